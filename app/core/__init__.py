@@ -1,0 +1,1 @@
+"""The mathematics. Nothing here knows of HTTP, the queue or files."""

@@ -1,0 +1,44 @@
+"""The work that one request may do, counted in operations so that answers are reproducible."""
+
+from dataclasses import dataclass, field
+
+from app.core.errors import WorkLimitError
+
+# One operation is about ten nanoseconds: one value of a special function, or a point of an FFT.
+DEFAULT_OPERATIONS = 500_000_000
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something the caller should know about an answer."""
+
+    code: str
+    detail: str
+
+
+@dataclass
+class Budget:
+    """What is left of a request's work, and the notices raised while spending it."""
+
+    operations: float = DEFAULT_OPERATIONS
+    spent: float = 0.0
+    notices: list[Notice] = field(default_factory=list)
+
+    def affords(self, operations: float) -> bool:
+        return self.spent + operations <= self.operations
+
+    def spend(self, operations: float) -> None:
+        self.spent += operations
+
+    def require(self, operations: float, what: str) -> None:
+        """Refuse, before it starts, work that is needed for any answer and cannot be afforded."""
+        if operations > self.operations:
+            raise WorkLimitError(
+                f"{what} needs about {operations:.2g} operations, and the limit on work in one "
+                f"request is {self.operations:.2g}."
+            )
+
+    def warn(self, code: str, detail: str) -> None:
+        notice = Notice(code, detail)
+        if notice not in self.notices:
+            self.notices.append(notice)

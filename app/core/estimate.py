@@ -1,0 +1,122 @@
+"""A figure with its error, and arithmetic that carries the error along."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from app.core.arrays import EPSILON
+
+CLOSED_FORM = "closed_form"
+QUADRATURE = "quadrature"
+RECURSION = "recursion"
+FFT = "fft"
+MONTE_CARLO = "monte_carlo"
+
+# A figure made of several takes the method that ranks last; approximations rank after these.
+_RANK = {CLOSED_FORM: 0, QUADRATURE: 1, RECURSION: 2, FFT: 3, MONTE_CARLO: 4}
+
+PROBABILITY_FLOOR = 1e-10
+"""The absolute error that is good enough for any probability."""
+
+TOO_LARGE = "The figure exists, but it is too large for a floating-point number."
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The true figure lies within `value ± error`. With a `reason`, there is no figure.
+
+    A missing figure holds NaN, so that arithmetic needs no special case.
+    """
+
+    value: float
+    error: float = 0.0
+    method: str = CLOSED_FORM
+    reason: str | None = None
+
+    @staticmethod
+    def missing(reason: str, method: str = CLOSED_FORM) -> "Estimate":
+        return Estimate(math.nan, math.nan, method, reason)
+
+    @staticmethod
+    def rounded(value: float, ulps: float = 16.0, method: str = CLOSED_FORM) -> "Estimate":
+        """A closed form, whose only error is that of floating point."""
+        if not math.isfinite(value):
+            return Estimate.missing(TOO_LARGE, method)
+        return Estimate(float(value), ulps * EPSILON * abs(float(value)), method)
+
+    @property
+    def exists(self) -> bool:
+        return self.reason is None
+
+    def meets(self, tolerance: float, floor: float = 0.0) -> bool:
+        return not self.exists or self.error <= max(tolerance * abs(self.value), floor)
+
+    def clipped(self, lower: float, upper: float) -> "Estimate":
+        """The same figure, given that the truth is known to lie between the bounds."""
+        if not self.exists:
+            return self
+        value = min(max(self.value, lower), upper)
+        return replace(self, value=value, error=min(self.error, max(value - lower, upper - value)))
+
+    def mapped(self, monotone: Callable[[float], float]) -> "Estimate":
+        if not self.exists:
+            return self
+        value = monotone(self.value)
+        ends = (monotone(self.value - self.error), monotone(self.value + self.error))
+        return replace(self, value=value, error=max(abs(end - value) for end in ends))
+
+    def __add__(self, other: "Estimate | float") -> "Estimate":
+        term = _lift(other)
+        return self._join(term, self.value + term.value, self.error + term.error)
+
+    def __mul__(self, other: "Estimate | float") -> "Estimate":
+        factor = _lift(other)
+        error = abs(self.value) * factor.error + (abs(factor.value) + factor.error) * self.error
+        return self._join(factor, self.value * factor.value, error)
+
+    def __truediv__(self, other: "Estimate | float") -> "Estimate":
+        divisor = _lift(other)
+        if not (self.exists and divisor.exists):
+            return self._join(divisor, math.nan, math.nan)
+        least = abs(divisor.value) - divisor.error
+        if not least > 0:
+            return Estimate.missing("Its divisor cannot be told from zero.", divisor.method)
+        value = self.value / divisor.value
+        return self._join(divisor, value, (self.error + abs(value) * divisor.error) / least)
+
+    def __neg__(self) -> "Estimate":
+        return replace(self, value=-self.value)
+
+    def __sub__(self, other: "Estimate | float") -> "Estimate":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Estimate":
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def _join(self, other: "Estimate", value: float, error: float) -> "Estimate":
+        method = max(self.method, other.method, key=lambda name: _RANK.get(name, len(_RANK)))
+        reason = self.reason or other.reason or (None if math.isfinite(value) else TOO_LARGE)
+        return Estimate.missing(reason, method) if reason else Estimate(value, error, method)
+
+
+def _lift(number: "Estimate | float") -> Estimate:
+    return number if isinstance(number, Estimate) else Estimate(float(number))
+
+
+def to_tolerance(
+    figure: Callable[[float], Estimate], tolerance: float, floor: float = 0.0
+) -> Estimate:
+    """Ask for the parts of a figure more and more finely, where combining them loses digits."""
+    asked = tolerance
+    best = figure(asked)
+    for _ in range(4):
+        if best.meets(tolerance, floor) or best.method == MONTE_CARLO:
+            break
+        asked *= max(0.25 * max(tolerance * abs(best.value), floor) / best.error, 1e-4)
+        finer = figure(asked)
+        if finer.error < best.error:
+            best = finer
+    return best

@@ -1,0 +1,1 @@
+"""Tables in; CSV and charts out."""

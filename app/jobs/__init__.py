@@ -1,0 +1,1 @@
+"""The durable queue: submit, chunk, merge, recover."""

@@ -1,0 +1,1 @@
+"""Requests and responses. A schema builds its core object."""

@@ -1,0 +1,1 @@
+"""One function a use case: a request in, a response out."""
