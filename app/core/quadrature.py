@@ -1,0 +1,98 @@
+"""Composite Gauss-Legendre rules on panels graded toward the points where a law is not smooth."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from app.core.arrays import Array
+
+PANEL_POINTS = 12
+# A singularity this many panel starts away from a panel's end costs the 12-point rule 1e-14.
+PANEL_RATIO = 3.0
+
+
+@cache
+def gauss_rule(points: int = PANEL_POINTS) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (nodes + 1) / 2, weights / 2
+
+
+def rule_between(starts: Array, ends: Array, points: int = PANEL_POINTS) -> tuple[Array, Array]:
+    """Nodes and weights with one more axis than `starts`: a rule for each interval."""
+    nodes, weights = gauss_rule(points)
+    widths = (ends - starts)[..., None]
+    return starts[..., None] + widths * nodes, widths * weights
+
+
+def panel_rule(edges: Array, points: int = PANEL_POINTS) -> tuple[Array, Array]:
+    """Nodes and weights, a row for each panel between consecutive edges."""
+    return rule_between(edges[:-1], edges[1:], points)
+
+
+def edges_within(edges: Array, lower: float, upper: float) -> Array:
+    """The edges strictly inside an interval, with its two ends."""
+    inside = edges[edges.searchsorted(lower, "right") : edges.searchsorted(upper)]
+    return np.concatenate(([lower], inside, [upper]))
+
+
+def graded(distances: Array, ratio: float = PANEL_RATIO) -> Array:
+    """Increasing positive distances, with more between them so that none grows past `ratio`."""
+    if distances.size < 2:
+        return distances
+    growth = np.diff(np.log(distances))
+    parts = np.maximum(np.ceil(growth / math.log(ratio) - 1e-9), 1).astype(np.intp)
+    panel = np.repeat(np.arange(parts.size), parts)
+    position = np.arange(panel.size) - (np.cumsum(parts) - parts)[panel]
+    return np.append(distances[panel] * np.exp((growth / parts)[panel] * position), distances[-1])
+
+
+def resolved_edges(function: Callable[[Array], Array], edges: Array) -> Array:
+    """Halve panels until the function's Legendre series on each has died away."""
+    nodes, weights = gauss_rule()
+    highest = np.polynomial.legendre.legvander(2 * nodes - 1, PANEL_POINTS - 1)[:, -2:]
+    projection = 2 * PANEL_POINTS * weights[:, None] * highest
+    starts, ends, found = edges[:-1], edges[1:], [edges]
+    for _ in range(40):
+        values = function(rule_between(starts, ends)[0])
+        rough = np.abs(values @ projection).sum(axis=1) > 1e-7 * np.abs(values).max(axis=1) + 1e-16
+        rough &= ends - starts > 1e-12 * ends
+        # So many rough panels are noise in the function, which halving would chase for ever.
+        if not 0 < rough.sum() < 2000:
+            break
+        middles = (starts[rough] + ends[rough]) / 2
+        found.append(middles)
+        starts, ends = np.append(starts[rough], middles), np.append(middles, ends[rough])
+    return np.unique(np.concatenate(found))
+
+
+def log_rule(log_integrand: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
+    """Nodes, and the logarithm of each one's share of an integral that may overflow.
+
+    Panels are split wherever the integrand both matters and changes by many factors of e.
+    """
+    starts, ends = edges[:-1], edges[1:]
+    kept_nodes, kept_shares, peak = [], [], -math.inf
+    for splits_left in range(30, -1, -1):
+        nodes, weights = rule_between(starts, ends)
+        with np.errstate(divide="ignore"):
+            shares = np.maximum(log_integrand(nodes) + np.log(weights), -1e300)
+        highest = shares.max(axis=1)
+        spread = highest - np.where(shares > -1e300, shares, highest[:, None]).min(axis=1)
+        peak = max(peak, highest.max())
+        split = (spread > 9) & (highest + spread / 8 > peak - 45) & (ends - starts > 1e-13 * ends)
+        split &= splits_left > 0 and split.sum() < 2000
+        kept_nodes.append(nodes[~split].ravel())
+        kept_shares.append(shares[~split].ravel())
+        if not split.any():
+            break
+        cuts = np.linspace(starts[split], ends[split], 5, axis=1)
+        starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+    return np.concatenate(kept_nodes), np.concatenate(kept_shares)
+
+
+def log_sum_exp(logs: Array) -> float:
+    peak = float(logs.max(initial=-math.inf))
+    return peak + math.log(np.exp(logs - peak).sum()) if math.isfinite(peak) else peak

@@ -1,0 +1,74 @@
+"""Continuous laws with a largest amount."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import Array
+from app.core.cumulants import Cumulants
+from app.core.severity.parametric import Parametric
+from app.core.severity.pareto_family import GeneralizedPareto
+from app.core.tail import Tail
+
+
+@dataclass(frozen=True)
+class ScaledBeta(Parametric):
+    a: float
+    b: float
+    scale: float
+
+    @property
+    def tail(self) -> Tail:
+        return Tail.bounded()
+
+    @property
+    def upper(self) -> float:
+        return self.scale
+
+    def _log_pdf(self, x: Array) -> Array:
+        y = x / self.scale
+        kernel = special.xlogy(self.a - 1, y) + special.xlog1py(self.b - 1, -y)
+        return kernel - special.betaln(self.a, self.b) - math.log(self.scale)
+
+    def _log_sf(self, x: Array) -> Array:
+        return np.log(self._sf(x))
+
+    def _sf(self, x: Array) -> Array:
+        # The mirrored cdf is far quicker than betaincc, but 1 − y would lose a small y's digits.
+        below = self._cdf(x)
+        mirrored = special.betainc(self.b, self.a, (self.scale - x) / self.scale)
+        return np.where(below < 0.999, 1 - below, mirrored)
+
+    def _cdf(self, x: Array) -> Array:
+        return special.betainc(self.a, self.b, x / self.scale)
+
+    def _ppf(self, p: Array) -> Array:
+        return self.scale * special.betaincinv(self.a, self.b, p)
+
+    def _isf(self, q: Array) -> Array:
+        return self.scale * special.betainccinv(self.a, self.b, q)
+
+    def _moment(self, order: int) -> float:
+        return math.prod(self.scale * (self.a + k) / (self.a + self.b + k) for k in range(order))
+
+
+class Uniform(GeneralizedPareto):
+    def __init__(self, minimum: float, maximum: float) -> None:
+        super().__init__(-1.0, maximum - minimum, minimum)
+        self.minimum, self.maximum = minimum, maximum
+
+    @property
+    def upper(self) -> float:
+        return self.maximum
+
+    @cached_property
+    def panels(self) -> Array:
+        return np.unique([0.0, self.minimum, self.maximum])
+
+    @cached_property
+    def cumulants(self) -> Cumulants:
+        square = self.scale * self.scale
+        return Cumulants.of(self.minimum + self.scale / 2, square / 12, 0.0, -square * square / 120)

@@ -1,0 +1,229 @@
+"""The gamma law and its transforms, as parameterised by Klugman, Panjer and Willmot."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+from app.core.arrays import Array
+from app.core.cumulants import Cumulants
+from app.core.errors import InvalidModelError
+from app.core.severity.parametric import Parametric
+from app.core.tail import Tail
+
+
+def _log_gamma_density(shape: float, y: Array) -> Array:
+    return special.xlogy(shape - 1, y) - y - special.gammaln(shape)
+
+
+def _log_gamma_survival(shape: float, y: Array) -> Array:
+    """ln P(Gamma(shape) > y); by Legendre's continued fraction where the probability underflows."""
+    direct = np.log(special.gammaincc(shape, y))
+    if not np.any(direct < -600):
+        return direct
+    fraction = np.zeros_like(direct)
+    for k in range(20, 0, -1):
+        fraction = k * (k - shape) / (y + 2 * k + 1 - shape - fraction)
+    far = _log_gamma_density(shape, y) + np.log(y / (y + 1 - shape - fraction))
+    return np.where(direct < -600, far, direct)
+
+
+@dataclass(frozen=True)
+class Gamma(Parametric):
+    shape: float
+    scale: float
+
+    @property
+    def tail(self) -> Tail:
+        return Tail(decay_rate=1 / self.scale)
+
+    def _log_pdf(self, x: Array) -> Array:
+        return _log_gamma_density(self.shape, x / self.scale) - math.log(self.scale)
+
+    def _log_sf(self, x: Array) -> Array:
+        return _log_gamma_survival(self.shape, np.minimum(x / self.scale, 1e300))
+
+    def _sf(self, x: Array) -> Array:
+        return special.gammaincc(self.shape, x / self.scale)
+
+    def _cdf(self, x: Array) -> Array:
+        return special.gammainc(self.shape, x / self.scale)
+
+    def _ppf(self, p: Array) -> Array:
+        return self.scale * special.gammaincinv(self.shape, p)
+
+    def _isf(self, q: Array) -> Array:
+        return self.scale * special.gammainccinv(self.shape, q)
+
+    def _moment(self, order: int) -> float:
+        return special.poch(self.shape, order) * np.power(self.scale, order)
+
+    @cached_property
+    def cumulants(self) -> Cumulants:
+        mean, scale = self.shape * self.scale, self.scale
+        variance = mean * scale
+        return Cumulants.of(mean, variance, 2 * variance * scale, 6 * variance * scale * scale)
+
+    def log_mgf(self, t: float) -> float:
+        return -self.shape * math.log1p(-t * self.scale) if self._has_mgf(t) else math.inf
+
+    def tilted_mean(self, t: float) -> float:
+        return self.mean / (1 - t * self.scale) if self._has_mgf(t) else math.inf
+
+    def _has_mgf(self, t: float) -> bool:
+        # A tilt equal to the rate must not pass for less by rounding.
+        return t * self.scale < 1 - 1e-15
+
+
+class Exponential(Gamma):
+    def __init__(self, mean: float) -> None:
+        super().__init__(1.0, mean)
+
+    def _log_sf(self, x: Array) -> Array:
+        return -x / self.scale
+
+    def _sf(self, x: Array) -> Array:
+        return np.exp(-x / self.scale)
+
+    def _cdf(self, x: Array) -> Array:
+        return -np.expm1(-x / self.scale)
+
+    def _ppf(self, p: Array) -> Array:
+        return -self.scale * np.log1p(-p)
+
+    def _isf(self, q: Array) -> Array:
+        return -self.scale * np.log(q) + 0.0
+
+
+@dataclass(frozen=True)
+class Weibull(Parametric):
+    shape: float
+    scale: float
+
+    @staticmethod
+    def from_moments(mean: float, variance: float) -> "Weibull":
+        target = math.log1p(variance / mean / mean)
+
+        def excess(log_power: float) -> float:
+            power = math.exp(log_power)
+            if power > 0.01:
+                return special.gammaln(1 + 2 * power) - 2 * special.gammaln(1 + power) - target
+            k = np.arange(2.0, 14.0)
+            return float(np.sum(special.zeta(k) * (2**k - 2) / k * (-power) ** k)) - target
+
+        lowest, highest = math.log(1e-6), math.log(50.0)
+        if not excess(lowest) < 0 < excess(highest):
+            raise InvalidModelError(
+                "No Weibull law with a shape between 0.02 and a million has this mean and variance."
+            )
+        power = math.exp(optimize.brentq(excess, lowest, highest, xtol=1e-15))
+        return Weibull(1 / power, mean / special.gamma(1 + power))
+
+    @property
+    def tail(self) -> Tail:
+        if self.shape == 1:
+            return Tail(decay_rate=1 / self.scale)
+        return Tail(decay_rate=math.inf if self.shape > 1 else 0.0)
+
+    def _log_pdf(self, x: Array) -> Array:
+        power = special.xlogy(self.shape - 1, x / self.scale)
+        return math.log(self.shape / self.scale) + power + self._log_sf(x)
+
+    def _log_sf(self, x: Array) -> Array:
+        return -np.power(x / self.scale, self.shape)
+
+    def _ppf(self, p: Array) -> Array:
+        return self.scale * np.power(-np.log1p(-p), 1 / self.shape)
+
+    def _isf(self, q: Array) -> Array:
+        return self.scale * np.power(-np.log(q) + 0.0, 1 / self.shape)
+
+    def _moment(self, order: int) -> float:
+        return np.power(self.scale, order) * special.gamma(1 + order / self.shape)
+
+    def far_moment(self, order: int, x: float) -> float:
+        share = special.gammaincc(order / self.shape, -self.log_sf(x))
+        return float(self._moment(order) * share) if share > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class InverseGamma(Parametric):
+    """`scale` divided by a gamma variable of unit scale."""
+
+    shape: float
+    scale: float
+
+    @property
+    def tail(self) -> Tail:
+        return Tail(index=self.shape)
+
+    def _log_pdf(self, x: Array) -> Array:
+        y = np.minimum(self.scale / x, 1e300)
+        return _log_gamma_density(self.shape, y) + 2 * np.log(y) - math.log(self.scale)
+
+    def _log_sf(self, x: Array) -> Array:
+        y = self.scale / x
+        series = np.log(special.hyp1f1(1, self.shape + 1, np.minimum(y, self.shape)))
+        direct = np.log(self._sf(x))
+        return np.where(direct < -600, _log_gamma_density(self.shape + 1, y) + series, direct)
+
+    def _sf(self, x: Array) -> Array:
+        return special.gammainc(self.shape, self.scale / x)
+
+    def _cdf(self, x: Array) -> Array:
+        return special.gammaincc(self.shape, self.scale / x)
+
+    def _ppf(self, p: Array) -> Array:
+        return self.scale / special.gammainccinv(self.shape, p)
+
+    def _isf(self, q: Array) -> Array:
+        return self.scale / special.gammaincinv(self.shape, q)
+
+    def _moment(self, order: int) -> float:
+        return np.power(self.scale, order) / special.poch(self.shape - order, order)
+
+
+@dataclass(frozen=True)
+class LogGamma(Parametric):
+    """`scale` times the exponential of a gamma variable."""
+
+    shape: float
+    rate: float
+    scale: float = 1.0
+
+    @property
+    def tail(self) -> Tail:
+        return Tail(index=self.rate)
+
+    @property
+    def lower(self) -> float:
+        return self.scale
+
+    def _standard(self, x: Array) -> Array:
+        return self.rate * np.log1p(np.minimum((x - self.scale) / self.scale, 1e300))
+
+    def _log_pdf(self, x: Array) -> Array:
+        return _log_gamma_density(self.shape, self._standard(x)) + np.log(self.rate / x)
+
+    def _log_sf(self, x: Array) -> Array:
+        return _log_gamma_survival(self.shape, self._standard(x))
+
+    def _cdf(self, x: Array) -> Array:
+        return special.gammainc(self.shape, self._standard(x))
+
+    def _ppf(self, p: Array) -> Array:
+        return self.scale * np.exp(special.gammaincinv(self.shape, p) / self.rate)
+
+    def _isf(self, q: Array) -> Array:
+        return self.scale * np.exp(special.gammainccinv(self.shape, q) / self.rate)
+
+    def _moment(self, order: int) -> float:
+        growth = np.exp(-self.shape * math.log1p(-order / self.rate))
+        return np.power(self.scale, order) * growth
+
+    def far_moment(self, order: int, x: float) -> float:
+        share = special.gammaincc(self.shape, (self.rate - order) * math.log(x / self.scale))
+        boundary = np.exp(order * math.log(x) + self.log_sf(x))
+        return max(float(self._moment(order) * share - boundary), 0.0)
