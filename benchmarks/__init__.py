@@ -1,0 +1,1 @@
+"""Lundberg beside its peers, both sides measured in one run: `python -m benchmarks`."""
