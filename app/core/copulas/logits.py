@@ -1,0 +1,101 @@
+"""Probabilities held as logits, ln(u / (1 − u)), which keep full precision in both tails.
+
+Turning a copula by 180° only changes their sign. The helpers take and return logarithms, so
+that a strength of 10,000 overflows nothing.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from app.core.arrays import Array, as_array
+
+DEEPEST = 700.0
+"""The logit of the least probability that floating point holds to full precision, roughly."""
+
+_SIDE = np.array([1.5, 3, 5, 8, 12, 17, 23, 30, 38, 48, 60, *np.geomspace(75, DEEPEST, 14)])
+_NEGLIGIBLE = 37.0  # 1 + exp(-37) rounds to 1
+
+
+def ladder(depth: float) -> Array:
+    """Logits out to ±depth, between which a Gauss rule integrates a smooth law."""
+    side = np.append(_SIDE[: np.searchsorted(_SIDE, depth)], depth)
+    return np.concatenate([-side[::-1], [0.0], side])
+
+
+def softplus(x: ArrayLike) -> Array:
+    """ln(1 + e^x). Of a logit, this is −ln(1 − u)."""
+    x = as_array(x)
+    return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def log_softplus(x: ArrayLike) -> Array:
+    """ln ln(1 + e^x). Of a logit, this is ln(−ln(1 − u))."""
+    x = as_array(x)
+    return np.where(x < -_NEGLIGIBLE, x, np.log(softplus(np.maximum(x, -_NEGLIGIBLE))))
+
+
+def log_one_minus_exp(log_x: ArrayLike) -> Array:
+    """ln(1 − e^−x), from ln x."""
+    log_x = as_array(log_x)
+    x = np.exp(np.clip(log_x, -_NEGLIGIBLE, 7.0))
+    return np.where(log_x < -_NEGLIGIBLE, log_x, np.log(-np.expm1(-x)))
+
+
+def log_expm1(log_x: ArrayLike) -> Array:
+    """ln(e^x − 1), from ln x: the inverse of `log_softplus`."""
+    return np.exp(np.minimum(log_x, DEEPEST)) + log_one_minus_exp(log_x)
+
+
+def logit_of(below: ArrayLike, above: ArrayLike) -> Array:
+    """From a probability and its complement, each known to full precision."""
+    with np.errstate(divide="ignore"):
+        return np.log(as_array(below)) - np.log(as_array(above))
+
+
+def normal_score(logits: ArrayLike) -> Array:
+    logits = as_array(logits)
+    return -np.sign(logits) * special.ndtri_exp(-softplus(np.abs(logits)))
+
+
+def normal_logit(scores: ArrayLike) -> Array:
+    scores = as_array(scores)
+    log_tail = special.log_ndtr(-np.abs(scores))
+    return np.sign(scores) * (np.log1p(-np.exp(log_tail)) - log_tail)
+
+
+# Past this t score the tail is a pure power, to rounding. Its square must not overflow.
+_POWER_TAIL = 1e20
+_LARGEST_SCORE = 1e150
+
+
+def _log_student_tail_constant(freedom: float) -> float:
+    return float((freedom / 2 - 1) * np.log(freedom) - special.betaln(freedom / 2, 0.5))
+
+
+def student_score(logits: ArrayLike, freedom: float) -> Array:
+    logits = as_array(logits)
+    log_tail = -softplus(np.abs(logits))
+    log_power = (_log_student_tail_constant(freedom) - log_tail) / freedom
+    power = np.exp(np.minimum(log_power, np.log(_LARGEST_SCORE)))
+    tail = np.exp(np.maximum(log_tail, -DEEPEST))
+    # Each of the two incomplete beta functions is precise on its own side of t² = freedom.
+    outer = tail < special.stdtr(freedom, -np.sqrt(freedom))
+    ratio = np.empty_like(tail)
+    share = special.betainccinv(0.5, freedom / 2, 2 * tail[~outer])
+    ratio[~outer] = share / (1 - share)
+    share = np.maximum(special.betaincinv(freedom / 2, 0.5, 2 * tail[outer]), 1e-290)
+    ratio[outer] = (1 - share) / share
+    return np.sign(logits) * np.where(power > _POWER_TAIL, power, np.sqrt(freedom * ratio))
+
+
+def student_logit(scores: ArrayLike, freedom: float) -> Array:
+    scores = as_array(scores)
+    size = np.abs(scores)
+    with np.errstate(divide="ignore"):
+        log_tail = np.where(
+            size > _POWER_TAIL,
+            _log_student_tail_constant(freedom) - freedom * np.log(np.maximum(size, 1.0)),
+            np.log(special.stdtr(freedom, -size)),
+        )
+    return np.sign(scores) * (np.log1p(-np.exp(log_tail)) - log_tail)
