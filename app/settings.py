@@ -13,6 +13,9 @@ from app.core.budget import DEFAULT_OPERATIONS
 PREFIX = "LUNDBERG_"
 MEBIBYTE = 2**20
 
+# Each process prices on one core. Threads inside BLAS would compete, and vary the last bits.
+SINGLE_THREADED = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -51,6 +54,7 @@ class Settings(BaseSettings):
     max_upload_bytes: PositiveInt = 100 * MEBIBYTE
     max_unpacked_bytes: PositiveInt = 512 * MEBIBYTE
     max_rows: PositiveInt = 5_000_000
+    max_json_values: PositiveInt = 1_000_000
     max_nesting: int = Field(8, ge=1, le=20)
     max_list_length: PositiveInt = 10_000
     max_data_points: PositiveInt = 250_000
@@ -58,11 +62,17 @@ class Settings(BaseSettings):
     max_matrix_size: PositiveInt = 500
     max_operations: PositiveFloat = DEFAULT_OPERATIONS
     max_job_operations: PositiveFloat = 1e11
-    max_request_seconds: PositiveFloat = 60.0
+    max_request_seconds: PositiveFloat = 120.0
     max_scenarios: PositiveInt = 10_000_000_000
     max_queued_jobs: PositiveInt = 1_000
-    max_waiting_requests: PositiveInt = 64
+    max_waiting_requests: PositiveInt = 32
+    max_waiting_seconds: PositiveFloat = 30.0
+    max_concurrent_requests: PositiveInt = 256
     max_requests_per_second: PositiveFloat = 2_000.0
+
+    @property
+    def serves_loopback_only(self) -> bool:
+        return not (self.api_keys or self.trust_gateway)
 
     @field_validator("api_keys", mode="before")
     @classmethod

@@ -1,0 +1,1 @@
+"""Runs the use cases of a live service: light ones in a thread, heavy ones in processes."""

@@ -1,0 +1,79 @@
+"""One request from bytes to bytes, the same in a thread of the service or in a pricing process."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.budget import Budget
+from app.core.errors import InvalidModelError, WorkLimitError
+from app.schemas.estimates import TOLERANCE_NOT_MET
+from app.schemas.reading import read
+from app.services.catalogue import USE_CASES
+from app.serving.trial import Outgrown, Trial, TrialBudget
+from app.settings import get_settings, variable
+
+logger = logging.getLogger(__name__)
+
+RUN_AS_JOB = "Send it with the header `Prefer: respond-async` to run it as a job."
+
+_WARM_UP = b"""{
+  "portfolio": {"model": "collective", "frequency": {"family": "poisson", "mean": 100},
+                "severity": {"family": "lognormal", "mean": 10, "variance": 200}},
+  "principles": [{"principle": "tvar", "level": 0.99}]
+}"""
+
+
+@dataclass(frozen=True)
+class Answer:
+    content: bytes
+    media_type: str
+    missed_tolerance: bool
+
+
+def answer(name: str, body: bytes, format: str, trial: Trial | None = None) -> Answer | None:
+    """The answer to a use case's request, or None if it outgrew its trial."""
+    operations = get_settings().max_operations
+    budget = TrialBudget(operations, trial=trial) if trial else Budget(operations)
+    use_case = USE_CASES[name]
+    try:
+        with floating_point_guard():
+            request = read(body, use_case.request)
+            response = use_case.run(request, budget=budget)
+    except Outgrown:
+        return None
+    except WorkLimitError as error:
+        detail = f"{error.detail.removesuffix('.')} ({variable('max_operations')}). {RUN_AS_JOB}"
+        raise WorkLimitError(detail, *error.path) from None
+    missed = any(warning.code == TOLERANCE_NOT_MET for warning in response.warnings)
+    if format == "json":
+        return Answer(response.model_dump_json().encode(), "application/json", missed)
+    from app.services.rendering import render
+
+    content, media_type = render(request, response, format)
+    return Answer(content, media_type, missed)
+
+
+@contextmanager
+def floating_point_guard() -> Iterator[None]:
+    """Silence NumPy's warnings, and refuse input whose arithmetic Python cannot carry out."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except ArithmeticError:
+        logger.warning("A request left the range of floating point.", exc_info=True)
+        raise InvalidModelError(
+            "A number in this request is so large or so small that the calculation leaves the "
+            "range of floating point. Check the parameters, or state amounts in another unit."
+        ) from None
+
+
+def warm_up() -> None:
+    """Pay for what is loaded on first use, before a caller has to."""
+    if "premiums" in USE_CASES:
+        try:
+            answer("premiums", _WARM_UP, "json")
+        except Exception:  # a tight limit may refuse even this; a real request will say so
+            logger.debug("The warm-up request was not answered.", exc_info=True)

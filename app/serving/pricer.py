@@ -1,0 +1,106 @@
+"""Decides where a request runs, so that light requests never wait behind heavy ones.
+
+1. A small request is tried in a thread of this process. Most end there, in milliseconds.
+2. One that outgrows the trial goes to the pool, which has a process for each core.
+3. When the pool is full, a spare process first gives it a longer trial, so that a request of a
+   tenth of a second does not queue behind those of many seconds.
+"""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from app.schemas.base import Schema
+from app.schemas.reading import parse, read
+from app.services.catalogue import USE_CASES
+from app.serving.answers import Answer, answer, floating_point_guard, warm_up
+from app.serving.pool import ProcessPool
+from app.serving.trial import Trial
+from app.settings import Settings
+
+Result = TypeVar("Result")
+Request = TypeVar("Request", bound=Schema)
+
+SMALL_BODY_BYTES = 32 * 1024
+CHARTS = ("svg", "png")  # never drawn here: the plotting library is large, and stays loaded
+
+_THREADS = 3
+_FIRST_TRIAL = Trial(largest_step=3e6, seconds=0.25, assured_seconds=0.008)
+_FIRST_TRIAL_BESIDE_IDLE_PROCESS_SECONDS = 0.02
+_SECOND_TRIAL = Trial(largest_step=4e7, seconds=0.4)
+
+
+class Pricer:
+    def __init__(self, settings: Settings) -> None:
+        self.pool = ProcessPool(settings.pricing_processes, settings)
+        self.spare = ProcessPool(1, settings)
+        self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="light")
+        self._reader = ThreadPoolExecutor(1, thread_name_prefix="reader")
+        self._in_threads = 0
+
+    async def answer(self, name: str, body: bytes, format: str) -> Answer:
+        found = None
+        if len(body) > SMALL_BODY_BYTES or format in CHARTS:
+            # Past a limit, the refusal must not wait for a process.
+            await self._read(_check_limits, body, USE_CASES[name].request)
+        elif not self._spills_to_pool():
+            found = await self._in_thread(answer, name, body, format, self._first_trial())
+        if not found and not self.pool.has_room and not self.spare.waiting:
+            found = await self.spare.run(answer, name, body, format, _SECOND_TRIAL)
+        found = found or await self.pool.run(answer, name, body, format)
+        assert found
+        return found
+
+    async def read(self, body: bytes, model: type[Request]) -> Request:
+        return await self._read(read, body, model)
+
+    async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Run a module-level function in a pricing process."""
+        return await self.pool.run(function, *arguments)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._reader.shutdown(wait=False, cancel_futures=True)
+        self.pool.close()
+        self.spare.close()
+
+    def _spills_to_pool(self) -> bool:
+        """Threads share one core, so a stream of light requests spreads to the others."""
+        if self._in_threads and self.pool.has_idle_process:
+            return True
+        if self._in_threads > _THREADS and self.pool.has_room:
+            self.pool.submit(warm_up)
+        return False
+
+    def _first_trial(self) -> Trial:
+        trial = replace(_FIRST_TRIAL, others_wait=lambda: self._in_threads > 1)
+        if self.pool.has_idle_process:
+            return replace(trial, seconds=_FIRST_TRIAL_BESIDE_IDLE_PROCESS_SECONDS)
+        return trial
+
+    async def _read(self, reader: Callable[..., Result], body: bytes, model: type) -> Result:
+        if len(body) <= SMALL_BODY_BYTES:
+            return await self._in_thread(reader, body, model)
+        return await _run_in(self._reader, reader, body, model)
+
+    async def _in_thread(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        self._in_threads += 1
+        try:
+            return await _run_in(self._threads, function, *arguments)
+        finally:
+            self._in_threads -= 1
+
+
+def _check_limits(body: bytes, model: type[Schema]) -> None:
+    parse(body, model)
+
+
+async def _run_in(
+    threads: ThreadPoolExecutor, function: Callable[..., Result], *arguments: Any
+) -> Result:
+    guarded = floating_point_guard()(function)
+    loop = asyncio.get_running_loop()
+    return await loop.run_in_executor(threads, copy_context().run, guarded, *arguments)

@@ -1,0 +1,54 @@
+"""A budget that gives up as soon as a request proves too heavy for where it is running.
+
+No one can tell from a request what it will cost, since engines refine until they meet the
+tolerance. So a request is tried, and one that outgrows its trial is run again from the start
+elsewhere. The trial never changes what is affordable, so the figures are the same either way.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from app.core.budget import Budget
+
+
+class Outgrown(BaseException):
+    """Not an `Exception`, so that no engine's fallback can swallow it."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Times are CPU seconds. From `assured_seconds` on, the trial gives way to other requests."""
+
+    largest_step: float
+    seconds: float
+    assured_seconds: float = 0.0
+    others_wait: Callable[[], bool] | None = None
+
+    def is_over(self, elapsed: float, step: float) -> bool:
+        if step > self.largest_step or elapsed > self.seconds:
+            return True
+        return elapsed > self.assured_seconds and bool(self.others_wait and self.others_wait())
+
+
+@dataclass(kw_only=True)
+class TrialBudget(Budget):
+    trial: Trial
+    started: float = field(default_factory=time.thread_time)
+
+    def affords(self, operations: float) -> bool:
+        affordable = super().affords(operations)
+        self._check(operations if affordable else 0.0)
+        return affordable
+
+    def spend(self, operations: float) -> None:
+        super().spend(operations)
+        self._check(operations)
+
+    def require(self, operations: float, what: str) -> None:
+        super().require(operations, what)
+        self._check(operations)
+
+    def _check(self, step: float) -> None:
+        if self.trial.is_over(time.thread_time() - self.started, step):
+            raise Outgrown
