@@ -1,0 +1,68 @@
+"""What a caller asks of a table, and the grid of cells that any file is first turned into."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+Cell = str | float
+"""Text as it was typed, or the number in a workbook's numeric cell."""
+Row = list[Cell]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is the form field of the same name, and is detected when left out."""
+
+    decimal_separator: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+
+
+@dataclass(frozen=True)
+class TableLimits:
+    unpacked_bytes: int
+    rows: int
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column to read. `field` is the form field that names it, where errors point."""
+
+    field: tuple[str | int, ...]
+    names: tuple[str, ...]
+    """The name given, or the usual names when none was. `#2` is the second column."""
+    required: bool = True
+    numeric: bool = True
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way of seeing a file as rows: a sheet, or text in one encoding with one delimiter."""
+
+    head: list[Row]
+    """The first rows, among which the header is sought."""
+    chunks: Callable[[], Iterator[list[Row]]]
+    """All rows from the first, some thousands at a time."""
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+
+
+HEAD_ROWS = 200
+CHUNK_ROWS = 4096
+
+
+def quoted(cell: Cell, length: int = 40) -> str:
+    """A cell as it appears in a message."""
+    return f"'{shown(cell, length)}'"
+
+
+def shown(cell: Cell, length: int = 40) -> str:
+    text = " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+    text = "".join(letter for letter in text[: length + 1] if letter.isprintable())
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def is_blank(cell: Cell) -> bool:
+    return isinstance(cell, str) and not cell.strip()

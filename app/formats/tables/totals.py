@@ -1,0 +1,134 @@
+"""Which rows are totals rather than data.
+
+The word alone does not settle it: `Total loss` is a kind of claim, and `Total` a company. A row
+is a total when it adds up the rows beside it, or when its label stands where data has none.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.formats.tables.options import Row, is_blank
+
+_WORDS = (
+    r"(?:(?:grand|sub)[- ]?)?totals?|sum|sum+[ae]|somme|som|totaal|totale|totalt|totaux|razem"
+    r"|ogółem|łącznie|gesamt(?:summe|ergebnis)?|insgesamt|zwischensumme|celkem|součet|spolu|i alt"
+    r"|összesen|yhteensä|ukupno|skupaj|итого|всего|合计|合計|average|mean|średnia|mittelwert|moyenne"
+)
+_STEMS = (
+    "tota sum som razem ogół łącz gesamt celkem součet spolu alt összes yhte ukupno skupaj итого "
+    "всего 合 average mean średn mittelw moyenne"
+)
+_EXACT = re.compile(rf"\W{{0,9}}(?:{_WORDS})\W{{0,9}}")
+_PARTIAL = re.compile(rf"\W{{0,9}}(?:{_WORDS})\b.*|.*\b(?:{_WORDS})\W{{0,9}}")
+_LONGEST_LABEL = 60
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    exact: bool
+    leading: bool
+    """In the row's first cell that is not blank."""
+    misplaced: bool
+    """In a column of numbers or dates."""
+    sparse: bool
+    """In a row that leaves blank what the data always fills."""
+
+
+class TotalsFinder:
+    """Notes labelled rows as they are read, and judges them once the amounts are known."""
+
+    def __init__(self, sample: list[Row]) -> None:
+        rows = [row for row in sample if not all(map(is_blank, row)) and not _labelled_cell(row)]
+        rows = rows[1:-1] if len(rows) > 4 else rows[:-1]  # units come first and totals last
+        width = min(map(len, rows), default=0)
+        columns = [[row[at] for row in rows] for at in range(width)]
+        self._filled = [at for at, cells in enumerate(columns) if not any(map(is_blank, cells))]
+        self._numeric = {
+            at
+            for at in self._filled
+            if all(not isinstance(cell, str) or cell.strip()[0].isdigit() for cell in columns[at])
+        }
+        self._labels: dict[int, Label] = {}
+        self._last: dict[int, Row] = {}
+
+    def scan(self, rows: list[Row], start: int) -> None:
+        self._last = dict(list(self._last.items())[-20:])
+        self._last.update(enumerate(rows[-20:], start + max(len(rows) - 20, 0)))
+        try:
+            lines = list(map("\t".join, rows))  # type: ignore[arg-type]
+        except TypeError:
+            lines = ["\t".join([cell for cell in row if isinstance(cell, str)]) for row in rows]
+        text = "\t".join(lines).lower()
+        stems = [stem for stem in _STEMS.split() if stem in text]
+        if not stems:
+            return
+        mentions = re.compile("|".join(stems), re.IGNORECASE).search
+        for index, (row, line) in enumerate(zip(rows, lines, strict=True), start):
+            if mentions(line) and (found := _labelled_cell(row)):
+                at, exact = found
+                leading = all(map(is_blank, row[:at]))
+                self._labels[index] = Label(exact, leading, at in self._numeric, self._sparse(row))
+
+    def judge(self, amounts: Array) -> tuple[list[int], list[int]]:
+        """The totals, and the rows that carry such a label but are taken for data."""
+        present = np.flatnonzero(~np.isnan(amounts))
+        if not present.size:
+            return [], []
+        data = np.nan_to_num(amounts)
+        with np.errstate(all="ignore"):
+            running = np.concatenate([[0.0], np.cumsum(data)]).tolist()
+        totals: list[int] = []
+        kept: list[int] = []
+        since, counted = 0, 0.0
+        for index, label in self._labels.items():
+            amount = float(amounts[index])
+            sums = [running[index] - counted] if index > 1 else []
+            if index - since > 1 or label.sparse:
+                sums.append(running[index] - running[since])
+            if index <= present[0]:
+                sums.append(running[-1] - running[index + 1])
+            at_an_end = index <= present[0] or index >= present[-1] - 3
+            is_plain = label.exact and label.leading and at_an_end and len(self._labels) <= 4
+            # Among many labelled rows of small whole numbers, one adds up by chance.
+            telling = label.sparse or label.leading or len(self._labels) <= 4
+            if (
+                math.isnan(amount)
+                or label.misplaced
+                or is_plain
+                or (label.sparse and label.exact)
+                or (telling and any(_agrees(amount, total, 1e-4) for total in sums))
+            ):
+                totals.append(index)
+                since, counted = index + 1, counted + float(data[index])
+            else:
+                kept.append(index)
+        last = int(present[-1])
+        if last not in self._labels and self._adds_up(data, last, running[last] - counted):
+            totals.append(last)
+        return totals, kept
+
+    def _adds_up(self, data: Array, last: int, total: float) -> bool:
+        """Whether a last row without a label is the sum of the others."""
+        parts = np.count_nonzero(data[:last])
+        if last in self._last and self._sparse(self._last[last]):
+            return parts >= 2 and _agrees(data[last], total, 1e-3)
+        return parts >= 5 and _agrees(data[last], total, 1e-6)
+
+    def _sparse(self, row: Row) -> bool:
+        return any(at >= len(row) or is_blank(row[at]) for at in self._filled)
+
+
+def _agrees(amount: float, total: float, tolerance: float) -> bool:
+    return amount != 0 and math.isclose(amount, total, rel_tol=tolerance)
+
+
+def _labelled_cell(row: Row) -> tuple[int, bool] | None:
+    for at, cell in enumerate(row):
+        text = cell.strip().lower() if isinstance(cell, str) else ""
+        if len(text) <= _LONGEST_LABEL and _PARTIAL.fullmatch(text):
+            return at, bool(_EXACT.fullmatch(text))
+    return None
