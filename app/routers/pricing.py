@@ -1,29 +1,12 @@
 """The routes that take a JSON request and answer it now, or as a job when asked to."""
 
-from typing import Annotated, Any, Literal
-
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from app.routers.bodies import json_body, read_body, read_request
 from app.routers.pricer import pricer
 from app.routers.problems import problem_responses
+from app.routers.renderings import RENDERED, FormatQuery
 from app.services.catalogue import USE_CASES
-
-FormatQuery = Annotated[
-    Literal["json", "svg", "png", "csv"],
-    Query(description="`svg` or `png` for a chart, `csv` for a table."),
-]
-
-RENDERED: dict[int | str, dict[str, Any]] = {
-    200: {
-        "description": "The result, in the format asked for.",
-        "content": {
-            "image/svg+xml": {"schema": {"type": "string"}},
-            "image/png": {"schema": {"type": "string", "format": "binary"}},
-            "text/csv": {"schema": {"type": "string"}},
-        },
-    }
-}
 
 _JOB_HEADERS = [
     {

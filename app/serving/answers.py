@@ -1,17 +1,14 @@
 """One request from bytes to bytes, the same in a thread of the service or in a pricing process."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
-import numpy as np
-
 from app.core.budget import Budget
-from app.core.errors import InvalidModelError, WorkLimitError
+from app.core.errors import WorkLimitError
 from app.schemas.estimates import TOLERANCE_NOT_MET
 from app.schemas.reading import read
 from app.services.catalogue import USE_CASES
+from app.services.guard import floating_point_guard
 from app.serving.trial import Outgrown, Trial, TrialBudget
 from app.settings import get_settings, variable
 
@@ -54,20 +51,6 @@ def answer(name: str, body: bytes, format: str, trial: Trial | None = None) -> A
 
     content, media_type = render(request, response, format)
     return Answer(content, media_type, missed)
-
-
-@contextmanager
-def floating_point_guard() -> Iterator[None]:
-    """Silence NumPy's warnings, and refuse input whose arithmetic Python cannot carry out."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except ArithmeticError:
-        logger.warning("A request left the range of floating point.", exc_info=True)
-        raise InvalidModelError(
-            "A number in this request is so large or so small that the calculation leaves the "
-            "range of floating point. Check the parameters, or state amounts in another unit."
-        ) from None
 
 
 def warm_up() -> None:

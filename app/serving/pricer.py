@@ -16,7 +16,8 @@ from typing import Any, TypeVar
 from app.schemas.base import Schema
 from app.schemas.reading import parse, read
 from app.services.catalogue import USE_CASES
-from app.serving.answers import Answer, answer, floating_point_guard, warm_up
+from app.services.guard import floating_point_guard
+from app.serving.answers import Answer, answer, warm_up
 from app.serving.pool import ProcessPool
 from app.serving.trial import Trial
 from app.settings import Settings
@@ -47,7 +48,7 @@ class Pricer:
             # Past a limit, the refusal must not wait for a process.
             await self._read(_check_limits, body, USE_CASES[name].request)
         elif not self._spills_to_pool():
-            found = await self._in_thread(answer, name, body, format, self._first_trial())
+            found = await self.run_light(answer, name, body, format, self._first_trial())
         if not found and not self.pool.has_room and not self.spare.waiting:
             found = await self.spare.run(answer, name, body, format, _SECOND_TRIAL)
         found = found or await self.pool.run(answer, name, body, format)
@@ -60,6 +61,14 @@ class Pricer:
     async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Run a module-level function in a pricing process."""
         return await self.pool.run(function, *arguments)
+
+    async def run_light(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Run a function of a few milliseconds in a thread."""
+        self._in_threads += 1
+        try:
+            return await _run_in(self._threads, function, *arguments)
+        finally:
+            self._in_threads -= 1
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -83,15 +92,8 @@ class Pricer:
 
     async def _read(self, reader: Callable[..., Result], body: bytes, model: type) -> Result:
         if len(body) <= SMALL_BODY_BYTES:
-            return await self._in_thread(reader, body, model)
+            return await self.run_light(reader, body, model)
         return await _run_in(self._reader, reader, body, model)
-
-    async def _in_thread(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        self._in_threads += 1
-        try:
-            return await _run_in(self._threads, function, *arguments)
-        finally:
-            self._in_threads -= 1
 
 
 def _check_limits(body: bytes, model: type[Schema]) -> None:

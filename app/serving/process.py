@@ -14,7 +14,7 @@ from typing import Any
 from app.core.errors import InvalidModelError
 from app.logs import configure_logging, request_id, trace_of
 from app.schemas.problems import ProblemError
-from app.serving.answers import floating_point_guard
+from app.services.guard import floating_point_guard
 from app.serving.pool import ProcessFailure
 from app.settings import get_settings
 
