@@ -1,0 +1,71 @@
+"""Premium principles (Nowicka-Zagrajek and Burnecki; Wang, 1996).
+
+Each is a function of a loss distribution, a tolerance and its own parameters.
+"""
+
+from collections.abc import Callable
+
+from app.core.aggregate.distribution import LossDistribution
+from app.core.distortions import DualPower, ProportionalHazard, WangTransform
+from app.core.estimate import Estimate
+
+Principle = Callable[[LossDistribution, float], Estimate]
+"""One of the functions below, with its parameters filled in."""
+
+
+def net(loss: LossDistribution, tolerance: float) -> Estimate:
+    return loss.mean(tolerance)
+
+
+def expected_value(loss: LossDistribution, tolerance: float, *, loading: float) -> Estimate:
+    return (1 + loading) * loss.mean(tolerance)
+
+
+def variance(loss: LossDistribution, tolerance: float, *, loading: float) -> Estimate:
+    if loading == 0:
+        return net(loss, tolerance)
+    moments = loss.moments(tolerance)
+    return moments.mean + loading * moments.variance
+
+
+def standard_deviation(loss: LossDistribution, tolerance: float, *, loading: float) -> Estimate:
+    if loading == 0:
+        return net(loss, tolerance)
+    moments = loss.moments(tolerance)
+    return moments.mean + loading * moments.standard_deviation
+
+
+def exponential(loss: LossDistribution, tolerance: float, *, risk_aversion: float) -> Estimate:
+    return loss.log_mgf(risk_aversion, tolerance) / risk_aversion
+
+
+def esscher(loss: LossDistribution, tolerance: float, *, tilt: float) -> Estimate:
+    return loss.tilted_mean(tilt, tolerance) if tilt else net(loss, tolerance)
+
+
+def quantile(loss: LossDistribution, tolerance: float, *, level: float) -> Estimate:
+    return loss.quantile(level, tolerance)
+
+
+def tvar(loss: LossDistribution, tolerance: float, *, level: float) -> Estimate:
+    return loss.tvar(level, tolerance)
+
+
+def cost_of_capital(
+    loss: LossDistribution, tolerance: float, *, level: float, rate: float
+) -> Estimate:
+    return (1 - rate) * loss.mean(tolerance) + rate * loss.quantile(level, tolerance)
+
+
+def proportional_hazard(loss: LossDistribution, tolerance: float, *, exponent: float) -> Estimate:
+    if exponent == 1:
+        return net(loss, tolerance)
+    return loss.distorted_mean(ProportionalHazard(exponent), tolerance)
+
+
+def wang(loss: LossDistribution, tolerance: float, *, shift: float) -> Estimate:
+    return loss.distorted_mean(WangTransform(shift), tolerance) if shift else net(loss, tolerance)
+
+
+def dual_power(loss: LossDistribution, tolerance: float, *, power: float) -> Estimate:
+    return loss.distorted_mean(DualPower(power), tolerance) if power > 1 else net(loss, tolerance)
