@@ -1,1 +1,1 @@
-"""The durable queue: submit, chunk, merge, recover."""
+"""The durable queue: a job is a row, its chunks are DBOS workflows, and workers merge them."""
