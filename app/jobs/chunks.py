@@ -48,6 +48,14 @@ def fail(database: Database, job_id: str, error: Exception) -> None:
         logger.error("Job %s failed: %s", job_id, problem.code, exc_info=trace)
 
 
+def merged_in_order(task: "Task", standing: ledger.Standing) -> str:
+    merged, *rest = filter(None, (standing.merged_summary, *standing.next_summaries))
+    for summary in rest:
+        # Through JSON each time, as it would be had the chunks arrived one by one.
+        merged = store.encode(task.merge(json.loads(merged), json.loads(summary)))
+    return merged
+
+
 class ChunkRunner:
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -70,16 +78,13 @@ class ChunkRunner:
             task = self._task(job_id)
             if task.is_simulation:
                 self._patiently(ledger.record, job_id, chunk, store.encode(task.simulate(chunk)))
-                self._merge(job_id, task)
+                self._merge(job_id, chunk, task)
             else:
                 self._succeed(job_id, task.answer(lambda: self._check_is_wanted(job_id)))
 
-    def _merge(self, job_id: str, task: "Task") -> None:
-        while standing := self._patiently(ledger.standing, job_id):
-            merged, *rest = filter(None, (standing.merged_summary, *standing.next_summaries))
-            for summary in rest:
-                # Through JSON each time, as it would be had the chunks arrived one by one.
-                merged = store.encode(task.merge(json.loads(merged), json.loads(summary)))
+    def _merge(self, job_id: str, chunk: int, task: "Task") -> None:
+        while standing := self._patiently(ledger.standing, job_id, chunk):
+            merged = merged_in_order(task, standing)
             count, wanted = standing.merged + len(standing.next_summaries), standing.wanted
             if count == wanted:
                 wanted = task.chunks_wanted(json.loads(merged))

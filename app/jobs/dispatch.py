@@ -12,6 +12,7 @@ WORKFLOW = "chunk"
 
 _CHUNKS_A_WORKER = 4
 _LEAST_WINDOW = 8
+_MOST_RETRIES = 5
 _LOWEST_PRIORITY = 2**31 - 1
 
 
@@ -27,16 +28,29 @@ def window(database: Database, connection: sa.Connection) -> int:
 def enqueue(database: Database, connection: sa.Connection, job_id: str, chunks: range) -> None:
     """Enqueue in the caller's transaction, so that a job and its chunks never disagree."""
     for chunk in chunks:
-        options = EnqueueOptions(
-            workflow_name=WORKFLOW,
-            queue_name=QUEUE,
-            workflow_id=f"{job_id}/c{chunk}",
-            workflow_id_reuse_policy="reject",
-            app_version=APPLICATION_VERSION,
-            priority=min(chunk + 1, _LOWEST_PRIORITY),  # a small job passes a large one
-            serialization_type=WorkflowSerializationFormat.PORTABLE,
-        )
+        options = _options(f"{job_id}/c{chunk}", chunk)
         database.client.enqueue_in_transaction(connection, options, job_id, chunk)
+
+
+def enqueue_again(database: Database, workflow_id: str) -> bool:
+    """Retry a chunk whose bookkeeping in DBOS failed. False once that has happened too often."""
+    job_id, name, *retries = workflow_id.split("/")
+    if len(retries) >= _MOST_RETRIES:
+        return False
+    chunk = int(name.removeprefix("c"))
+    database.client.enqueue(_options(f"{workflow_id}/again", chunk), job_id, chunk)
+    return True
+
+
+def _options(workflow_id: str, chunk: int) -> EnqueueOptions:
+    return EnqueueOptions(
+        workflow_name=WORKFLOW,
+        queue_name=QUEUE,
+        workflow_id=workflow_id,  # DBOS ignores a second enqueue under the same id
+        app_version=APPLICATION_VERSION,
+        priority=min(chunk + 1, _LOWEST_PRIORITY),  # a small job passes a large one
+        serialization_type=WorkflowSerializationFormat.PORTABLE,
+    )
 
 
 def withdraw(database: Database, job_id: str) -> None:

@@ -176,7 +176,10 @@ class Executor:
             load_output=False,
         )
         for workflow in ended:
-            if workflow.status != "SUCCESS":
-                fail(self._database, dispatch.job_of(workflow.workflow_id), _LOST)
+            name = workflow.workflow_id
+            if workflow.status == "SUCCESS":
+                continue
+            if workflow.status == _DEAD_LETTER or not dispatch.enqueue_again(self._database, name):
+                fail(self._database, dispatch.job_of(name), _LOST)
         if ended:
             self._database.client.delete_workflows([workflow.workflow_id for workflow in ended])

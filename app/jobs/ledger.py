@@ -11,6 +11,8 @@ from app.jobs import dispatch
 from app.jobs.database import Database
 from app.jobs.tables import MERGED, QUEUED, RUNNING, UNFINISHED, documents, jobs, summaries
 
+_MERGED_AT_ONCE = 8
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -43,23 +45,28 @@ def record(database: Database, job_id: str, chunk: int, summary: str) -> None:
             database.upsert(connection, summaries, job_id=job_id, chunk=chunk, body=summary)
 
 
-def standing(database: Database, job_id: str) -> Standing | None:
-    """Where a running job stands, or None if it has nothing to merge."""
+def standing(database: Database, job_id: str, chunk: int) -> Standing | None:
+    """Where a running job stands, if the worker of this chunk has something to merge.
+
+    It has not while an earlier chunk is unmerged: that one's worker will come to this one.
+    """
     merged = (documents.c.job_id == jobs.c.id) & (documents.c.name == MERGED)
     is_next = (summaries.c.job_id == jobs.c.id) & (summaries.c.chunk == jobs.c.merged)
     query = (
         sa.select(jobs, documents.c.body)
         .outerjoin(documents, merged)
-        .where(jobs.c.id == job_id, jobs.c.status == RUNNING, sa.exists().where(is_next))
+        .where(jobs.c.id == job_id, jobs.c.status == RUNNING, jobs.c.merged >= chunk)
+        .where(sa.exists().where(is_next))
     )
-    waiting = sa.select(summaries.c.chunk, summaries.c.body).where(summaries.c.job_id == job_id)
+    waiting = sa.select(summaries).where(summaries.c.job_id == job_id)
     with database.engine.connect() as connection:
         if (job := connection.execute(query).first()) is None:
             return None
-        bodies = {row.chunk: row.body for row in connection.execute(waiting)}
+        batch = waiting.where(summaries.c.chunk < job.merged + _MERGED_AT_ONCE)
+        bodies = {row.chunk: row.body for row in connection.execute(batch)}
     following: list[str] = []
-    while (chunk := job.merged + len(following)) in bodies:
-        following.append(bodies[chunk])
+    while (number := job.merged + len(following)) in bodies:
+        following.append(bodies[number])
     if not following:  # another worker has just merged them, and will look again
         return None
     return Standing(job.merged, job.enqueued, job.wanted, job.progress, job.body, following)

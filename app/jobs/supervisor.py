@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -22,7 +23,9 @@ _STEADY_SECONDS = 10.0  # awake for this long, a worker is not in a loop of cras
 
 @contextmanager
 def supervised_workers(settings: Settings, count: int) -> Iterator[None]:
-    """Keep `count` workers for as long as the block runs."""
+    """Keep `count` workers for as long as the block runs. Enter it in the main thread."""
+    # Uvicorn drains and then raises SIGTERM again, which must not skip stopping the workers.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     supervisor = Supervisor(settings, count) if count else None
     try:
         yield
