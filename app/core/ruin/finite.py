@@ -1,0 +1,222 @@
+"""Ruin of the classical process within a horizon, by inverting a transform in capital and time.
+
+With Ŝ the transform of the claims' survival function and κ(s) = s (c − λŜ(s)), the transform in the
+capital of E exp(−q × time of ruin) is λ (Ŝ(Φ) − Ŝ(s)) / (κ(s) − q), where κ(Φ) = q (Gerber and
+Shiu, 1998). Paths on which every claim is an atom give the probability its sharpest corners, so
+they are taken out of the transform and summed exactly.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import Array, ComplexArray
+from app.core.atoms import Atoms, common_unit
+from app.core.budget import Budget
+from app.core.estimate import RECURSION
+from app.core.quadrature import edges_within, graded
+from app.core.ruin.function import (
+    FOURIER,
+    Curve,
+    RuinFunction,
+    allowed_error,
+    sensitivity,
+    typical_claim,
+)
+from app.core.ruin.inversion import (
+    ALIASING,
+    DAMPING,
+    PERIODS,
+    TRUNCATION_SAFETY,
+    abscissae,
+    band_terms,
+    filters,
+    invert,
+    refine,
+)
+from app.core.ruin.processes import Classical
+from app.core.ruin.ruin_time import RuinTime
+from app.core.ruin.seal import lattice_ruin, seal_cost
+
+# Irrational, so that the abscissae in time never fall on those in capital, where both the
+# numerator and the denominator vanish.
+_TIME_PERIODS = 2 * math.e
+_TIME_TERMS, _MOST_TIME_TERMS = 112, 112 << 7
+_LEVELS = 6
+_TABLE_ERROR = 1e-11
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A signed part of the transform: the whole process, or its paths of atoms alone."""
+
+    time: RuinTime
+    sign: float
+
+
+class FiniteHorizon(RuinFunction):
+    def __init__(self, process: Classical, horizon: float, budget: Budget) -> None:
+        self.process, self.horizon, self.budget = process, horizon, budget
+        self.income = process.premium_rate * horizon
+        severity, atoms = process.severity, process.severity.atoms
+        self.scale = typical_claim(severity)
+        paid = atoms.amounts > 0
+        self.atom_rates = Atoms(atoms.amounts[paid], process.claim_rate * atoms.masses[paid])
+        self.other_rate = 0.0 if severity.is_discrete else process.claim_rate * (1 - atoms.total)
+        self.atoms_only = math.exp(-self.other_rate * horizon)
+
+    @cached_property
+    def unit(self) -> float | None:
+        return common_unit(self.atom_rates.amounts)
+
+    def curve(self, capitals: Array, tolerance: float) -> Curve:
+        exact = self._paths_of_atoms(capitals)
+        if exact is not None and self.other_rate == 0:
+            return Curve(*exact, RECURSION)
+        parts = self._parts(capitals[-1], with_atoms=exact is not None)
+        known = exact or (np.zeros(capitals.size),) * 2
+
+        def attempt(points: Array, level: int) -> tuple[Array, Array] | None:
+            index = np.minimum(capitals.searchsorted(points), capitals.size - 1)
+            found = self._inverted(parts, points, level, known[0][index], tolerance)
+            return found and (found[0], found[1] + known[1][index])
+
+        # Ruin's slope in the capital is at most the claim rate over the premium rate.
+        least = 1e-16 * min(self.scale, self.income)
+        values, errors = refine(
+            attempt, np.where(capitals <= least, 0.0, capitals), tolerance, _LEVELS
+        )
+        return Curve(values, errors, FOURIER)
+
+    def _paths_of_atoms(self, capitals: Array) -> tuple[Array, Array] | None:
+        """The probability of ruin with no claim but atoms, if it matters and can be afforded."""
+        if self.unit is None or self.atoms_only < 1e-13:
+            return None
+        arguments = (self.atom_rates, self.unit, self.income, self.horizon)
+        # From further out than all the claims that can come, these paths are safe.
+        expected = self.atom_rates.total * self.horizon
+        reach = self.atom_rates.amounts[-1] * (expected + 9 * math.sqrt(expected) + 25)
+        near = capitals[capitals <= reach]
+        values, errors = np.zeros(capitals.size), np.full(capitals.size, 1e-17)
+        if near.size:
+            cost = seal_cost(*arguments, near)
+            too_large = (near[-1] + near.size * self.income) / self.unit > 2e6
+            if too_large or not self.budget.affords(3 * cost):
+                return None
+            self.budget.spend(cost)
+            values[: near.size], errors[: near.size] = lattice_ruin(*arguments, near)
+        return self.atoms_only * values, self.atoms_only * errors
+
+    def _parts(self, capital: float, with_atoms: bool) -> list[_Part]:
+        process, period = self.process, _TIME_PERIODS * self.horizon
+        # Beyond this, every transform has damped the claims' law to nothing.
+        end = 50 / DAMPING * max(PERIODS * capital, process.premium_rate * period)
+
+        def time(rates: Callable[[Array], Array], edges: Array, killing: float) -> RuinTime:
+            edges = edges_within(edges, 0.0, end)
+            edges = np.union1d(edges, graded(edges[1:][-2:]))
+            return RuinTime(rates, edges, process.premium_rate, killing, period, self.budget)
+
+        severity, rate = process.severity, process.claim_rate
+        parts = [_Part(time(lambda x: rate * severity.sf(x), severity.panels, 0.0), 1.0)]
+        if with_atoms:
+            atoms = time(self.atom_rates.mass_above, self.atom_rates.amounts, self.other_rate)
+            parts.append(_Part(atoms, -1.0))
+        return parts
+
+    def _inverted(
+        self, parts: list[_Part], points: Array, level: int, known: Array, tolerance: float
+    ) -> tuple[Array, Array] | None:
+        """Refine in time until the capital's series is what limits the accuracy."""
+        terms = 1 if points[0] == 0 else band_terms(points, level)
+        time_terms, found = _TIME_TERMS << max(level - 1, 0), None
+        while time_terms <= _MOST_TIME_TERMS and not (level and terms == 1):
+            cost = sum(part.time.cost(time_terms, terms) for part in parts)
+            if not self.budget.affords(cost):
+                break
+            self.budget.spend(cost)
+            rows, errors = self._rows(parts, points, time_terms, terms)
+            values = rows[0] + known
+            in_time = TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
+            in_time += self._ripple(np.abs(rows[3]), time_terms, len(parts) > 1)
+            errors = errors + _TABLE_ERROR * sensitivity(values) + ALIASING
+            stalled = found is not None and np.all((found[1] < 2 * in_time) & (in_time < 1e-10))
+            found = values, errors + in_time
+            if stalled or np.all(
+                in_time <= np.maximum(allowed_error(values, tolerance) / 2, errors)
+            ):
+                break
+            time_terms *= 2
+        return found
+
+    def _rows(
+        self, parts: list[_Part], points: Array, time_terms: int, terms: int
+    ) -> tuple[Array, Array]:
+        """The rows of `_time_weights` at each capital, and the first row's error in the capital."""
+        weights = _time_weights(time_terms)
+        if points[0] == 0:
+            found = [part.time.from_zero(weights) for part in parts]
+            rows = sum(part.sign * row for part, (row, _) in zip(parts, found, strict=True))
+            error = sum(noise for _, noise in found)
+            return np.outer(rows, np.ones(points.size)), np.full(points.size, error)
+        period = PERIODS * points[-1]
+        s = abscissae(terms) / period
+        coefficients, noise = np.zeros((len(weights), terms), dtype=complex), np.zeros(terms)
+        for part in parts:
+            transform, size = part.time.in_capital(weights, s)
+            coefficients += part.sign * transform / period
+            noise += size / period
+        corners = np.zeros((len(weights), points.size))
+        if len(self.atom_rates):
+            # At each atom the slope in the capital jumps by its rate × survival from zero / c.
+            survival = sum(part.sign * part.time.survival_from_zero(weights) for part in parts)
+            jumps = np.reshape(survival, (-1, 1)) / self.process.premium_rate
+            transform, limited = self._corner_shape(points, s)
+            coefficients += jumps * transform / period
+            noise += np.abs(jumps[0] * transform / period)
+            corners = jumps * limited
+        rows, errors = invert(coefficients, points / period, np.broadcast_to(noise, (1, terms)))
+        return rows - corners, errors[0] + ALIASING * np.abs(corners[0]) * 5
+
+    def _corner_shape(self, points: Array, s: ComplexArray) -> tuple[ComplexArray, Array]:
+        """Σ rate × min(capital, amount) over the atoms near the band, and its transform."""
+        rates = self.atom_rates
+        near = np.flatnonzero((rates.amounts > points[0] / 2) & (rates.amounts < 2 * points[-1]))
+        near = near[np.argsort(-rates.masses[near], kind="stable")[:50]]
+        if rates.masses[near].sum() * points[-1] > 100 * self.process.premium_rate:
+            near = near[:0]  # Against so little premium, the term would bring only rounding.
+        amounts, masses = rates.amounts[near], rates.masses[near]
+        transform = -np.expm1(-np.outer(s, amounts)) @ masses / s**2
+        return transform, np.minimum(points[:, None], amounts) @ masses
+
+    def _ripple(self, rate_of_ruin: Array, time_terms: int, atoms_are_exact: bool) -> Array:
+        """Claims near a lattice make the rate of ruin periodic, perhaps faster than the series.
+
+        The rate is per horizon. The ripple fades as the total of claims spreads over the lattice.
+        """
+        severity, expected = self.process.severity, self.process.claim_rate * self.horizon
+        paying = float(severity.sf(0.0))
+        claim = float(severity.limited_mean(1e3 * self.scale)) / paying
+        lattices = [] if atoms_are_exact or self.unit is None else [(self.unit, self.atoms_only)]
+        if not severity.is_discrete:
+            low, high = severity.isf(paying * np.array([0.84, 0.16]))
+            blur = 1 - math.exp(-5 * ((high - low) / self.scale) ** 2)
+            if high > low:
+                lattices.append((self.scale, math.exp(-expected * paying * blur)))
+        resolved = 4 * _TIME_PERIODS * self.income / time_terms
+        return rate_of_ruin * sum(
+            left * spacing / self.income * min(1.0, spacing / claim) / 4
+            for spacing, left in lattices
+            if spacing < resolved
+        )
+
+
+def _time_weights(terms: int) -> ComplexArray:
+    """Rows that turn a transform in time into: the function at the horizon, the two phases of what
+    a coarser filter would drop, and the function's slope per horizon."""
+    kept, dropped = filters(terms)
+    arguments = abscissae(terms) / _TIME_PERIODS
+    return np.array([kept, dropped, 1j * dropped, kept * arguments]) * np.exp(arguments)

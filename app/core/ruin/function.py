@@ -1,0 +1,112 @@
+"""What every ruin engine returns: the probability of ruin as a function of the capital."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.estimate import CLOSED_FORM, PROBABILITY_FLOOR, Estimate
+from app.core.severity import Severity
+
+FOURIER = "fourier_inversion"
+
+
+def allowed_error(values: Array, tolerance: float) -> Array:
+    """The floor follows a fine tolerance down, for figures that are read off small probabilities."""
+    floor = PROBABILITY_FLOOR * min(1.0, 1e6 * tolerance)
+    return 0.9 * np.maximum(tolerance * np.abs(values), floor)
+
+
+def sensitivity(values: Array) -> Array:
+    """A bound on the change in a ruin probability, per relative change in its rate of decay."""
+    inside = np.clip(values, 1e-300, 1.0)
+    return inside * (1 - np.log(inside))
+
+
+def typical_claim(law: Severity) -> float:
+    """The median of the claims that are not zero."""
+    paying = float(law.sf(0.0))
+    return min(max(float(law.isf(paying / 2)), 1e-200), 1e70) if paying else 1.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Probabilities with their absolute errors, by capital."""
+
+    values: Array
+    errors: Array
+    method: str
+
+    @staticmethod
+    def between(lower: Array, upper: Array, method: str) -> "Curve":
+        return Curve((lower + upper) / 2, np.abs(upper - lower) / 2, method)
+
+    @property
+    def lower(self) -> Array:
+        return np.maximum(self.values - self.errors, 0.0)
+
+    @property
+    def upper(self) -> Array:
+        return np.minimum(self.values + self.errors, 1.0)
+
+    def meets(self, tolerance: float) -> bool:
+        return bool(np.all(self.errors <= allowed_error(self.values, tolerance)))
+
+    def widened(self, extra: Array | float) -> "Curve":
+        return replace(self, errors=self.errors + extra)
+
+    def estimates(self) -> list[Estimate]:
+        known = np.isfinite(self.values + self.errors)
+        values, errors = np.where(known, self.values, 0.5), np.where(known, self.errors, 0.5)
+        pairs = zip(values.tolist(), errors.tolist(), strict=True)
+        return [Estimate(value, error, self.method).clipped(0.0, 1.0) for value, error in pairs]
+
+
+class RuinFunction(ABC):
+    scale: float = 1.0
+    """An amount of the order of a claim, where a search for a capital may start."""
+    whole_capitals: bool = False
+    """Whether the probability changes only at whole capitals."""
+
+    @abstractmethod
+    def curve(self, capitals: Array, tolerance: float) -> Curve: ...
+
+    def limit(self, tolerance: float) -> Estimate:
+        """The probability that is left as the capital grows without bound."""
+        return Estimate(0.0)
+
+    def probabilities(self, capitals: Array, tolerance: float) -> list[Estimate]:
+        if capitals.size == 0:
+            return []
+        distinct, position = np.unique(capitals, return_inverse=True, axis=0)
+        with np.errstate(all="ignore"):
+            curve = self.curve(distinct, tolerance)
+        estimates = (_falling(curve) if distinct.ndim == 1 else curve).estimates()
+        return [estimates[index] for index in position.ravel()]
+
+
+def _falling(curve: Curve) -> Curve:
+    """Undo any rise that rounding left along increasing capitals.
+
+    A value takes that of a smaller capital only where that one is known about as well.
+    """
+    values, errors = curve.values.copy(), curve.errors.copy()
+    for index in range(1, values.size):
+        if values[index] > values[index - 1] and errors[index - 1] <= 100 * errors[index]:
+            errors[index] = max(errors[index], errors[index - 1])
+            values[index] = values[index - 1]
+    return Curve(values, errors, curve.method)
+
+
+class ConstantRuin(RuinFunction):
+    """A probability that no capital changes: certain ruin, or none."""
+
+    def __init__(self, probability: float) -> None:
+        self.probability = probability
+
+    def curve(self, capitals: Array, tolerance: float) -> Curve:
+        return Curve(np.full(len(capitals), self.probability), np.zeros(len(capitals)), CLOSED_FORM)
+
+    def limit(self, tolerance: float) -> Estimate:
+        return Estimate(self.probability)

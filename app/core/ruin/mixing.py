@@ -1,0 +1,94 @@
+"""Ruin under an exchangeable copula: the average, over its factor, of ruin under independence.
+
+Above a critical value of the factor the premium no longer covers the expected claims. The
+probability of that region is the ruin that no capital removes (Heilpern, 2011).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.budget import Budget
+from app.core.copulas import Factor
+from app.core.copulas.panels import Rule, integrate
+from app.core.estimate import QUADRATURE
+from app.core.ruin.function import Curve, allowed_error
+
+Conditional = Callable[[Array], tuple[Array, Array]]
+"""Probabilities and errors: a row for each value of the factor, a column for each capital."""
+
+DEPTH = 32.0
+"""The factor's upper tail is followed to a probability of about exp(−DEPTH)."""
+_MOST_HALVINGS = 150
+_LEVELS = np.array([-24.0, -12, -5, -1.5, 1.5, 5, 12, 24])
+
+
+def margin_ladder(claims_to_ruin: float, tolerance: float) -> Array:
+    """Margins down to where ruin stops changing, or where what is left weighs nothing.
+
+    From a capital of many claims, ruin rises to 1 only as the margin falls below their reciprocal.
+    """
+    least = max(0.5 / (1 + claims_to_ruin), tolerance / 100, 1e-13)
+    return 0.3 * 0.2 ** np.arange(max(math.ceil(math.log(0.3 / least, 5)), 0) + 1)
+
+
+def passages(factor: Factor, logits: Array) -> Array:
+    """Edges around the values of the factor at which a risk passes the given levels."""
+    return factor.crossing(factor.scores(logits)[:, None], _LEVELS).ravel()
+
+
+def average(
+    conditional: Conditional,
+    edges: Array,
+    rule: Rule,
+    count: int,
+    certain: float,
+    tolerance: float,
+    budget: Budget,
+) -> Curve:
+    """The integral over the panels, plus the probability of `certain` ruin beyond them."""
+    if edges.size < 2:
+        return Curve(np.full(count, certain), np.zeros(count), QUADRATURE)
+    floor = float(allowed_error(np.array(certain), tolerance)) / 3
+    floors = np.repeat([floor, np.inf], count)
+
+    known: dict[bytes, Array] = {}
+
+    def columns(nodes: Array) -> Array:
+        if nodes.tobytes() not in known:
+            known[nodes.tobytes()] = np.hstack(conditional(nodes))
+        return known[nodes.tobytes()]
+
+    # A first pass shows what a panel costs, and so how far the budget lets them be halved.
+    before = budget.spent
+    integrate(columns, edges, rule, tolerance, floors, 0)
+    panel_cost = max(budget.spent - before, 1.0) / edges.size
+    halvings = min(int((budget.operations - budget.spent) / panel_cost / 8), _MOST_HALVINGS)
+    sums, errors = integrate(columns, edges, rule, tolerance / 3, floors, edges.size - 1 + halvings)
+    return Curve(certain + sums[:count], sums[count:] + 1.5 * errors[:count], QUADRATURE)
+
+
+def over_factor(
+    conditional: Conditional,
+    factor: Factor,
+    critical: float,
+    marks: Array,
+    count: int,
+    tolerance: float,
+    budget: Budget,
+) -> Curve:
+    """Ruin is certain above `critical`, which may be infinite, and `marks` are further edges."""
+    edges = factor.edges(DEPTH)
+    certain = float(factor.split(critical)[1]) if critical < math.inf else 0.0
+    # Ruin rises with the factor, so its lowest values matter less than their probability.
+    below = factor.split(edges)[0]
+    first = max(np.count_nonzero(below <= tolerance / 30) - 1, 0)
+    last = min(critical, edges[-1])
+    inside = np.union1d(edges[first:], np.append(marks, last))
+    inside = inside[(inside >= edges[first]) & (inside <= last)]
+    found = average(conditional, inside, factor.rule, count, certain, tolerance, budget)
+    lowest = float(below[first]) / (1 - float(below[first]))
+    highest = max(float(factor.split(last)[1]) - certain, 0.0)
+    return found.widened((lowest + 1e-12) * found.values + highest)

@@ -1,0 +1,93 @@
+"""Two lines that pool their surplus are one classical process (Cai and Li, 2005).
+
+Its claim is one line's, the other's, or the sum of the two that a common event brings.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.budget import Budget
+from app.core.copulas import Independence
+from app.core.estimate import Estimate
+from app.core.ruin.function import Curve, RuinFunction, sensitivity
+from app.core.ruin.pair_cells import EXACT_AMOUNTS, is_listed, summed_cells
+from app.core.ruin.pair_sum import PairSum
+from app.core.ruin.processes import Classical, TwoLines
+from app.core.severity import Discrete, Mixture, Severity
+
+_MOST_CORNERS = 40
+_CELL_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Pooled:
+    process: Classical
+    table: PairSum | None = None
+    """The law of a common event's total, where that is a table."""
+    coarser: Classical | None = None
+    """The same process on half as many cells, where the total had to be gathered into cells."""
+
+
+def margin_of_sum(process: TwoLines) -> Estimate:
+    laws = [line.severity for line in process.lines]
+    rates = [process.alone(index).claim_rate for index in range(2)]
+    if not any(rates):
+        return Estimate(1.0)
+    return Classical(sum(rates), process.premium_rate, Mixture(laws, rates)).margin
+
+
+def pool(process: TwoLines, tolerance: float, budget: Budget) -> Pooled:
+    laws = (process.lines[0].severity, process.lines[1].severity)
+
+    def with_total(total: Severity) -> Classical:
+        rates = [*(line.claim_rate for line in process.lines), process.common_rate]
+        claims = Mixture([*laws, total], rates) if process.event_rate else Discrete.constant(0.0)
+        return Classical(process.event_rate, process.premium_rate, claims)
+
+    copula = process.copula or Independence()
+    if process.common_rate == 0 or min(law.upper for law in laws) == 0:
+        return Pooled(with_total(max(laws, key=lambda law: law.upper)))
+    if all(map(is_listed, laws)):
+        return Pooled(with_total(summed_cells(laws, copula, EXACT_AMOUNTS, budget)))
+    if laws[0].breakpoints.size * laws[1].breakpoints.size > _MOST_CORNERS:
+        fine, coarse = (summed_cells(laws, copula, cells, budget) for cells in (800, 400))
+        return Pooled(with_total(fine), coarser=with_total(coarse))
+    margin = margin_of_sum(process).value or 0.01
+    table = PairSum(laws, copula, float(np.clip(tolerance * margin / 200, 1e-12, 1e-7)), budget)
+    return Pooled(with_total(table), table=table)
+
+
+class PooledRuin(RuinFunction):
+    """The pooled process's ruin, with what its claim law's own error can do to it."""
+
+    def __init__(
+        self, pooled: Pooled, horizon: float | None, engine: Callable[[Classical], RuinFunction]
+    ) -> None:
+        self.pooled, self.horizon, self.fine = pooled, horizon, engine(pooled.process)
+        self.coarse = pooled.coarser and engine(pooled.coarser)
+        self.scale = self.fine.scale
+
+    def limit(self, tolerance: float) -> Estimate:
+        return self.fine.limit(tolerance)
+
+    def curve(self, capitals: Array, tolerance: float) -> Curve:
+        process, table = self.pooled.process, self.pooled.table
+        tolerance = max(tolerance, 1e-5) if self.coarse else tolerance
+        found = self.fine.curve(capitals, 0.7 * tolerance)
+        # An error in the law counts once for each ladder step, or each claim, on the way to ruin.
+        steps = 1 / max(process.margin.value, 1e-300)
+        if self.horizon is not None:
+            steps = min(steps, 3 + process.claim_rate * self.horizon)
+        relative, stray = _CELL_ROUNDING, 0.0
+        if table is not None:
+            relative = 3 * table.accuracy
+            stray = 2 * table.stray_mean / min(process.severity.mean, 1e3 * self.scale)
+        if self.coarse is not None:
+            relative = 1e-7
+            found = found.widened(
+                2 * np.abs(self.coarse.curve(capitals, tolerance).values - found.values)
+            )
+        return found.widened(steps * (relative * sensitivity(found.values) + stray))
