@@ -27,7 +27,8 @@ class NumberColumn:
         self._spellings: dict[str, Spelling] = {}
         self._examples: dict[str, int] = {}
         """The first cell that shows each decimal separator, and under `?` the first in doubt."""
-        self._has_round_thousands = self._has_small_whole = self._has_ungrouped = False
+        starts = range(0, len(cells), _BLOCK)
+        self._joined = {start: _joined(cells[start : start + _BLOCK]) for start in starts}
         for start, texts, shapes in self._blocks():
             self._survey(start, texts, shapes)
 
@@ -53,10 +54,16 @@ class NumberColumn:
 
     def separator_by_grouping(self) -> str | None:
         """No number format writes both `950` and `12,500` unless the comma groups thousands."""
-        if self._has_round_thousands and self._has_small_whole and not self._has_ungrouped:
-            marks = self.doubtful_marks()
-            return {",": ".", ".": ","}.get(marks)
-        return None
+        has_round = has_small = False
+        for _, texts, shapes in self._blocks():
+            for text, shape in set(zip(texts, shapes, strict=True)):
+                if form := self._spellings.get(shape):
+                    digits = text[form.digits]
+                    if not form.ambiguous and len(digits) > 3:
+                        return None
+                    has_round |= form.ambiguous and digits.endswith("0")
+                    has_small |= not form.ambiguous and digits != "0"
+        return {",": ".", ".": ","}.get(self.doubtful_marks()) if has_round and has_small else None
 
     def doubtful_marks(self) -> str:
         digits = "".join(
@@ -101,16 +108,8 @@ class NumberColumn:
 
     def _blocks(self) -> Iterator[tuple[int, list[str], list[str]]]:
         """Texts and their shapes, made a block at a time by a few calls on one long string."""
-        for start in range(0, len(self._cells), _BLOCK):
-            cells = self._cells[start : start + _BLOCK]
-            texts = [cell.strip() if isinstance(cell, str) else "" for cell in cells]
-            joined = "\n".join(texts)
-            if joined.count("\n") >= len(texts):
-                joined = "\n".join(text.replace("\n", "¶") for text in texts)
-            if not joined.isascii():
-                joined = normalised(joined)
-                texts = joined.split("\n")
-            yield start, texts, joined.translate(TO_SHAPE).split("\n")
+        for start, joined in self._joined.items():
+            yield start, joined.split("\n"), joined.translate(TO_SHAPE).split("\n")
 
     def _survey(self, start: int, texts: list[str], shapes: list[str]) -> None:
         forms = {shape: form for shape in dict.fromkeys(shapes) if (form := spelling(shape))}
@@ -118,22 +117,24 @@ class NumberColumn:
         for shape, form in forms.items():
             if len(form.separators) == 1 and form.separators not in self._examples:
                 self._examples[form.separators] = start + shapes.index(shape)
-        if self._examples.keys() & {".", ","}:
+        doubtful = {shape: form for shape, form in forms.items() if form.ambiguous}
+        if not doubtful or self._examples.keys() & {".", ","}:
             return
         for index, (text, shape) in enumerate(zip(texts, shapes, strict=True), start):
-            if shape in forms:
-                self._note(index, text[forms[shape].digits], forms[shape])
-
-    def _note(self, index: int, digits: str, form: Spelling) -> None:
-        if not form.ambiguous:
-            self._has_small_whole |= len(digits) <= 3 and digits != "0"
-            self._has_ungrouped |= len(digits) > 3
-        elif digits.startswith("0"):
-            self._examples.setdefault(digits[-4], index)  # 0,125 groups no thousands
-        else:
-            self._examples.setdefault("?", index)
-            self._has_round_thousands |= digits.endswith("0")
+            if shape in doubtful:
+                digits = text[doubtful[shape].digits]
+                # 0,125 groups no thousands.
+                self._examples.setdefault(digits[-4] if digits[0] == "0" else "?", index)
 
     def _example(self, kind: str) -> str:
         index = self._examples[kind]
         return f"{quoted(self._cells[index])} in row {self._first_row + index}"
+
+
+def _joined(cells: list[Cell]) -> str:
+    """One line for each cell; an empty one for a cell that is a number already."""
+    texts = [cell.strip() if type(cell) is str else "" for cell in cells]
+    joined = "\n".join(texts)
+    if joined.count("\n") >= len(texts):
+        joined = "\n".join(text.replace("\n", "¶") for text in texts)
+    return normalised(joined)

@@ -64,16 +64,20 @@ class Table:
         blank[blank] = [is_blank(cells[index]) for index in np.flatnonzero(blank)]
         return blank
 
-    def require_numbers(self, column: Column, *, zero_counts: bool = False) -> None:
-        """Leave out the rows that hold no positive number (or zero, where it counts)."""
+    def require_numbers(
+        self, column: Column, *, zero_counts: bool = False, any_sign: bool = False
+    ) -> None:
+        """Leave out the rows that hold no number, or by default no positive one."""
         values = self.numbers[column]
         self.leave_out(self.blanks(column), "blank", column)
         unreadable = np.isnan(values) & self.kept
         if unreadable.sum() > max(self.kept.sum() / 2, 1):
-            self.refuse(unreadable, column, "is not a number, nor are most cells of the column.")
+            hint = " If the text looks garbled, set `encoding`." if self.rival_encoding else ""
+            self.refuse(unreadable, column, f"is not a number, nor are most in that column.{hint}")
         self.leave_out(unreadable, "not_a_number", column)
-        self.leave_out(values < 0, "negative", column)
-        if not zero_counts:
+        if not any_sign:
+            self.leave_out(values < 0, "negative", column)
+        if not (any_sign or zero_counts):
             self.leave_out(values == 0, "zero", column)
 
     def refuse(self, rows: Mask, column: Column, complaint: str) -> None:

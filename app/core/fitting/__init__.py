@@ -1,0 +1,1 @@
+"""Maximum likelihood fits of claim sizes, claim counts and copulas."""

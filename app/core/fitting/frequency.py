@@ -1,0 +1,200 @@
+"""Claim count laws by maximum likelihood, for one unit of exposure."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from math import exp
+
+import numpy as np
+from scipy import special
+
+from app.core import frequency
+from app.core.arrays import Array
+from app.core.fitting.counts import (
+    Counts,
+    log_negative_binomial,
+    log_poisson,
+    log_poisson_inverse_gaussian,
+)
+from app.core.fitting.fit import Fit, NoFitError, Parameters
+from app.core.fitting.maximum import Coordinates, maximise
+
+WITH_EXPOSURE = ("poisson", "negative_binomial", "poisson_inverse_gaussian")
+ZERO_PROBABILITY = "zero_probability"
+_LONGEST_TABLE = 1000
+"""The largest count for a family whose probabilities come only as a table from 0."""
+_TABLE_NOISE = 1e-12
+
+LogProbabilities = Callable[[Counts, Parameters], Array]
+
+
+@dataclass(frozen=True)
+class _Search:
+    log_probabilities: LogProbabilities
+    coordinates: Coordinates
+    start: list[float]
+
+
+def fit_frequency(family: str, data: Counts, *, pooled: bool = False) -> Fit:
+    """With `pooled`, an exposure counts independent policies; otherwise it is one risk's time."""
+    if data.has_exposure and family not in WITH_EXPOSURE:
+        raise NoFitError("It is fitted only where every row has the same exposure, of one unit.")
+    if family == "poisson":
+        error = math.sqrt(data.rate / float(data.weights @ data.exposures))
+        parameters = {"mean": data.rate}
+        height = float(data.weights @ _poisson(data, parameters))
+        return Fit(parameters, {"mean": error}, height, 1, data.size)
+    if family == "binomial":
+        return _fit_binomial(data)
+    search = _search(family, data, pooled)
+
+    def likelihood(rows: Counts, parameters: Parameters) -> float:
+        return float(rows.weights @ search.log_probabilities(rows, parameters))
+
+    condensed = partial(likelihood, data.condensed())
+    maximum = maximise(condensed, search.coordinates, [search.start], data.size)
+    height = likelihood(data, maximum.parameters)
+    return Fit(maximum.parameters, maximum.standard_errors(), height, len(search.start), data.size)
+
+
+def log_probabilities(family: str, parameters: Parameters, rows: Counts, pooled: bool) -> Array:
+    """The logarithm of each row's probability under a fitted law."""
+    if family == "binomial":
+        return _binomial(rows, parameters)
+    return _log_probabilities(family, pooled)(rows, parameters)
+
+
+def _log_probabilities(family: str, pooled: bool) -> LogProbabilities:
+    if family.startswith("zero_modified_"):
+        base = _log_probabilities(family.removeprefix("zero_modified_"), pooled)
+        return partial(_zero_modified, base)
+    by_family: dict[str, LogProbabilities] = {
+        "poisson": _poisson,
+        "negative_binomial": partial(_mixed, log_negative_binomial, pooled),
+        "poisson_inverse_gaussian": partial(_mixed, log_poisson_inverse_gaussian, pooled),
+        "poisson_gamma_gamma": partial(_tabulated, frequency.PoissonGammaGamma),
+        "delaporte": partial(_tabulated, frequency.Delaporte),
+        "logarithmic": partial(_tabulated, frequency.Logarithmic),
+    }
+    return by_family[family]
+
+
+def _search(family: str, data: Counts, pooled: bool) -> _Search:
+    coordinates, start = _coordinates(family.removeprefix("zero_modified_"), data, pooled)
+    search = _Search(_log_probabilities(family, pooled), coordinates, start)
+    zeros = float(data.weights @ (data.counts == 0)) / data.size
+    if not family.startswith("zero_modified_"):
+        return search
+    if not zeros:
+        return replace(search, coordinates=lambda x: coordinates(x) | {ZERO_PROBABILITY: 0.0})
+    return replace(
+        search,
+        coordinates=lambda x: coordinates(x) | {ZERO_PROBABILITY: special.expit(x[-1])},
+        start=[*start, special.logit(zeros)],
+    )
+
+
+def _coordinates(family: str, data: Counts, pooled: bool) -> tuple[Coordinates, list[float]]:
+    rate = data.rate
+    means = rate * data.exposures
+    surplus = data.weights @ ((data.counts - means) ** 2 - means)
+    squares = data.weights @ (means * (rate if pooled else means))
+    size = float(squares / max(surplus, squares / 100))  # by the method of moments
+
+    def poisson_inverse_gaussian(x: Array) -> Parameters:
+        mean = rate * exp(x[0])
+        return {"mean": mean, "variance": mean + mean * mean / size * exp(x[1])}
+
+    def poisson_gamma_gamma(x: Array) -> Parameters:
+        a, alpha = 2 * size * exp(x[1]), (2 + 2 * size) * exp(x[2])
+        return {"a": a, "alpha": alpha, "beta": rate * exp(x[0]) * alpha / a}
+
+    def delaporte(x: Array) -> Parameters:
+        mean, share = rate * exp(x[0]), special.expit(x[1])
+        return {
+            "poisson_mean": mean * (1 - share),
+            "negative_binomial_mean": mean * share,
+            "size": size * share * share * exp(x[2]),
+        }
+
+    by_family: dict[str, tuple[Coordinates, int]] = {
+        "poisson": (lambda x: {"mean": rate * exp(x[0])}, 1),
+        "negative_binomial": (lambda x: {"mean": rate * exp(x[0]), "size": size * exp(x[1])}, 2),
+        "poisson_inverse_gaussian": (poisson_inverse_gaussian, 2),
+        "poisson_gamma_gamma": (poisson_gamma_gamma, 3),
+        "delaporte": (delaporte, 3),
+        "logarithmic": (lambda x: {"probability": special.expit(x[0])}, 1),
+    }
+    coordinates, dimension = by_family[family]
+    return coordinates, [0.0] * dimension
+
+
+def _poisson(rows: Counts, parameters: Parameters) -> Array:
+    return log_poisson(rows.counts, parameters["mean"] * rows.exposures)
+
+
+def _mixed(
+    formula: Callable[[Array, Array, Array], Array],
+    pooled: bool,
+    rows: Counts,
+    parameters: Parameters,
+) -> Array:
+    mean = parameters["mean"]
+    size = parameters.get("size") or mean * mean / (parameters["variance"] - mean)
+    sizes = size * (rows.exposures if pooled else np.ones_like(rows.exposures))
+    return formula(rows.counts, mean * rows.exposures, sizes)
+
+
+def _zero_modified(base: LogProbabilities, rows: Counts, parameters: Parameters) -> Array:
+    zero = parameters[ZERO_PROBABILITY]
+    log_none = base(Counts(np.zeros(1), np.ones(1), np.ones(1)), parameters)
+    others = base(rows, parameters) - np.log(-np.expm1(log_none)) + math.log1p(-zero)
+    return np.where(rows.counts == 0, np.log(zero), others)
+
+
+def _tabulated(
+    law: Callable[..., frequency.Frequency], rows: Counts, parameters: Parameters
+) -> Array:
+    largest = int(rows.counts.max())
+    if largest > _LONGEST_TABLE:
+        raise NoFitError(f"It is fitted only to counts of at most {_LONGEST_TABLE:,}.")
+    table = law(**parameters).pmf(largest)[rows.counts.astype(int)]
+    return np.log(np.where(table > _TABLE_NOISE, table, 0.0))
+
+
+def _binomial(rows: Counts, parameters: Parameters) -> Array:
+    trials, probability, counts = parameters["trials"], parameters["probability"], rows.counts
+    ways = -special.betaln(counts + 1, trials - counts + 1) - math.log(trials + 1)
+    return (
+        ways + special.xlogy(counts, probability) + special.xlog1py(trials - counts, -probability)
+    )
+
+
+def _fit_binomial(data: Counts) -> Fit:
+    """The likelihood has one peak in the trials, and only if the variance is below the mean."""
+    mean = data.rate
+    if data.weights @ (data.counts - mean) ** 2 >= mean * data.size:
+        raise NoFitError("It needs a variance below the mean: `trials` would grow without end.")
+
+    def height(trials: int) -> float:
+        parameters = {"trials": trials, "probability": mean / trials}
+        return float(data.weights @ _binomial(data, parameters))
+
+    low = high = int(data.counts.max())
+    while height(2 * high) > height(high):
+        high *= 2
+        if high > 1e5 * max(mean, 1):
+            raise NoFitError("The search did not converge: `trials` grows without end.")
+    high *= 2
+    while high - low > 2:
+        third = (high - low) // 3
+        if height(low + third) < height(high - third):
+            low += third
+        else:
+            high -= third
+    trials = max(range(low, high + 1), key=height)
+    probability = mean / trials
+    error = math.sqrt(probability * (1 - probability) / trials / data.size)
+    parameters = {"trials": trials, "probability": probability}
+    return Fit(parameters, {"trials": None, "probability": error}, height(trials), 2, data.size)

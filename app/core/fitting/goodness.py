@@ -1,0 +1,50 @@
+"""The Kolmogorov-Smirnov and Anderson-Darling distances between losses and a law.
+
+Each loss is mapped to its probability under the law, given its own truncation point. Under the
+right law these are uniform, and their Kaplan-Meier estimate is compared with the diagonal, as in
+Klugman, Panjer and Willmot. For complete data both are the usual statistics.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.fitting.losses import Losses
+from app.core.severity import Severity
+
+
+@dataclass(frozen=True)
+class Distances:
+    kolmogorov_smirnov: float
+    anderson_darling: float
+
+
+def distances(losses: Losses, law: Severity) -> Distances:
+    hazards, censored = -law.log_sf(losses.amounts), losses.censored
+    entries = losses.terms.truncation
+    same_entry = entries.values.size <= 1 and entries.count in (0, losses.size)
+    hazards = hazards + law.log_sf(losses.truncation[: 1 if same_entry else None])
+    hazards = np.maximum(hazards, 0.0)
+    if censored.any() or not same_entry:
+        order = np.lexsort((censored, hazards))
+        hazards, censored = hazards[order], censored[order]
+
+    above = np.cumprod(1 - ~censored / np.arange(losses.size, 0, -1))
+    model = -np.expm1(-hazards)
+    after = 1 - above
+    gap = max(np.abs(after - model).max(), np.abs(np.append(0.0, after[:-1]) - model).max())
+
+    # A loss at the very end of the law's range would make the integral infinite, so it runs
+    # only between the losses inside that range.
+    inside = (hazards > 0) & np.isfinite(hazards)
+    if not inside.any():
+        return Distances(float(gap), 0.0)
+    starts_at_zero, runs_to_one = inside[0], inside[-1] and not censored[-1]
+    hazards, model, above, after = hazards[inside], model[inside], above[inside], after[inside]
+    logs = np.log(model)
+    integral = np.sum(
+        above[:-1] ** 2 * np.diff(hazards) + after[:-1] ** 2 * np.diff(logs) - np.diff(model)
+    )
+    integral += hazards[0] - model[0] if starts_at_zero else 0.0
+    integral += -logs[-1] - np.exp(-hazards[-1]) if runs_to_one else 0.0
+    return Distances(float(gap), float(losses.size * integral))

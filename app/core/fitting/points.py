@@ -1,0 +1,56 @@
+"""A sum over a million observations, from a few thousand weighted points.
+
+The observations are put into narrow bins of their logarithm, and each bin is replaced by its own
+two-point Gauss rule, which keeps its first three moments and lies within its range.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Array, as_array
+
+
+@dataclass(frozen=True)
+class Points:
+    """Distinct positive values in rising order, with their weights."""
+
+    values: Array
+    weights: Array
+
+    @staticmethod
+    def of(values: Array) -> "Points":
+        distinct, counts = np.unique(values, return_counts=True)
+        return Points(distinct, as_array(counts))
+
+    @property
+    def count(self) -> float:
+        return float(self.weights.sum())
+
+    def total(self, function: Callable[[Array], Array]) -> float:
+        return float(self.weights @ function(self.values)) if self.values.size else 0.0
+
+    def condensed(self, bins: int) -> "Points":
+        size = self.values.size
+        if size <= 4 * bins:
+            return self
+        logs = np.log(self.values)
+        # A law's support may end just beyond the data, so bins shrink towards both ends.
+        from_end = np.geomspace(1, size / 2, bins // 4).astype(int)
+        by_rank = np.linspace(0, size - 1, bins // 2).astype(int)
+        by_value = logs.searchsorted(np.linspace(logs[0], logs[-1], bins)[:-1])
+        starts = np.unique(np.concatenate([by_value, by_rank, from_end, size - from_end]))
+        lengths = np.diff(starts, append=size)
+
+        mass = np.add.reduceat(self.weights, starts)
+        mean = np.add.reduceat(self.weights * logs, starts) / mass
+        centred = logs - np.repeat(mean, lengths)
+        squares = self.weights * centred * centred
+        variance = np.add.reduceat(squares, starts) / mass + 1e-100
+        lean = np.add.reduceat(squares * centred, starts) / mass / variance / 2
+        reach = np.sqrt(variance + lean * lean)
+        nodes = np.exp([mean + lean - reach, mean + lean + reach])
+        nodes = np.clip(nodes, self.values[starts], self.values[starts + lengths - 1])
+        weights = mass * (1 + np.array([lean, -lean]) / reach) / 2
+        return Points(nodes.T.ravel(), weights.T.ravel())

@@ -1,0 +1,147 @@
+"""Claim size laws by maximum likelihood, alone or as the body of a splice.
+
+The splice is that of Reynkens, Verbelen, Beirlant and Antonio. Its likelihood factors, so the
+generalised Pareto tail is fitted once, and each body together with the tail's probability.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import Array, as_array
+from app.core.errors import InvalidModelError
+from app.core.fitting.fit import Fit, NoFitError, Parameters
+from app.core.fitting.losses import BINS, ROUGH_BINS, Losses, LossTerms
+from app.core.fitting.maximum import maximise
+from app.core.fitting.points import Points
+from app.core.fitting.severity_families import SEARCHES, Search, Summary, generalized_pareto
+from app.core.severity import GeneralizedPareto, Parametric, Severity, Splice
+
+TAIL_PROBABILITY = "tail_probability"
+_FEWEST_IN_A_PART = 5
+
+
+@dataclass(frozen=True)
+class SeverityFit:
+    fit: Fit
+    law: Severity
+
+
+def fit_severity(family: str, losses: Losses) -> SeverityFit:
+    return _fit(SEARCHES[family](Summary.of(losses.fine)), losses)
+
+
+def _fit(search: Search, losses: Losses) -> SeverityFit:
+    estimated = _count_parameters(search, losses.terms)
+    maximum = maximise(
+        lambda parameters: losses.fine.log_likelihood(search.law(**parameters)),
+        search.coordinates,
+        search.starts,
+        losses.size,
+        rough=lambda parameters: losses.rough.log_likelihood(search.law(**parameters)),
+    )
+    law = search.law(**maximum.parameters)
+    height = losses.terms.log_likelihood(law)
+    fit = Fit(maximum.parameters, maximum.standard_errors(), height, estimated, losses.size)
+    return SeverityFit(fit, law)
+
+
+def _count_parameters(search: Search, terms: LossTerms) -> int:
+    estimated = len(search.starts[0]) + search.ends
+    if terms.exact.values.size < estimated:
+        raise NoFitError(f"Its {estimated} parameters need at least as many different losses.")
+    return estimated
+
+
+class SpliceFitter:
+    """Fits bodies up to one threshold, under the one tail that fits beyond it."""
+
+    def __init__(self, losses: Losses, threshold: float) -> None:
+        self._size, self._threshold = losses.size, threshold
+        beyond = losses.beyond(threshold)
+        entries = losses.truncation[losses.truncation <= threshold]
+        self._body = LossTerms(
+            Points.of(losses.amounts[~beyond & ~losses.censored]),
+            Points.of(losses.amounts[~beyond & losses.censored]),
+            Points.of(entries[entries > 0]),
+        )
+        tail_entries = np.maximum(losses.truncation[beyond], threshold)
+        tail = Losses(losses.amounts[beyond], losses.censored[beyond], tail_entries)
+        for terms, where in ((self._body, "up to"), (tail.terms, "above")):
+            if terms.exact.values.size < _FEWEST_IN_A_PART:
+                raise InvalidModelError(
+                    f"There are {terms.exact.values.size} different uncensored losses {where} "
+                    f"{threshold:g}, and each part of a splice needs {_FEWEST_IN_A_PART}. The "
+                    f"losses run from {losses.amounts[0]:g} to {losses.amounts[-1]:g}."
+                )
+        self._first_entry = float(entries.min())
+        self._passed = int(np.sum(losses.truncation[beyond] <= threshold))
+        self._entered = entries.size
+        self._fine, self._rough = self._body.condensed(BINS), self._body.condensed(ROUGH_BINS)
+        try:
+            self.tail = _fit(generalized_pareto(Summary.of(tail.fine), threshold), tail).fit
+        except NoFitError as error:
+            raise InvalidModelError(
+                f"No generalised Pareto tail fits the {tail.size} losses above {threshold:g}. "
+                f"{error} Try a lower threshold."
+            ) from None
+
+    def fit(self, family: str) -> SeverityFit:
+        """The fit's parameters are the body's, and `tail_probability`."""
+        search = SEARCHES[family](Summary.of(self._fine))
+        if family == "uniform":
+            search = replace(search, coordinates=self._flat(search), starts=[[]], ends=1)
+        estimated = _count_parameters(search, self._body) + 1 + self.tail.estimated
+        share = special.logit((self._passed + 0.5) / (self._entered + 1))
+        maximum = maximise(
+            partial(self._log_likelihood, search.law, self._fine),
+            partial(self._coordinates, search),
+            [[*start, share] for start in search.starts],
+            self._size,
+            rough=partial(self._log_likelihood, search.law, self._rough),
+        )
+        parameters = maximum.parameters
+        height = self._log_likelihood(search.law, self._body, parameters) + self.tail.log_likelihood
+        fit = Fit(parameters, maximum.standard_errors(), height, estimated, self._size)
+        body, probability = _split(search.law, parameters)
+        tail = GeneralizedPareto(**self.tail.parameters)
+        return SeverityFit(fit, Splice(body, tail, self._threshold, probability))
+
+    def _flat(self, search: Search) -> Callable[[Array], Parameters]:
+        """Cut off at the threshold, a uniform body is the same whatever its maximum beyond it."""
+        return lambda point: search.coordinates(point) | {"maximum": self._threshold}
+
+    def _coordinates(self, search: Search, point: Array) -> Parameters:
+        """The last coordinate is the log-odds of the tail among the losses that can be seen."""
+        parameters = search.coordinates(point[:-1])
+        seen = self._share_above(search.law(**parameters), as_array(self._first_entry))
+        return parameters | {TAIL_PROBABILITY: special.expit(point[-1] + np.log(seen))}
+
+    def _share_above(self, body: Parametric, amounts: Array) -> Array:
+        """P(body > amount), given that it is at most the threshold."""
+        whole = body.cdf(self._threshold)
+        if whole < 0.5:
+            return 1 - body.cdf(amounts) / whole
+        return (body.sf(amounts) - body.sf(self._threshold)) / whole
+
+    def _log_likelihood(
+        self, law: Callable[..., Parametric], terms: LossTerms, parameters: Parameters
+    ) -> float:
+        body, probability = _split(law, parameters)
+
+        def log_sf(amounts: Array) -> Array:
+            return np.log(probability + (1 - probability) * self._share_above(body, amounts))
+
+        weight = math.log1p(-probability) - math.log(body.cdf(self._threshold))
+        exact = terms.exact.total(body.log_pdf) + terms.exact.count * weight
+        beyond = terms.censored.total(log_sf) + special.xlogy(self._passed, probability)
+        return float(exact + beyond - terms.truncation.total(log_sf))
+
+
+def _split(law: Callable[..., Parametric], parameters: Parameters) -> tuple[Parametric, float]:
+    body = {name: value for name, value in parameters.items() if name != TAIL_PROBABILITY}
+    return law(**body), parameters[TAIL_PROBABILITY]

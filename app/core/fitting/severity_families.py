@@ -1,0 +1,181 @@
+"""For each claim size family: its coordinates, and where the search starts.
+
+Amounts enter the coordinates only as ratios to the data, so no fit depends on the currency unit.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import exp, log
+
+import numpy as np
+
+from app.core import severity
+from app.core.fitting.fit import Parameters
+from app.core.fitting.losses import LossTerms
+from app.core.fitting.maximum import Coordinates
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The exact losses in a few figures."""
+
+    centre: float
+    """The geometric mean."""
+    spread: float
+    """The standard deviation of the logarithms."""
+    mean: float
+    harmonic_mean: float
+    least: float
+    most: float
+    """Censored losses included."""
+    any_censored: bool
+    least_is_given: bool
+    """Whether the least loss is just the truncation point."""
+
+    @staticmethod
+    def of(terms: LossTerms) -> "Summary":
+        exact = terms.exact
+        log_mean = exact.total(np.log) / exact.count
+        return Summary(
+            centre=exp(log_mean),
+            spread=math.sqrt(exact.total(lambda x: (np.log(x) - log_mean) ** 2) / exact.count),
+            mean=float(exact.values @ exact.weights) / exact.count,
+            harmonic_mean=exact.count / exact.total(np.reciprocal),
+            least=float(exact.values[0]),
+            most=float(terms.censored.values.max(initial=exact.values[-1])),
+            any_censored=terms.censored.count > 0,
+            least_is_given=exact.values[0] in terms.truncation.values[:1],
+        )
+
+
+@dataclass(frozen=True)
+class Search:
+    law: Callable[..., severity.Parametric]
+    coordinates: Coordinates
+    starts: Sequence[Sequence[float]]
+    ends: int = 0
+    """How many parameters are estimated by an end of the data instead."""
+
+
+def _scaled(law: Callable[..., severity.Parametric], **start: float) -> Search:
+    """A family whose parameters are all positive."""
+
+    def coordinates(point: np.ndarray) -> Parameters:
+        return {name: value * exp(x) for (name, value), x in zip(start.items(), point, strict=True)}
+
+    return Search(law, coordinates, [[0.0] * len(start)])
+
+
+def _gamma_shape(log_ratio: float) -> float:
+    """Thom's approximation, from the logarithm of the arithmetic over the geometric mean."""
+    log_ratio = max(log_ratio, 1e-12)
+    return (1 + math.sqrt(1 + 4 * log_ratio / 3)) / (4 * log_ratio)
+
+
+def _gamma(data: Summary) -> Search:
+    shape = _gamma_shape(log(data.mean / data.centre))
+    return _scaled(severity.Gamma, shape=shape, scale=data.mean / shape)
+
+
+def _inverse_gamma(data: Summary) -> Search:
+    shape = _gamma_shape(log(data.centre / data.harmonic_mean))
+    return _scaled(severity.InverseGamma, shape=shape, scale=data.harmonic_mean * shape)
+
+
+def _inverse_gaussian(data: Summary) -> Search:
+    shape = data.mean / max(data.mean / data.harmonic_mean - 1, 1e-12)
+    return _scaled(severity.InverseGaussian, mean=data.mean, shape=shape)
+
+
+def _lognormal(data: Summary) -> Search:
+    def coordinates(x: np.ndarray) -> Parameters:
+        # Truncation moves the fit along a ridge on which mu falls with the square of sigma.
+        sigma = data.spread * exp(x[1])
+        return {"mu": log(data.centre) + x[0] * sigma * exp(x[1]), "sigma": sigma}
+
+    return Search(severity.Lognormal, coordinates, [[0.0, 0.0]])
+
+
+def _weibull(data: Summary) -> Search:
+    def coordinates(x: np.ndarray) -> Parameters:
+        shape = 1.28 / data.spread * exp(x[0])
+        return {"shape": shape, "scale": data.centre * exp(x[1] / shape)}
+
+    return Search(severity.Weibull, coordinates, [[0.0, 0.58]])
+
+
+def _burr(data: Summary) -> Search:
+    start = _scaled(severity.Burr, shape=1.0, power=1.8 / data.spread, scale=data.centre)
+    starts = [[0.0, 0.0, 0.0], [1.5, -0.3, data.spread], [-1.5, 1.0, -data.spread]]
+    return Search(start.law, start.coordinates, starts)
+
+
+def _pareto(data: Summary) -> Search:
+    shape = 1 / max(log(data.centre / data.least), 1e-12)
+    return Search(
+        severity.Pareto,
+        lambda x: {"shape": shape * exp(x[0]), "minimum": data.least},
+        [[0.0]],
+        ends=0 if data.least_is_given else 1,
+    )
+
+
+def generalized_pareto(data: Summary, location: float = 0.0) -> Search:
+    excess = data.centre - location if location else data.centre
+
+    def coordinates(x: np.ndarray) -> Parameters:
+        # Below a shape of −1 the likelihood is unbounded.
+        return {"shape": math.expm1(x[0]), "scale": excess * exp(x[1]), "location": location}
+
+    return Search(severity.GeneralizedPareto, coordinates, [[0.3, 0.0]])
+
+
+def _log_gamma(data: Summary) -> Search:
+    def coordinates(x: np.ndarray) -> Parameters:
+        scale = data.least * exp(-data.spread * exp(x[2]))
+        shape = (log(data.centre / scale) / data.spread) ** 2 * exp(x[0])
+        return {
+            "shape": shape,
+            "rate": shape / log(data.centre / scale) * exp(x[1]),
+            "scale": scale,
+        }
+
+    return Search(severity.LogGamma, coordinates, [[0.0, 0.0, -1.0]])
+
+
+def _scaled_beta(data: Summary) -> Search:
+    def coordinates(x: np.ndarray) -> Parameters:
+        a = _gamma_shape(log(data.mean / data.centre)) * exp(x[0])
+        scale = data.most * (1 + exp(x[2]))
+        return {"a": a, "b": a * (scale / data.mean - 1) * exp(x[1]), "scale": scale}
+
+    return Search(severity.ScaledBeta, coordinates, [[0.0, 0.0, -1.0]])
+
+
+def _uniform(data: Summary) -> Search:
+    def coordinates(x: np.ndarray) -> Parameters:
+        return {"minimum": data.least, "maximum": data.most * (1 + sum(map(exp, x)))}
+
+    starts = [[0.0] if data.any_censored else []]
+    return Search(severity.Uniform, coordinates, starts, ends=2 - len(starts[0]))
+
+
+SEARCHES: dict[str, Callable[[Summary], Search]] = {
+    "exponential": lambda data: _scaled(severity.Exponential, mean=data.mean),
+    "gamma": _gamma,
+    "lognormal": _lognormal,
+    "weibull": _weibull,
+    "inverse_gaussian": _inverse_gaussian,
+    "lomax": lambda data: _scaled(severity.Lomax, shape=2.0, scale=2.5 * data.centre),
+    "pareto": _pareto,
+    "generalized_pareto": generalized_pareto,
+    "burr": _burr,
+    "log_logistic": lambda data: _scaled(
+        severity.LogLogistic, shape=1.8 / data.spread, scale=data.centre
+    ),
+    "log_gamma": _log_gamma,
+    "inverse_gamma": _inverse_gamma,
+    "scaled_beta": _scaled_beta,
+    "uniform": _uniform,
+}

@@ -1,0 +1,80 @@
+"""What every route that reads a table shares: how to read it, and what was read."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from app.schemas.base import Output, Response, Schema, omitted_if_none
+
+ColumnName = Annotated[str, Field(min_length=1, max_length=200)]
+COLUMN_HINT = " Its name in any case, or its position as `#2`."
+
+MOST_LISTED_ROWS = 10_000
+
+Reason = Literal["blank", "zero", "negative", "not_a_number", "total", "below_truncation"]
+
+
+class TableRequest(Schema):
+    """Form fields are text, so numbers here are not strict."""
+
+    decimal_separator: Literal["point", "comma"] | None = Field(
+        None, description="Needed only where every number could be read both ways, as `1,234` can."
+    )
+    sheet: ColumnName | None = Field(
+        None, description="A workbook's sheet. Needed only where several have the columns."
+    )
+    encoding: Annotated[str, Field(min_length=1, max_length=40)] | None = Field(
+        None,
+        description="A text file's encoding, such as `windows-1250`. Needed only where a name "
+        "could be read in more than one.",
+    )
+    delimiter: Literal["comma", "semicolon", "tab", "pipe"] | None = Field(
+        None, description="What stands between a text file's cells. Detected if left out."
+    )
+    header_row: Annotated[int, Field(ge=0, le=200)] | None = Field(
+        None,
+        description="The row of the column names, counted from 1; 0 if there is none. Detected "
+        "if left out.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_forms_send_it(cls, fields: Any) -> Any:
+        """A browser sends a field that was left blank, and may join a list with commas."""
+        if not isinstance(fields, dict):
+            return fields
+        given = {name: value for name, value in fields.items() if value not in ("", [""], None)}
+        if isinstance(families := given.get("families"), list):
+            given["families"] = [
+                name.strip() for entry in families for name in str(entry).split(",") if name.strip()
+            ]
+        if isinstance(separator := given.get("decimal_separator"), str):
+            given["decimal_separator"] = {".": "point", ",": "comma"}.get(separator, separator)
+        return given
+
+
+class TableSource(Output):
+    """How the file was read."""
+
+    columns: list[str] = Field(description="The columns that were used, as the file names them.")
+    header_row: int = Field(description="The row of the column names; 0 if there is none.")
+    sheet: str | None = omitted_if_none("The workbook's sheet.")
+    encoding: str | None = omitted_if_none("The text's encoding.")
+    delimiter: str | None = omitted_if_none("What stands between cells, if there are several.")
+    decimal_separator: str | None = omitted_if_none("`point` or `comma`, if any cell shows it.")
+
+
+class LeftOutRow(Output):
+    row: int = Field(description="The row's number, counted from 1 as a spreadsheet does.")
+    reason: Reason = Field(description="Why it was left out.")
+    column: str = Field(description="The column of the cell at fault.")
+    text: str = Field(description="What that cell holds, cut to 40 characters.")
+
+
+class TableResponse(Response):
+    rows_read: int = Field(description="The rows below the header, less empty ones at the end.")
+    left_out_counts: dict[str, int] = Field(description="How many rows were left out, by reason.")
+    left_out: list[LeftOutRow] = Field(
+        description=f"The rows that were left out; at most the first {MOST_LISTED_ROWS:,}."
+    )
+    source: TableSource = Field(description="How the file was read.")

@@ -1,0 +1,128 @@
+"""Claim count laws fitted to a column of counts."""
+
+from typing import Any, get_args
+
+import numpy as np
+
+from app.core.budget import Notice
+from app.core.errors import InvalidModelError
+from app.core.fitting.counts import Counts
+from app.core.fitting.fit import Parameters
+from app.core.fitting.frequency import (
+    WITH_EXPOSURE,
+    ZERO_PROBABILITY,
+    fit_frequency,
+    log_probabilities,
+)
+from app.formats.tables import Column, Table
+from app.schemas.fits import (
+    FrequencyFamily,
+    FrequencyFitOut,
+    FrequencyFitRequest,
+    FrequencyFitResponse,
+)
+from app.schemas.frequency import FrequencySchema
+from app.services.fits.ranking import as_schema, nested, ranked, scores
+from app.services.uploads import named_column, read_upload, require_rows, table_report
+
+_LARGEST_COUNT = 1e9
+_EXPOSURE_RANGE = 1e-15, 1e15
+_LONGEST_TIME = 50.0
+_PLOTTED_COUNTS = 40
+_PLOTTED_FITS = 4
+
+
+def fit_frequencies(request: FrequencyFitRequest, content: bytes) -> FrequencyFitResponse:
+    table, data = _read_counts(request, content)
+    pooled = request.exposure_kind == "policies"
+    fitted: dict[str, Parameters] = {}
+
+    def fit(family: str) -> FrequencyFitOut:
+        found = fit_frequency(family, data, pooled=pooled)
+        fitted[family] = found.parameters
+        base = family.removeprefix("zero_modified_")
+        frequency: dict[str, Any] = {"family": base, **found.parameters}
+        errors = dict(found.standard_errors)
+        if base != family:
+            zero, error = frequency.pop(ZERO_PROBABILITY), errors.pop(ZERO_PROBABILITY)
+            frequency = {"family": "zero_modified", "base": frequency, ZERO_PROBABILITY: zero}
+            errors = nested("base", errors) | {ZERO_PROBABILITY: error}
+        as_schema(FrequencySchema, frequency).build()
+        return FrequencyFitOut(frequency=frequency, standard_errors=errors, **scores(family, found))
+
+    usual = WITH_EXPOSURE if data.has_exposure else get_args(FrequencyFamily)
+    fits, not_fitted = ranked(request.families or usual, fit)
+    best = {fit.family: fitted[fit.family] for fit in fits[:_PLOTTED_FITS]}
+    return FrequencyFitResponse(
+        observations=data.size,
+        claims=round(data.weights @ data.counts),
+        exposure=float(data.weights @ data.exposures),
+        fits=fits,
+        not_fitted=not_fitted,
+        plotted=_plotted(data, best, pooled),
+        **table_report(table, _notices(request, data, fits)),
+    )
+
+
+def _read_counts(request: FrequencyFitRequest, content: bytes) -> tuple[Table, Counts]:
+    count = Column(("column",), (request.column,))
+    exposure = named_column("exposure_column", request.exposure_column)
+    table = read_upload(request, content, [count, exposure])
+    table.require_numbers(count, zero_counts=True)
+    counts, exposures = table.numbers[count], np.ones(table.rows_read)
+    is_whole = (counts == np.floor(counts)) & (counts <= _LARGEST_COUNT)
+    table.refuse(~is_whole, count, "is not a whole number of claims, up to a billion.")
+    if exposure:
+        table.require_numbers(exposure)
+        exposures = table.numbers[exposure]
+        least, most = _EXPOSURE_RANGE
+        table.refuse(
+            (exposures < least) | (exposures > most), exposure, "is no plausible exposure."
+        )
+    require_rows(table, 1, count)
+    if not counts[table.kept].any():
+        raise InvalidModelError("Every count is 0, and a fit needs at least one claim.", "column")
+    return table, Counts.of(counts[table.kept], exposures[table.kept])
+
+
+def _notices(
+    request: FrequencyFitRequest, data: Counts, fits: list[FrequencyFitOut]
+) -> list[Notice]:
+    if not fits:
+        return [Notice("no_fit", "No family could be fitted: see `not_fitted`.")]
+    is_mixed = any(fit.family != "poisson" for fit in fits)
+    if is_mixed and request.exposure_kind == "time" and data.exposures.max() > _LONGEST_TIME:
+        detail = (
+            f"Each row was taken for one risk, though exposures reach {data.exposures.max():g}. "
+            "If rows pool policies, set `exposure_kind` to `policies`: only Poisson is the same "
+            "under both."
+        )
+        return [Notice("large_exposures", detail)]
+    return []
+
+
+def _plotted(data: Counts, fits: dict[str, Parameters], pooled: bool) -> dict[str, list[float]]:
+    """How many rows have each count, observed and under each fit, where counts are small."""
+    least, most = int(data.counts[0]), int(data.counts[-1])
+    counts = np.unique(np.rint(np.linspace(least, most, _PLOTTED_COUNTS)))
+    if data.has_exposure and most - least >= _PLOTTED_COUNTS:
+        step = max(data.counts.size // 1000, 1)
+        return {
+            "expected": (data.rate * data.exposures[::step]).tolist(),
+            "claims": data.counts[::step].tolist(),
+        }
+    rows = data.condensed()
+
+    def expected(family: str, count: float) -> float:
+        same = Counts(np.full(rows.counts.size, count), rows.exposures, rows.weights)
+        with np.errstate(all="ignore"):
+            return rows.weights @ np.exp(log_probabilities(family, fits[family], same, pooled))
+
+    # Where counts are too many to show, each one shown stands for those nearest to it.
+    edges = np.floor(np.concatenate([[least - 1], (counts[:-1] + counts[1:]) / 2, [most]])) + 0.5
+    observed = np.histogram(data.counts, edges, weights=data.weights)[0] / np.diff(edges)
+    return {
+        "counts": counts.tolist(),
+        "observed": observed.tolist(),
+        **{family: [float(expected(family, count)) for count in counts] for family in fits},
+    }

@@ -1,0 +1,75 @@
+"""Reads an upload as a request describes it, and reports what was read."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from app.core.budget import Notice
+from app.core.errors import InvalidModelError
+from app.formats.tables import Column, ReadOptions, Table, TableLimits, read_table
+from app.schemas.base import WarningOut
+from app.schemas.uploads import MOST_LISTED_ROWS, LeftOutRow, TableRequest, TableSource
+from app.settings import get_settings
+
+_MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+_MARK_NAMES = {mark: name for name, mark in _MARKS.items()}
+
+
+def named_column(field: str, name: str | None, *, numeric: bool = True) -> Column | None:
+    return Column((field,), (name,), numeric=numeric) if name else None
+
+
+def read_upload(request: TableRequest, content: bytes, columns: Sequence[Column | None]) -> Table:
+    settings = get_settings()
+    options = ReadOptions(
+        decimal_separator=_MARKS.get(request.decimal_separator or ""),
+        delimiter=_MARKS.get(request.delimiter or ""),
+        encoding=request.encoding,
+        sheet=request.sheet,
+        header_row=request.header_row,
+    )
+    limits = TableLimits(settings.max_unpacked_bytes, settings.max_rows)
+    return read_table(content, [column for column in columns if column], options, limits)
+
+
+def require_rows(table: Table, fewest: int, column: Column) -> None:
+    usable = int(table.kept.sum())
+    if usable < fewest:
+        left_out = f" Left out: {_tally(table)}." if usable < table.rows_read else ""
+        raise InvalidModelError(
+            f"The table has {usable} usable row(s), and needs at least {fewest}.{left_out}",
+            *column.field,
+        )
+
+
+def table_report(table: Table, notices: Iterable[Notice]) -> dict[str, Any]:
+    """The fields of a `TableResponse`."""
+    counts = table.left_out_counts()
+    notices = [*table.notices, *notices]
+    if left_out := sum(counts.values()):
+        listed = f"the first {MOST_LISTED_ROWS:,}" if left_out > MOST_LISTED_ROWS else "them"
+        detail = (
+            f"{left_out:,} of {table.rows_read:,} rows were left out: {_tally(table)}. `left_out` "
+            f"lists {listed}."
+        )
+        notices.insert(0, Notice("rows_left_out", detail))
+    grid = table.header.grid
+    return {
+        "warnings": [WarningOut(**asdict(notice)) for notice in notices],
+        "rows_read": table.rows_read,
+        "left_out_counts": counts,
+        "left_out": [LeftOutRow(**vars(row)) for row in table.left_out(MOST_LISTED_ROWS)],
+        "source": TableSource(
+            columns=list(table.names.values()),
+            header_row=table.header.row,
+            sheet=grid.sheet,
+            encoding=grid.encoding,
+            delimiter=_MARK_NAMES.get(grid.delimiter or ""),
+            decimal_separator=_MARK_NAMES.get(table.decimal_separator or ""),
+        ),
+    }
+
+
+def _tally(table: Table) -> str:
+    counts = table.left_out_counts()
+    return ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in counts.items())
