@@ -1,0 +1,1 @@
+"""Compiled loops. Their modules load numba, so callers import them when they first need them."""

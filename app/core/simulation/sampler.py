@@ -1,0 +1,75 @@
+"""What every source of scenarios offers, and what it is expected to cost."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Array
+
+# Nanoseconds. They size chunks and budgets, and are never measured, so that a run repeats exactly.
+CALL = 60_000.0
+TABLE = 3_000_000.0
+TABLED_DRAW = 4.0
+EXACT_DRAW = 300.0
+COUNT_DRAW = 40.0
+ARRAY_PASS = 2.0
+
+
+@dataclass(frozen=True)
+class Cost:
+    """In nanoseconds."""
+
+    once: float = 0.0
+    each_scenario: float = 0.0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.once + other.once, self.each_scenario + other.each_scenario)
+
+    @staticmethod
+    def summed(costs: Iterable["Cost"]) -> "Cost":
+        return sum(costs, Cost())
+
+    def operations(self, scenarios: float) -> float:
+        """In the units of `Budget`."""
+        return (self.once + scenarios * self.each_scenario) / 10
+
+
+class Losses(NamedTuple):
+    amounts: Array
+    rough: Array | None = None
+    """Where lines were joined by their ranks: the same draws, ranked in smaller pools."""
+
+    @property
+    def rough_or_exact(self) -> Array:
+        return self.amounts if self.rough is None else self.rough
+
+
+class Sampler(ABC):
+    """The total loss of a portfolio, drawn part by part."""
+
+    cost: Cost
+    least: float
+    most: float
+    """No total lies outside these two."""
+    width: int = 1
+    """The numbers held at once for each scenario."""
+    is_reordered: bool = False
+    """Whether the scenarios of one call depend on each other, through their ranks."""
+
+    @abstractmethod
+    def parts(self, rng: np.random.Generator, size: int) -> Iterator[Losses]:
+        """The losses of each line or group in turn."""
+
+    def draw(self, rng: np.random.Generator, size: int) -> Losses:
+        return self.total(self.parts(rng, size))
+
+    def total(self, parts: Iterable[Losses]) -> Losses:
+        each = iter(parts)
+        total = next(each)
+        for part in each:
+            rough = total.rough_or_exact + part.rough_or_exact if self.is_reordered else None
+            total = Losses(total.amounts + part.amounts, rough)
+        return total

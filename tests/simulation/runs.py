@@ -1,0 +1,50 @@
+"""Simulations run straight through the core, without a request."""
+
+from functools import reduce
+
+import numpy as np
+
+from app.core.budget import Budget
+from app.core.portfolios import Individual, RiskGroup
+from app.core.simulation.distribution import SimulatedDistribution
+from app.core.simulation.portfolios import sampler_of
+from app.core.simulation.runs import Layout, Summary, run_chunk
+from app.core.tail import Tail
+
+LIGHT = Tail.bounded()
+
+
+def like_risks(count, severity, copula=None, probability=1.0, aggregate=None):
+    return Individual((RiskGroup(None, count, probability, severity),), copula, aggregate)
+
+
+class Repeated:
+    """One portfolio simulated under many seeds, with its tables made once."""
+
+    def __init__(self, portfolio, scenarios, *, tail=LIGHT, amounts=(), parts=0, chunk=None):
+        self.sampler = sampler_of(portfolio)
+        self.layout = Layout.of(self.sampler, scenarios, parts)
+        if chunk:
+            self.layout = Layout(scenarios, chunk, chunk)
+        self.tail, self.amounts, self.parts = tail, amounts, parts
+
+    def __call__(self, seed=1, budget=None):
+        amounts = np.array(self.amounts, dtype=float)
+        chunks = (
+            run_chunk(self.sampler, self.layout, seed, index, amounts, self.parts > 0)
+            for index in range(self.layout.chunks)
+        )
+        summary = reduce(Summary.merged, chunks)
+        pool = self.layout.block_scenarios
+        return SimulatedDistribution(
+            lambda: summary, self.sampler, self.tail, budget or Budget(), pool, self.amounts
+        )
+
+
+def simulate(portfolio, scenarios, *, seed=1, budget=None, **options):
+    return Repeated(portfolio, scenarios, **options)(seed, budget)
+
+
+def assert_agrees(estimate, truth, slack=0.0):
+    """Within two half widths, which is about four standard errors."""
+    assert abs(estimate.value - truth) <= 2 * estimate.error + slack, (estimate, truth)
