@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from app.core.premiums import principles
+from app.core.premiums.pricing import check_serves
 from app.core.premiums.principles import Principle
-from app.schemas.base import Level, Number, Probability, Schema, one_of
-from app.schemas.quantities import Amount, PositiveAmount, at_least
+from app.schemas.base import Level, Number, Probability, one_of
+from app.schemas.quantities import Amount, CheckedSchema, PositiveAmount, at_least
 
 Approximation = Literal[
     "normal",
@@ -32,9 +33,13 @@ _PRINCIPLE = "The premium principle."
 _LEVEL = "A probability such as 0.995."
 
 
-class _Principle(Schema):
+class _Principle(CheckedSchema):
     principle: str
     approximation: Approximation | None = Field(None, description=APPROXIMATION_DESCRIPTION)
+
+    def check(self) -> None:
+        if self.approximation:
+            check_serves(self.approximation, self.principle)
 
     def build(self) -> Principle:
         """The core function of the same name, given this schema's other fields."""

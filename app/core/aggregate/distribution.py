@@ -46,7 +46,7 @@ class LossDistribution(ABC):
 
     @abstractmethod
     def survival(self, amount: float, tolerance: float) -> Estimate:
-        """P(S > amount). It need not be nearer than a quarter of the probability floor."""
+        """P(S > amount). It need not be nearer than the probability floor."""
 
     @abstractmethod
     def mass(self, amount: float, tolerance: float) -> Estimate:
@@ -112,10 +112,12 @@ class LossDistribution(ABC):
         return self.integrate(lambda _, s: distortion(s), 0.0, self.upper, tolerance)
 
 
-def exponential_figure(value: float, error: float, rate: float, tail: Tail) -> Estimate:
+def exponential_figure(formula: Callable[[float], float], rate: float, tail: Tail) -> Estimate:
     """A figure made of E exp(rate × S), or the reason that it has none."""
+    value = formula(rate) if rate <= tail.decay_rate * (1 + 1e-12) else math.inf
     if math.isfinite(value):
-        return Estimate(value, error)
+        # Near the end of its range the figure is as uncertain as a small change of rate makes it.
+        return Estimate(value, abs(value - formula(rate * (1 - 4e-13))) + 1e-12 * abs(value))
     if rate >= tail.decay_rate * (1 - 1e-12):
         return Estimate.missing(tail.no_exponential_moment_reason(rate))
     return Estimate.missing(TOO_LARGE)

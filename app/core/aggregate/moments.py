@@ -49,7 +49,7 @@ class Moments:
 
 
 def rounded_cumulants(cumulants: Cumulants, tail: Tail) -> list[Estimate]:
-    """Cumulants from formulas, with their rounding errors and the reason for any that is infinite."""
+    """Cumulants from formulas, each with its rounding error or the reason it is infinite."""
     deviation = math.sqrt(max(cumulants.variance, 0.0))
     # Amounts are known to rounding, which weighs more the narrower the law.
     narrowness = cumulants.mean / deviation if deviation else 0.0

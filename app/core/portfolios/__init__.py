@@ -1,4 +1,4 @@
-"""Portfolios: immutable descriptions of what is insured. `engines` turns one into a distribution."""
+"""Immutable descriptions of what is insured. `engines` turns one into a distribution."""
 
 from app.core.portfolios.models import (
     Collective,

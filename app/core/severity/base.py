@@ -73,6 +73,26 @@ class Severity(ABC):
         marks = np.unique(np.clip(marks[marks > 0], NEAR, min(self.upper, FAR)))
         return resolved_edges(self.sf, np.append(0.0, graded(marks)))
 
+    @cached_property
+    def edge_survivals(self) -> Array:
+        return self.sf(self.panels)
+
+    def rough_isf(self, q: float) -> float:
+        """The quantile to within its panel, at no cost: enough to choose a scale."""
+        logs = np.log(np.maximum(self.edge_survivals, 1e-300))
+        return float(np.interp(-math.log(max(q, 1e-300)), -logs, self.panels))
+
+    @cached_property
+    def typical_amount(self) -> float:
+        """The median of the claims above 0, roughly, and never 0."""
+        return max(self.rough_isf(float(self.edge_survivals[0]) / 2), NEAR)
+
+    @cached_property
+    def negligible_beyond(self) -> float:
+        """Capping claims here moves their mean by less than rounding."""
+        weights = self.panels[1:] * self.edge_survivals[:-1]
+        return float(self.panels[1 + np.flatnonzero(weights >= 1e-19 * weights.max())[-1]])
+
     def cdf(self, x: ArrayLike) -> Array:
         return 1 - self.sf(x)
 

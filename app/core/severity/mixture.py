@@ -14,11 +14,25 @@ from app.core.atoms import Atoms
 from app.core.cumulants import Cumulants
 from app.core.quadrature import log_sum_exp
 from app.core.severity.base import Severity
-from app.core.severity.discrete import log_mean_exp
+from app.core.severity.discrete import Discrete, log_mean_exp
 from app.core.tail import Tail
 
 Part = tuple[Severity, float]
 """A law and the logarithm of its weight: a weight that underflows still shapes the tail."""
+
+
+_MOST_PARTS_KEPT_APART = 16
+
+
+def _with_atoms_pooled(parts: list[Part]) -> list[Part]:
+    """Thousands of fixed benefits cost no more than one discrete law."""
+    listed = [(law, weight) for law, weight in parts if isinstance(law, Discrete) and weight > -600]
+    if not listed:
+        return parts
+    amounts = np.concatenate([law.atoms.amounts for law, _ in listed])
+    masses = np.concatenate([math.exp(weight) * law.atoms.masses for law, weight in listed])
+    others = [(law, w) for law, w in parts if not (isinstance(law, Discrete) and w > -600)]
+    return [*others, (Discrete(amounts, masses), math.log(masses.sum()))]
 
 
 class Mixture(Severity):
@@ -39,6 +53,7 @@ class Mixture(Severity):
             for inner, inner_weight in (law.parts if isinstance(law, Mixture) else [(law, 0.0)])
             if outer_weight > -math.inf
         ]
+        flat = _with_atoms_pooled(flat) if len(flat) > _MOST_PARTS_KEPT_APART else flat
         flat.sort(key=lambda part: (part[0].lower, part[0].upper))
         total = log_sum_exp(np.array([weight for _, weight in flat]))
         self.parts: list[Part] = [(law, weight - total) for law, weight in flat]

@@ -1,0 +1,208 @@
+"""The loss distribution of any model that has a transform, computed by FFT to a tolerance."""
+
+import math
+
+from app.core.aggregate.curve import Curve, Reading
+from app.core.aggregate.distribution import STEP_ALLOWANCE, Integrand, LossDistribution
+from app.core.aggregate.lattice_integral import integrate_survival
+from app.core.aggregate.lattice_model import LatticeModel
+from app.core.aggregate.moments import Moments
+from app.core.aggregate.window import Window, is_noise
+from app.core.aggregate.windows import FARTHEST, NEAREST, Windows
+from app.core.atoms import SAME_AMOUNT, common_unit
+from app.core.budget import Budget
+from app.core.estimate import FFT, PROBABILITY_FLOOR, Estimate
+from app.core.tail import Tail
+
+_BELOW_SPAN = 1e-18
+_TOO_FAR = "The quantile lies too far out in the tail to be computed."
+
+
+class LatticeDistribution(LossDistribution):
+    def __init__(self, model: LatticeModel, budget: Budget) -> None:
+        self.model, self.budget = model, budget
+        self._windows = Windows(model, budget)
+
+    def _serving(self, amount: float) -> Window:
+        self.budget.require(self.model.cost(4096), "The coarsest lattice for this portfolio")
+        self.budget.spend(5e3)
+        return self._windows.serving(amount)
+
+    @property
+    def tail(self) -> Tail:
+        return self.model.tail
+
+    @property
+    def upper(self) -> float:
+        return self.model.upper
+
+    @property
+    def is_continuous(self) -> bool:
+        return not self.model.atom_amounts.size or self.model.atomic_mass < 1e-15
+
+    def moments(self, tolerance: float) -> Moments:
+        return self.model.moments(tolerance)
+
+    def mean(self, tolerance: float) -> Estimate:
+        return self.model.mean(tolerance)
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        return self.model.log_mgf(rate, tolerance)
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        return self.model.tilted_mean(rate, tolerance)
+
+    def survival(self, amount: float, tolerance: float) -> Estimate:
+        if amount * (1 + SAME_AMOUNT) >= self.upper:
+            return Estimate(0.0)
+        if amount <= 0:
+            return self.model.any_loss if amount == 0 else Estimate(1.0)
+        if amount < self.model.span[0]:
+            return Estimate(1.0, _BELOW_SPAN, FFT)
+        return (
+            self._serving(amount)
+            .estimate(lambda curve: curve.survival(amount), lambda p: _allowed(p, tolerance))
+            .clipped(0.0, 1.0)
+        )
+
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        if amount == 0:
+            return self.cdf(0.0, tolerance)
+        atoms = self.model.atom_amounts
+        if not atoms.size or not atoms[0] * (1 - SAME_AMOUNT) <= amount <= self.upper * (
+            1 + SAME_AMOUNT
+        ):
+            return Estimate(0.0)
+        if self.model.atomic_mass <= _BELOW_SPAN or amount < self.model.span[0]:
+            return Estimate(0.0, _BELOW_SPAN, FFT)
+        window = self._serving(amount)
+        steps = window.steps
+        known = Estimate(0.0, 0.0, FFT)
+        if steps and (found := steps.mass_at(amount)) is not None:
+            known = Estimate(found, 2 * steps.noise.at_amount(amount) + 1e-14, FFT)
+        unit = common_unit(atoms)
+        off_unit = unit and abs(math.remainder(amount, unit)) > 2 * SAME_AMOUNT * amount
+        if window.knows_every_atom or off_unit:
+            return known.clipped(0.0, 1.0)
+
+        def hidden(curve: Curve) -> Reading:
+            """An atom that is not known shows as roughness, or is part of the grain."""
+            reading = curve.survival(amount)
+            return Reading(0.0, 3 * reading.local, reading.noise)
+
+        unknown = window.estimate(hidden, lambda _: _allowed(known.value, tolerance) / 2)
+        at_most = max(self.model.atomic_mass - window.known_mass, 0.0) + 1e-14
+        return (known + unknown.clipped(0.0, at_most)).clipped(0.0, 1.0)
+
+    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        if amount >= self.upper:
+            return Estimate(0.0)
+        mean = self.mean(tolerance)
+        if not mean.exists or amount <= self.model.span[0]:
+            return mean - amount
+        limited = self._serving(amount).estimate(
+            lambda curve: curve.limited_mean(amount),
+            lambda value: tolerance * abs(mean.value - value) - mean.error,
+        )
+        found = (mean - limited).clipped(0.0, math.inf)
+        if found.meets(tolerance) or found.value > 1e-4 * mean.value:
+            return found
+        # Far in the tail the difference is rounding, so the tail itself is integrated.
+        direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
+        return direct.clipped(0.0, math.inf) if direct.error < found.error else found
+
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        self._serving(min(self.model.rough_quantile(0.999), upper, FARTHEST))
+        return integrate_survival(self._windows, integrand, lower, upper, tolerance)
+
+    def quantile(self, level: float, tolerance: float) -> Estimate:
+        beyond = 1 - level
+        allowance = min(STEP_ALLOWANCE, beyond / 2, level / 2)
+        if self.model.any_loss.value <= beyond + allowance:
+            return Estimate(0.0, 0.0, self.model.any_loss.method)
+        window = self._window_of_quantile(level, allowance)
+        if window is None:
+            return Estimate.missing(_TOO_FAR, FFT)
+        found = _quantile_within(window, beyond, allowance, tolerance)
+        if not found.meets(tolerance) and beyond < 1e-4:
+            tilted = self._windows.tilted(found.value)
+            deeper = tilted and _quantile_within(tilted, beyond, allowance, tolerance)
+            found = deeper if deeper and deeper.error < found.error else found
+        found = found.clipped(0.0, self.upper)
+        return found if math.isfinite(found.error) else Estimate.missing(_TOO_FAR, FFT)
+
+    def _window_of_quantile(self, level: float, allowance: float) -> Window | None:
+        start = self.model.span[0]
+        window = self._serving(min(self.model.rough_quantile(level), FARTHEST))
+        too_small: list[Window] = []
+        settled = False
+        while True:
+            curve = window.ladder[-1] if settled else window.finest
+            step = curve.smooth.step if curve.smooth else 0.0
+            near = curve.rough_inverse(1 - level + allowance * window.is_exact) + 2 * step
+            if near > window.end and window.end <= min(self.upper, FARTHEST):
+                too_small.append(window)
+                window, settled = self._serving(start + 4 * (window.end - start)), False
+            elif near < self._windows.nearest_served(window) and near > NEAREST:
+                smaller = self._serving(near)
+                if smaller is window or smaller in too_small:
+                    return window
+                window, settled = smaller, False
+            elif settled:
+                return None if near > FARTHEST and math.isinf(self.upper) else window
+            else:
+                settled = True  # The coarsest lattice chose this window; the finer ones must agree.
+
+
+def _allowed(probability: float, tolerance: float) -> float:
+    # The floor falls with a fine tolerance, for callers that go on to multiply or subtract.
+    return max(tolerance * abs(probability), min(PROBABILITY_FLOOR, 1e-4 * tolerance) / 4)
+
+
+def _quantile_within(window: Window, beyond: float, allowance: float, tolerance: float) -> Estimate:
+    """Invert the finest lattice, and turn the survival function's error into one of amount."""
+    while True:
+        curve = window.ladder[-1]
+        amount = min(curve.inverse(beyond), window.end)
+        target = beyond
+        if curve.steps:
+            earlier = curve.inverse(beyond + allowance)
+            index = curve.steps.count_up_to(earlier * (1 - 4 * SAME_AMOUNT))
+            if index < curve.steps.amounts.size and curve.steps.amounts[index] <= amount:
+                amount, target = float(curve.steps.amounts[index]), beyond + allowance
+        reading = _survival_near(window, amount)
+        error = _amount_error(window, amount, target, reading.local + reading.noise)
+        if error <= tolerance * amount or is_noise(reading) or not window.refine():
+            return Estimate(amount, error, FFT)
+
+
+def _survival_near(window: Window, amount: float) -> Reading:
+    return window.compared(lambda curve: curve.survival(amount, central=True))
+
+
+def _amount_error(window: Window, amount: float, target: float, error: float) -> float:
+    curve = window.finest
+    if curve.smooth and not curve.steps:
+        density = curve.smooth.value_and_density(amount)[1]
+        if 0 < error < density * curve.smooth.step / 64:
+            return 1.25 * error / density + 2e-14 * amount
+    for _ in range(3):
+        ends = [curve.inverse(target + error), curve.inverse(target - error)]
+        if math.isinf(ends[1]):
+            return math.inf
+        # The error may be larger at the ends of the interval than in its middle.
+        readings = [_survival_near(window, min(end, window.end)) for end in ends if end != amount]
+        widest = max((reading.local + reading.noise for reading in readings), default=0.0)
+        if widest <= 1.01 * error:
+            break
+        error = 1.25 * widest
+    lowest = 0.0 if ends[0] <= curve.start + _first_cells(curve) else ends[0]
+    spread = max(amount - lowest, ends[1] - amount)
+    return spread + 2e-14 * amount if spread else 0.0
+
+
+def _first_cells(curve: Curve) -> float:
+    """An interval that reaches these may reach anywhere below."""
+    return 2 * curve.smooth.step if curve.smooth else -math.inf

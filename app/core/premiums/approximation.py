@@ -1,0 +1,70 @@
+"""What all approximations of a total loss share.
+
+An approximation is a loss distribution that gives only some figures, each right to rounding. How
+far a figure is from the truth is found by asking the exact distribution for it too.
+"""
+
+from app.core.aggregate.distribution import Integrand, LossDistribution
+from app.core.aggregate.moments import Moments
+from app.core.estimate import Estimate
+from app.core.tail import Tail
+
+UNSAFE = "unsafe_approximation"
+
+BY_MOMENTS = ("net", "expected_value", "variance", "standard_deviation")
+BY_QUANTILES = ("quantile", "tvar", "cost_of_capital")
+BY_TILTS = ("exponential", "esscher")
+BY_DISTORTIONS = ("proportional_hazard", "wang", "dual_power")
+EVERY_PRINCIPLE = BY_MOMENTS + BY_TILTS + BY_QUANTILES + BY_DISTORTIONS
+
+
+class Approximation(LossDistribution):
+    """By default it shares the exact loss's moments and has no atoms."""
+
+    def __init__(self, exact: LossDistribution) -> None:
+        self.exact = exact
+
+    @property
+    def tail(self) -> Tail:
+        return Tail()
+
+    def moments(self, tolerance: float) -> Moments:
+        return self.exact.moments(tolerance)
+
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        return Estimate(0.0)
+
+    def tvar(self, level: float, tolerance: float) -> Estimate:
+        quantile = self.quantile(level, tolerance)
+        return (
+            quantile + self.stop_loss(quantile.value, tolerance) / (1 - level)
+            if quantile.exists
+            else quantile
+        )
+
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        raise NotImplementedError
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        raise NotImplementedError
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        raise NotImplementedError
+
+
+class Unavailable(Approximation):
+    """An approximation that cannot be fitted to this loss, and says why for every figure."""
+
+    def __init__(self, exact: LossDistribution, reason: str) -> None:
+        super().__init__(exact)
+        self._missing = Estimate.missing(reason)
+
+    def moments(self, tolerance: float) -> Moments:
+        return Moments(*[self._missing] * 5)
+
+    def _no_figure(self, *_: object, **__: object) -> Estimate:
+        return self._missing
+
+    survival = mass = quantile = stop_loss = log_mgf = tilted_mean = distorted_mean = _no_figure

@@ -1,0 +1,103 @@
+"""Fits a named approximation to a loss's moments, and says when it is unsafe."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numpy.polynomial import Polynomial
+
+from app.core.aggregate.distribution import LossDistribution
+from app.core.aggregate.single import SingleClaim
+from app.core.budget import Budget
+from app.core.premiums import normal_power as formulas
+from app.core.premiums import translated
+from app.core.premiums.approximation import (
+    BY_MOMENTS,
+    BY_QUANTILES,
+    EVERY_PRINCIPLE,
+    UNSAFE,
+    Unavailable,
+)
+from app.core.severity import Discrete, Lognormal
+
+_LARGEST_SKEWNESS_GAP = 0.3  # for a law that does not match the skewness
+_LARGEST_SKEWNESS = 1.0
+_LEAST_SKEWNESS = 1e-5  # Below this the shift of a translated law swamps its digits.
+_POLYNOMIALS: dict[str, Callable[..., Polynomial]] = {
+    "wilson_hilferty": formulas.wilson_hilferty,
+    "wilson_hilferty_series": formulas.wilson_hilferty_series,
+    "normal_power_2": formulas.normal_power_2,
+    "normal_power_3": formulas.normal_power_3,
+}
+
+
+@dataclass(frozen=True)
+class Needs:
+    moments: int
+    principles: tuple[str, ...]
+
+
+MOMENT_APPROXIMATIONS = {
+    "normal": Needs(2, EVERY_PRINCIPLE),
+    "lognormal": Needs(2, EVERY_PRINCIPLE),
+    "translated_gamma": Needs(3, EVERY_PRINCIPLE),
+    "translated_inverse_gaussian": Needs(3, EVERY_PRINCIPLE),
+    "gamma_inverse_gaussian_mixture": Needs(4, BY_MOMENTS + BY_QUANTILES),
+    "wilson_hilferty": Needs(3, BY_MOMENTS + BY_QUANTILES),
+    "wilson_hilferty_series": Needs(3, BY_MOMENTS + BY_QUANTILES),
+    "normal_power_2": Needs(3, BY_MOMENTS + BY_QUANTILES),
+    "normal_power_3": Needs(4, BY_MOMENTS + BY_QUANTILES),
+}
+
+
+def fitted_to_moments(
+    name: str, exact: LossDistribution, budget: Budget, tolerance: float
+) -> LossDistribution:
+    moments = exact.moments(tolerance)
+    if moments.variance.value == 0:
+        return SingleClaim(Discrete.constant(moments.mean.value))
+    figures = [moments.mean, moments.standard_deviation, moments.skewness, moments.excess_kurtosis]
+    needed = figures[: MOMENT_APPROXIMATIONS[name].moments]
+    if reason := next((figure.reason for figure in needed if not figure.exists), None):
+        return Unavailable(exact, f"`{name}` needs the first {len(needed)} moments. {reason}")
+    mean, deviation, *shape = (figure.value for figure in needed)
+
+    def warn(complaint: str) -> None:
+        budget.warn(UNSAFE, f"`{name}` {complaint}.")
+
+    skewness = moments.skewness.value
+    if any(
+        figure.error > max(1e-3, tolerance) * max(abs(figure.value), 1) for figure in needed[2:]
+    ):
+        warn("rests on a skewness or kurtosis that is known only roughly here")
+    if not shape:
+        spread = deviation / mean if name == "lognormal" else 0.0
+        _check_skewness_gap(skewness, spread * (3 + spread * spread), warn)
+        if name == "normal":
+            return formulas.Normal(exact, mean, deviation, warn)
+        return translated.Translated(exact, Lognormal.from_moments(mean, deviation**2), 0.0)
+    if abs(skewness) > _LARGEST_SKEWNESS:
+        warn(
+            f"is unsafe at a skewness above {_LARGEST_SKEWNESS:g}, and this loss has {skewness:.3g}"
+        )
+    if name in _POLYNOMIALS:
+        return formulas.ScorePolynomial(exact, mean, deviation, _POLYNOMIALS[name](*shape), warn)
+    if not _LEAST_SKEWNESS <= skewness <= 1e4:
+        return Unavailable(
+            exact,
+            f"`{name}` needs a skewness between 1e-5 and 1e4, and this loss has {skewness:.3g}.",
+        )
+    if name == "translated_gamma":
+        return translated.translated_gamma(exact, mean, deviation, skewness)
+    if name == "translated_inverse_gaussian":
+        return translated.translated_inverse_gaussian(exact, mean, deviation, skewness)
+    mixture = translated.GammaInverseGaussianMixture(exact, mean, deviation, *shape)
+    if not mixture.is_distribution:
+        warn(f"is no distribution: its weight of {mixture.weight:.3g} makes the density negative")
+    return mixture
+
+
+def _check_skewness_gap(skewness: float, its_own: float, warn: Callable[[str], None]) -> None:
+    if not abs(skewness - its_own) <= _LARGEST_SKEWNESS_GAP:
+        true = f"{skewness:.3g}" if math.isfinite(skewness) else "no finite skewness"
+        warn(f"is unsafe: its skewness is {its_own:.3g}, and this loss has {true}")
