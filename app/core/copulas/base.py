@@ -69,6 +69,10 @@ class Copula(ABC):
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         """The logit of P(V ≤ second | U = first). `first` is finite."""
 
+    def exceedance(self, first: ArrayLike, second: ArrayLike) -> Array:
+        """P(V > second | U = first)."""
+        return special.expit(-self.conditional(first, second))
+
     def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
         """The inverse of `conditional` in its second argument."""
         first, level = np.broadcast_arrays(as_array(first), as_array(level))

@@ -74,6 +74,11 @@ class Factor(ABC):
     def crossing(self, scores: ArrayLike, levels: ArrayLike) -> Array:
         """The value of the factor at which P(U ≤ u | factor) has the given logit."""
 
+    @property
+    def width(self) -> float:
+        """The change in the factor over which a conditional probability changes markedly."""
+        return 1.0
+
 
 @dataclass(frozen=True)
 class Frailty(Factor):
@@ -135,6 +140,10 @@ class NormalFactor(Factor):
     def crossing(self, scores: ArrayLike, levels: ArrayLike) -> Array:
         own = math.sqrt(1 - self.correlation) * normal_score(levels)
         return (self.scale * as_array(scores) - own) / max(math.sqrt(self.correlation), 1e-100)
+
+    @property
+    def width(self) -> float:
+        return math.sqrt((1 - self.correlation) / max(self.correlation, 1e-100))
 
     def _noise(self, scores: ArrayLike, values: ArrayLike) -> Array:
         spread = math.sqrt(1 - self.correlation)

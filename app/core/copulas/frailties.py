@@ -134,19 +134,19 @@ class LogOfStable(FactorLaw):
     def edges(self, depth: float) -> Array:
         logits = ladder(depth)
         # Both terms at the same level: near enough to the quantiles, and wider.
-        edges = (self.theta - 1) * (self._kanter(softplus(logits)) - log_softplus(-logits))
+        edges = (self.theta - 1) * (self.kanter(softplus(logits)) - log_softplus(-logits))
         return _with_inner(edges, self.theta * np.array([0.02, 0.1, 0.4, 1.2, 3.0, 7.0]))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return (self.theta - 1) * (
-            self._kanter(rng.standard_exponential(size)) + rng.gumbel(size=size)
+            self.kanter(rng.standard_exponential(size)) + rng.gumbel(size=size)
         )
 
     @property
     def _exponents(self) -> tuple[float, float]:
         return 1 / self.theta, (self.theta - 1) / self.theta
 
-    def _kanter(self, depth: Array) -> Array:
+    def kanter(self, depth: Array) -> Array:
         """L at the uniform u = 1 − exp(−depth), in a form that holds as theta nears 1."""
         alpha, beta = self._exponents
         depth = np.clip(depth, 1e-9, DEEPEST)
@@ -166,20 +166,20 @@ class LogOfStable(FactorLaw):
         return depths, self._log_rise(depths)
 
     def _log_rise(self, depths: Array) -> Array:
-        return np.log(np.maximum(self._kanter(depths) - self._kanter(np.zeros(1)), 1e-300))
+        return np.log(np.maximum(self.kanter(depths) - self.kanter(np.zeros(1)), 1e-300))
 
     def _zolotarev(self, values: Array) -> Array:
         """The density of Gumbel + L, on panels that follow the Gumbel term."""
         depths, log_rises = self._kanter_table
         offsets = np.array([-36, -22, -12, -6, -3, -1, 0.3, 1.3, 2.2, 3, 3.8])
-        rises = softplus(values[:, None] + offsets - self._kanter(np.zeros(1)))
+        rises = softplus(values[:, None] + offsets - self.kanter(np.zeros(1)))
         cuts = first = np.interp(np.log(np.maximum(rises, 1e-300)), log_rises, depths)
         for _ in range(3 if self.theta < 1.01 else 0):
             cuts = np.maximum(cuts + first - np.interp(self._log_rise(cuts), log_rises, depths), 0)
         fixed = np.minimum(np.array([0, 0.7, 1.5, 3, 5, 8, 12]), cuts[:, -1:])
         cuts = np.sort(np.hstack([fixed, cuts]), axis=1)
         nodes, weights = gauss_rule(cuts[:, :-1], cuts[:, 1:], 10)
-        gap = np.minimum(self._kanter(nodes) - values[:, None, None], DEEPEST)
+        gap = np.minimum(self.kanter(nodes) - values[:, None, None], DEEPEST)
         return (weights * np.exp(gap - np.exp(gap) - nodes)).sum(axis=(1, 2))
 
 

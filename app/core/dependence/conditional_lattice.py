@@ -1,0 +1,256 @@
+"""The survival function of a sum of policies on a lattice, for a batch of values of the factor.
+
+Each law goes onto the lattice as in `aggregate.discretise`. That is linear in the law's survival
+function, so one sparse matrix, made once, serves every value of the factor.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, sparse
+
+from app.core.aggregate.discretise import _KERNEL
+from app.core.aggregate.grid import OVERHANG, Grid
+from app.core.arrays import Array, ComplexArray
+from app.core.budget import Budget
+from app.core.copulas import Factor
+from app.core.dependence.atom_masses import AtomMasses, log1p
+from app.core.dependence.conditioning import CONDITIONAL_LEVELS
+from app.core.dependence.margins import Margin, lagrange_shares
+from app.core.quadrature import edges_within, rule_between
+
+FactorAt = Callable[[np.ndarray], Factor]
+"""The factor for some of a batch of values, given by their places: a t copula has their scales."""
+
+_LOWEST_CUT = -28.0
+_MOST_CUTS = 250
+_MOST_ENTRIES = 400_000
+_VANISHING = -45.0
+_LARGEST_POOLED_ODDS = 0.6
+_FEWEST_POOLED = 6
+
+
+def cut_levels(factor: Factor, values: Array, depth: float) -> Array:
+    """Levels between which the conditional law is smooth, for all of these values at once.
+
+    They are rounded to binary fractions, so that values with like laws share their cuts.
+    """
+    levels = factor.conditional_quantile(CONDITIONAL_LEVELS[:, None], values)
+    levels = np.clip(levels, -1e3, 1e3)
+    gaps = np.diff(levels, axis=0)
+    gaps = np.minimum(np.vstack([gaps[:1], gaps]), np.vstack([gaps, gaps[-1:]]))
+    steps = np.exp2(np.floor(np.log2(np.clip(1.4 * gaps, 1e-13, 4.0))))
+    cuts = np.unique(np.rint(levels / steps) * steps)
+    return cuts[(cuts > _LOWEST_CUT) & (cuts < depth)]
+
+
+class ConditionalLattice:
+    def __init__(
+        self,
+        margins: Sequence[Margin],
+        scorer: Factor,
+        grid: Grid,
+        points: range,
+        depth: float,
+        fixed_cuts: Array | None,
+        budget: Budget,
+        biased: int | None = None,
+    ) -> None:
+        """Reads the given lattice `points`. One policy of the `biased` margin is size-biased."""
+        self.margins, self.scorer, self.grid, self.points = margins, scorer, grid, points
+        self.depth, self.fixed_cuts, self.budget, self.biased = depth, fixed_cuts, budget, biased
+        self.cap = points.stop + 2  # A larger claim carries the total out of sight.
+        self._atoms = [AtomMasses(margin, scorer) for margin in margins]
+        self._atom_matrices: dict[int, sparse.csc_array] = {}
+        self._fixed: dict[int, tuple[Array, sparse.csc_array]] = {}
+        benefits = [k for k, each in enumerate(self._atoms) if each.is_benefit and k != biased]
+        self._pooled = benefits if len(benefits) >= _FEWEST_POOLED else []
+
+    def survivals(self, factor_at: FactorAt, values: Array, atoms_only: bool = False) -> Array:
+        """P(S > point), or the atoms' part of that: one row for each value."""
+        rows = np.empty((len(values), len(self.points)))
+        for batch, cuts in self._batches(factor_at, values, np.argsort(values), atoms_only):
+            rows[batch] = self._survivals(factor_at(batch), values[batch], cuts, atoms_only)
+        return rows
+
+    def _batches(
+        self, factor_at: FactorAt, values: Array, batch: np.ndarray, atoms_only: bool
+    ) -> Iterator[tuple[np.ndarray, Array | None]]:
+        size = (
+            self.grid.size + 30 * len(self._pooled) + max(len(each.amounts) for each in self._atoms)
+        )
+        small = len(batch) * size <= _MOST_ENTRIES
+        needs_cuts = self.fixed_cuts is None and not atoms_only
+        cuts = None
+        if needs_cuts and (small or len(batch) == 1):
+            cuts = cut_levels(factor_at(batch), values[batch], self.depth)
+        if len(batch) == 1 or (small and (cuts is None or len(cuts) <= _MOST_CUTS)):
+            yield batch, cuts
+        else:
+            for half in np.array_split(batch, 2):
+                yield from self._batches(factor_at, values, half, atoms_only)
+
+    def _survivals(
+        self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
+    ) -> Array:
+        grid = self.grid
+        logs = np.zeros((len(values), grid.size // 2 + 1), dtype=complex)
+        log_mass, weight = np.zeros(len(values)), None
+        for index in sorted(set(range(len(self.margins))) - set(self._pooled)):
+            margin, atoms = self.margins[index], self._atoms[index]
+            rest = np.zeros(len(values))
+            if atoms_only or margin.law.is_discrete:
+                masses = atoms.given(factor, values)
+                self.budget.spend(3 * masses.size)
+                exceedances = _exceedances(self._atom_matrix(index) @ masses)
+                rest = rest if margin.law.is_discrete else np.clip(1 - masses.sum(axis=0), 0.0, 1.0)
+            else:
+                scores, matrix = self._continuous(index, cuts)
+                self.budget.spend(1.5 * len(scores) * len(values))
+                exceedances = matrix @ factor.exceedance(scores[:, None], values)
+            count = margin.count - (index == self.biased)
+            if index == self.biased:
+                weight = self._size_biased(exceedances, margin)
+            if count:
+                self.budget.spend(1e4 + 2 * grid.size * len(values))
+                logs += count * log1p(self._transform(exceedances) - rest[:, None])
+                log_mass += count * np.log(np.maximum(1 - rest, 1e-300))
+        if self._pooled:
+            logs += self._benefit_logs(factor, values)
+        self.budget.spend(3 * grid.size * len(values))
+        alive = logs.real > _VANISHING
+        less_one = np.full(logs.shape, -1 + 0j)
+        less_one[alive] = np.expm1(logs[alive])
+        if weight is not None:  # Held as minus the cdf, since capped claims have lost their size.
+            less_mass = (less_one + 1) * weight
+        else:
+            less_mass = less_one - np.expm1(log_mass)[:, None]
+        circle = fft.irfft(less_mass / grid.z_less_one, grid.size, axis=1)
+        points = np.array(self.points)
+        return circle[:, points] * np.exp(grid.damping / grid.size * points)
+
+    def _transform(self, exceedances: Array) -> ComplexArray:
+        """φ − 1, as in `Grid.transform`, for each column."""
+        return self._damped_fft(exceedances) * self.grid.z_less_one
+
+    def _damped_fft(self, columns: Array) -> ComplexArray:
+        grid = self.grid
+        points = np.arange(len(columns)) - OVERHANG
+        damped = columns.T * np.exp(-grid.damping / grid.size * points)
+        circle = np.zeros((len(damped), grid.size))
+        circle[:, : len(points) - OVERHANG] = damped[:, OVERHANG:]
+        circle[:, -OVERHANG:] = damped[:, :OVERHANG]
+        return fft.rfft(circle, axis=1)
+
+    def _size_biased(self, exceedances: Array, margin: Margin) -> ComplexArray:
+        masses = -np.diff(exceedances, axis=0, prepend=0.0, append=0.0)
+        amounts = (np.arange(len(masses)) - OVERHANG) * self.grid.step
+        return self._damped_fft(masses * (amounts / margin.law.mean)[:, None])
+
+    def _atom_matrix(self, index: int) -> sparse.csc_array:
+        if index not in self._atom_matrices:
+            self._atom_matrices[index] = self._spreading(self._atoms[index].amounts)
+        return self._atom_matrices[index]
+
+    def _spreading(self, amounts: Array) -> sparse.csc_array:
+        """Takes the masses at these amounts to masses on the lattice, from −OVERHANG on."""
+        positions = np.minimum(amounts / self.grid.step, self.cap)
+        nearest = np.rint(positions)
+        on_point = self.grid.exact | (np.abs(positions - nearest) <= 1e-13 * positions)
+        positions = np.where(on_point, nearest, positions)
+        cells, stencil = np.floor(positions).astype(np.intp), 2 * OVERHANG + 2
+        shares = lagrange_shares(positions - cells, np.arange(stencil) - OVERHANG)
+        return _banded(shares, cells)
+
+    def _continuous(self, index: int, cuts: Array | None) -> tuple[Array, sparse.csc_array]:
+        """Scores, and the matrix from the conditional survival function there to the lattice's."""
+        if cuts is None and index in self._fixed:
+            return self._fixed[index]
+        margin, step = self.margins[index], self.grid.step
+        levels = self.fixed_cuts if cuts is None else cuts
+        assert levels is not None
+        panels = margin.edges(self.depth)
+        end = min(panels[-1] / step, self.cap)
+        tiny = min(margin.negligible_below, 1e-3 * step)
+        panels = np.union1d(panels, margin.remembered_amounts(levels))
+        panels = edges_within(
+            panels[(panels > tiny) | (panels == margin.law.lower)] / step, 0.0, end
+        )
+        edges = np.union1d(panels, np.arange(math.ceil(end)))
+        # Four points are enough in a cell that is a small part of its panel.
+        plain = np.diff(panels)[panels.searchsorted(edges[:-1], "right") - 1] > 6
+        parts = [
+            rule_between(edges[:-1][chosen], edges[1:][chosen], order)
+            for chosen, order in ((plain, 4), (~plain, 8))
+        ]
+        cells = np.concatenate([np.repeat(edges[:-1][plain], 4), np.repeat(edges[:-1][~plain], 8)])
+        nodes, weights = (np.concatenate([part[k].ravel() for part in parts]) for k in (0, 1))
+        cells = cells.astype(np.intp)
+        self.budget.spend(5e4 + 40 * len(nodes))
+        shares = weights[:, None] * (
+            np.vander(nodes - cells, len(_KERNEL), increasing=True) @ _KERNEL
+        )
+        found = self.scorer.scores(margin.levels(nodes * step)), _banded(shares, cells)
+        if cuts is None:
+            self._fixed[index] = found
+        return found
+
+    @cached_property
+    def _benefits(self) -> tuple[Array, Array, Array]:
+        """The pooled margins' scores at no claim, their benefits and their counts."""
+        pooled = [(self._atoms[k], self.margins[k].count) for k in self._pooled]
+        rows = [(atoms.scores[1, 0], atoms.amounts[1], count) for atoms, count in pooled]
+        scores, amounts, counts = np.array(rows).T
+        return scores, amounts, counts
+
+    def _benefit_logs(self, factor: Factor, values: Array) -> ComplexArray:
+        """Many fixed benefits by one transform, as in `aggregate.benefits`, where claims are rare."""
+        scores, amounts, counts = self._benefits
+        chances = factor.exceedance(scores[:, None], values)
+        # Chernoff's bound tells which totals are sure to lie beyond the points read.
+        reach = np.minimum(amounts / self.grid.step / self.cap, 1.0)[:, None]
+        bounds = [
+            rate + counts @ np.log(np.maximum(1 + chances * np.expm1(-rate * reach), 1e-300))
+            for rate in (10.0, 40.0, 160.0, 640.0)
+        ]
+        seen = np.min(bounds, axis=0) > _VANISHING
+        odds = chances / np.maximum(1 - chances, 1e-300)
+        rare = (odds <= _LARGEST_POOLED_ODDS) & seen
+        odds = np.where(rare, odds, 0.0)
+        terms = math.ceil(38 / -math.log(max(odds.max(), 1e-20)))
+        self.budget.spend((10 + terms) * chances.size + 1e4 * terms)
+        rates, powers = np.zeros((self.cap + 2 * OVERHANG + 2, len(values))), -counts[:, None]
+        for k in range(1, terms + 1):
+            powers = powers * -odds
+            if -k not in self._atom_matrices:
+                self._atom_matrices[-k] = self._spreading(k * amounts)
+            more = self._atom_matrices[-k] @ powers / k
+            rates[: len(more)] += more
+        logs = self._transform(_exceedances(rates))
+        common = ~rare & seen
+        for group in np.flatnonzero(common.any(axis=1)):
+            self.budget.spend(1e4 + 1.5 * self.grid.size * common[group].sum())
+            claim = self._transform(
+                _exceedances(self._atom_matrix(self._pooled[group]).toarray()[:, 1:])
+            )
+            logs[common[group]] += counts[group] * log1p(
+                chances[group, common[group], None] * claim
+            )
+        logs[~seen] = 2 * _VANISHING
+        return logs
+
+
+def _banded(shares: Array, cells: np.ndarray) -> sparse.csc_array:
+    """Column j holds row j of `shares`, from row `cells[j]` down."""
+    width = shares.shape[1]
+    rows = (cells[:, None] + np.arange(width)).ravel()
+    shape = (int(cells.max(initial=0)) + width, len(cells))
+    return sparse.csc_array((shares.ravel(), rows, width * np.arange(len(cells) + 1)), shape)
+
+
+def _exceedances(masses: Array) -> Array:
+    """From lattice masses, which begin at −OVERHANG, to what `discretise` gives."""
+    above = np.cumsum(masses[:OVERHANG:-1], axis=0)[::-1]
+    return np.vstack([-np.cumsum(masses[:OVERHANG], axis=0), above])

@@ -1,0 +1,181 @@
+"""Every figure of a sum whose survival function can be had at any amounts, with its errors."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from app.core.aggregate.distribution import STEP_ALLOWANCE, Integrand
+from app.core.arrays import EPSILON, Array
+from app.core.atoms import SAME_AMOUNT
+from app.core.dependence.curve_integral import integrate_curve
+from app.core.dependence.joined import JUST_BELOW, JoinedSum
+from app.core.estimate import PROBABILITY_FLOOR, QUADRATURE, Estimate
+
+_FINEST = 1e-12
+
+
+class CurveSum(JoinedSum):
+    method = QUADRATURE
+
+    @abstractmethod
+    def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
+        """P(S > amount) and its error, for amounts from `lower` up to, not including, `upper`."""
+
+    @abstractmethod
+    def kinks(self, start: float, end: float, most: int) -> Array | None:
+        """Where in [start, end] the survival function may jump or turn; None if more than `most`."""
+
+    @property
+    def unit(self) -> float | None:
+        """An amount of which every total is a multiple, if the engine knows one."""
+        return None
+
+    @cached_property
+    def is_continuous(self) -> bool:
+        return not any(margin.law.atoms.amounts.any() for margin in self.margins)
+
+    def clipped_survivals(
+        self, amounts: Array, tolerance: float, floor: float
+    ) -> tuple[Array, Array]:
+        nudged = amounts * (1 + SAME_AMOUNT)
+        values, errors = (nudged < self.lower).astype(float), np.zeros(len(amounts))
+        inside = (nudged >= self.lower) & (nudged < self.upper)
+        if inside.any():
+            found = self.survivals(amounts[inside], max(tolerance, _FINEST), floor)
+            values[inside], errors[inside] = np.clip(found[0], 0.0, 1.0), found[1]
+        return values, errors
+
+    def survival(self, amount: float, tolerance: float) -> Estimate:
+        values, errors = self.clipped_survivals(
+            np.array([amount]), tolerance / 2, PROBABILITY_FLOOR / 4
+        )
+        return Estimate(float(values[0]), float(errors[0]), self.method).clipped(0.0, 1.0)
+
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        if amount == 0:
+            return self.cdf(0.0, tolerance)
+        near = self.kinks(amount * JUST_BELOW, amount / JUST_BELOW, 1)
+        if self.is_continuous or (near is not None and not len(near)):
+            return Estimate(0.0)
+        return self._step_at(amount)
+
+    def _step_at(self, amount: float) -> Estimate:
+        values, errors = self.clipped_survivals(amount * np.array([JUST_BELOW, 1]), _FINEST, 1e-12)
+        error = float(errors.sum()) + 1e-11 * (not self.is_discrete)
+        return Estimate(float(values[0] - values[1]), error, self.method).clipped(0.0, 1.0)
+
+    def comonotonic_amounts(self, levels: Array) -> Array:
+        self.budget.spend(len(self.margins) * (5e3 + 30 * len(levels)))
+        return np.sum([margin.count * margin.amounts(levels) for margin in self.margins], axis=0)
+
+    def _bounds(self, beyond: float) -> tuple[float, float]:
+        """Amounts that enclose the quantile, whatever the copula."""
+        level = -float(special.logit(beyond))
+        least = max(float(one.amounts(level - 1e-9)) - one.law.lower for one in self.margins)
+        most = self.comonotonic_amounts(-special.logit(np.array([0.9 * beyond / self.risks])))
+        return self.lower + least, min(float(most[0]), self.upper)
+
+    def quantile(self, level: float, tolerance: float) -> Estimate:
+        """Narrow a bracket whose ends lie on either side of the level by more than their errors."""
+        beyond = 1 - level
+        at_step = min(beyond + STEP_ALLOWANCE, 1 - level / 2)
+        low, high = self._bounds(at_step)[0], self._bounds(beyond)[1]
+        if low == self.lower:
+            value, error = self.clipped_survivals(np.array([low]), 1e-3 * level, 0.0)
+            if abs(value - beyond) <= error:
+                value, error = self.clipped_survivals(np.array([low]), _FINEST, 0.0)
+            if value <= at_step:
+                return Estimate(low, 0.0, self.method)
+        low *= JUST_BELOW
+        guess = min(max(self.first_guess(level), low), high) or high / 4
+        reach = guess / 12
+        asked, stalled, ends = 1e-3 * min(beyond, level), 0, [1.0, 0.0]
+        for _ in range(200):
+            steps = self.kinks(low / JUST_BELOW**0.5, high, 3) if not self.is_continuous else None
+            amounts = self._trial_amounts(guess, reach, low, high, tolerance, steps)
+            values, errors = self.clipped_survivals(amounts, 0.0, asked)
+            if steps is not None:
+                befores, afters = (
+                    values[amounts.searchsorted(at)] for at in (steps * JUST_BELOW, steps)
+                )
+                doubt = errors.max() if errors.max() > STEP_ALLOWANCE else 0.0
+                reached = (befores - doubt > at_step) & (afters + doubt <= at_step)
+                if (reached := reached & (befores - afters > 1e-11 * befores)).any():
+                    return Estimate(float(steps[reached][0]), 0.0, self.method)
+            target = at_step if self.is_discrete else beyond
+            below, above = values - errors > target, values + errors <= target
+            width = high - low
+            if below.any() and amounts[below][-1] > low:
+                low, ends[0] = float(amounts[below][-1]), values[below][-1]
+            if above.any() and amounts[above][0] < high:
+                high, ends[1] = float(amounts[above][0]), values[above][0]
+            last, guess = guess, _crossing(amounts, values, low, high, ends, target)
+            stalled = stalled + 1 if high - low > 0.9 * width else 0
+            settled = max(guess - low, high - guess) <= tolerance * guess
+            stepping = steps is not None and len(steps) > 0
+            if (settled and not (self.is_discrete or stepping)) or stalled > 1:
+                break
+            if not self.budget.affords(0) and high < 2 * low:
+                break
+            reach = min(max(abs(guess - last), (high - low) / 50) / 30, (high - low) / 4)
+            reach = max(reach, tolerance * guess / 2) if not settled else (high - low) / 4
+            slope = (ends[0] - ends[1]) / (high - low)
+            asked = max(min(asked, slope * reach / 4) / 30**stalled, 1e-13 * beyond)
+        return Estimate(guess, max(guess - low, high - guess), self.method)
+
+    def first_guess(self, level: float) -> float:
+        return float(self.comonotonic_amounts(special.logit([level]))[0])
+
+    def _trial_amounts(
+        self,
+        guess: float,
+        reach: float,
+        low: float,
+        high: float,
+        tolerance: float,
+        steps: Array | None,
+    ) -> Array:
+        middle = (low + high) / 2 if high < 8 * low else math.sqrt(max(low, 1e-6 * high) * high)
+        amounts = np.append(guess + reach * np.array([-8.0, -1, 1, 8]), middle)
+        amounts = amounts[(amounts > low) & (amounts < high)]
+        if steps is not None:
+            amounts = np.concatenate([amounts, steps, steps * JUST_BELOW])
+        return np.unique(amounts) if len(amounts) else np.array([high])
+
+    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        mean = self.mean(tolerance)
+        if not mean.exists or amount <= self.lower:
+            return mean - amount
+        if amount >= self.upper:
+            return Estimate(0.0)
+        return self._excess(amount, tolerance).clipped(max(mean.value - amount, 0.0), mean.value)
+
+    @abstractmethod
+    def _excess(self, amount: float, tolerance: float) -> Estimate:
+        """The stop-loss premium, at an amount inside the sum's range."""
+
+    def most_beyond(self, amounts: Array) -> Array:
+        """A bound on the survival function: some risk must pass its share of the amount."""
+        shares = amounts / self.risks
+        return np.minimum(
+            np.sum([one.count * one.law.sf(shares) for one in self.margins], axis=0), 1
+        )
+
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        return integrate_curve(self, integrand, lower, min(upper, self.upper), tolerance)
+
+
+def _crossing(
+    amounts: Array, values: Array, low: float, high: float, ends: list[float], target: float
+) -> float:
+    """Interpolate, on the logit scale, between the nearest amounts on either side of the level."""
+    inside = (amounts > low) & (amounts < high)
+    amounts = np.concatenate([[low], amounts[inside], [high]])
+    values = np.concatenate([ends[:1], values[inside], ends[1:]])
+    logits = special.logit(np.clip(np.minimum.accumulate(values), 1e-300, 1 - EPSILON))
+    return float(np.interp(-special.logit(target), -logits, amounts))

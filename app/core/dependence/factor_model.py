@@ -1,0 +1,190 @@
+"""A sum under an exchangeable copula, as a model for the lattice engine.
+
+Its law on a lattice is a mixture of independent sums (Marshall and Olkin, 1988). The mixture is
+made accurate only where its `Focus` says that it will be read.
+"""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import fft
+
+from app.core.aggregate.compound import Compound
+from app.core.aggregate.curve import MARGIN
+from app.core.aggregate.grid import Grid, Spectrum, norm
+from app.core.aggregate.independent_sum import IndependentSum
+from app.core.aggregate.lattice_model import LatticeModel, ListedAtoms
+from app.core.aggregate.moments import Moments
+from app.core.aggregate.window import PADDING
+from app.core.arrays import Array
+from app.core.atoms import Atoms
+from app.core.dependence.conditional_lattice import ConditionalLattice
+from app.core.dependence.exchangeable import Exchangeable
+from app.core.dependence.focus import Focus
+from app.core.dependence.mixing import Mixed, Mixer, at_scales
+from app.core.estimate import QUADRATURE, Estimate
+from app.core.frequency import Binomial
+from app.core.tail import Tail
+
+_STENCIL_REACH = 24
+_CLAIM_ERROR = 1e-9  # of the rules on a law's own panels, which no finer lattice changes
+_USUAL_NODES = 120
+
+
+class FactorModel(LatticeModel):
+    first_size = 256
+
+    def __init__(self, total: Exchangeable, focus: Focus, biased: int | None = None) -> None:
+        """With `biased`, the law in which outcomes weigh as much as that margin's loss."""
+        self.total, self.focus, self.biased = total, focus, biased
+        self._mixers: dict[float, Mixer] = {}
+        self._found: dict[Grid, tuple[Spectrum, Spectrum]] = {}
+        self._errors: dict[Grid, tuple[tuple[float, float], ...]] = {}
+
+    @property
+    def tail(self) -> Tail:
+        return self.total.tail
+
+    @property
+    def upper(self) -> float:
+        return self.total.upper
+
+    @property
+    def largest_tilt(self) -> float:
+        return 0.0
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.total.is_discrete
+
+    def mean(self, tolerance: float) -> Estimate:
+        return self.total.mean(tolerance)
+
+    def moments(self, tolerance: float) -> Moments:
+        return self.total.moments(tolerance)
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        return self.total.log_mgf(rate, tolerance)
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        return self.total.tilted_mean(rate, tolerance)
+
+    def rough_quantile(self, level: float) -> float:
+        return self.total.rough_quantile(level)
+
+    def cost(self, size: int) -> float:
+        margins = self.total.margins
+        separate = sum(not each.is_benefit for each in self.total.atom_masses)
+        each = (separate + 1) * (3 * size + 500) + 30 * len(margins)
+        # What the engine asks for a size of 4096 is the cost of its first three lattices.
+        return each * _USUAL_NODES * self.total.slices / (4 if size == 4096 else 1)
+
+    @property
+    def any_loss(self) -> Estimate:
+        return self.total.any_loss if self.biased is None else Estimate(1.0, 0.0, QUADRATURE)
+
+    @cached_property
+    def atomic_mass(self) -> float:
+        return self.total.atomic_mass(self.biased)
+
+    @cached_property
+    def atom_amounts(self) -> Array:
+        atoms = [margin.law.atoms.amounts for margin in self.total.margins]
+        if not all(map(len, atoms)):
+            return np.empty(0)
+        return np.setdiff1d(np.concatenate(atoms), [0.0])
+
+    @cached_property
+    def corner_amounts(self) -> Array:
+        return np.concatenate([margin.law.breakpoints for margin in self.total.margins])
+
+    def listed_atoms(self, upto: float) -> ListedAtoms | None:
+        if (atoms := self.total.listed_atoms(self.biased)) is None:
+            return None
+        kept = Atoms(*(part[: atoms.count_up_to(upto)] for part in (atoms.amounts, atoms.masses)))
+        return ListedAtoms(kept, atoms.total, self.atomic_spectrum, complete=True)
+
+    @cached_property
+    def _thinned(self) -> IndependentSum:
+        """Fewer claims leave deeper ripples, and some values of the factor give far fewer."""
+        parts = [
+            Compound(Binomial(int(each.count), 0.125), each.law) for each in self.total.margins
+        ]
+        return IndependentSum(parts)
+
+    def grain(self, step: float, known_mass: float) -> float:
+        if self.total.risks < 30 and not self.is_discrete:
+            return 0.0
+        return self._thinned.grain(step, 0.0 if self.is_discrete else known_mass)
+
+    def own_error(self, grid: Grid) -> tuple[tuple[float, float], ...]:
+        return self._errors[grid]
+
+    def spectrum(self, grid: Grid) -> Spectrum:
+        return self._spectra(grid)[0]
+
+    def atomic_spectrum(self, grid: Grid) -> Spectrum:
+        return self._spectra(grid)[1]
+
+    def _spectra(self, grid: Grid) -> tuple[Spectrum, Spectrum]:
+        """The whole law and its atoms, from the same nodes, so that the atoms cancel exactly."""
+        if grid not in self._found:
+            self._found = {grid: self._mixed_spectra(grid)}
+        return self._found[grid]
+
+    def _mixed_spectra(self, grid: Grid) -> tuple[Spectrum, Spectrum]:
+        total, budget = self.total, self.total.budget
+        last = math.ceil(grid.size / PADDING) + (0 if grid.exact else _STENCIL_REACH)
+        points = range(0 if grid.exact else -MARGIN, last)
+        depth = total.depth_at(last * grid.step)
+        lattice = ConditionalLattice(
+            total.margins,
+            total.scorer,
+            grid,
+            points,
+            depth,
+            total.fixed_cuts(depth),
+            budget,
+            self.biased,
+        )
+        has_atoms = len(self.atom_amounts) > 0 and self.atomic_mass > 1e-18
+        kinds = [True] if grid.exact else [False, True][: 1 + (has_atoms and not self.is_discrete)]
+
+        def conditional(values: Array, scales: Array) -> Array:
+            parts = [
+                lattice.survivals(
+                    lambda batch: at_scales(total.factor, scales[batch]), values, kind
+                )
+                for kind in kinds
+            ]
+            sums = [self.focus.running_sum(part, grid, points)[:, None] for part in parts]
+            return np.hstack([np.hstack(pair) for pair in zip(parts, sums, strict=True)])
+
+        masses = [self.atomic_mass if kind else 1.0 for kind in kinds]
+        # A size-biased law comes as minus its cdf.
+        offsets = np.outer(masses, np.array(points) >= 0) * (self.biased is not None)
+
+        def allowed(row: Array) -> Array:
+            first = row[: len(points) + 1] + np.append(offsets[0], 0.0)
+            return np.tile(self.focus.allowed(first, grid, points), len(kinds))
+
+        key = 0.0 if grid.exact else grid.size * grid.step
+        if key not in self._mixers or grid.exact:
+            self._mixers[key] = total.mixer(depth)
+        monotone = self.biased is None and (self.is_discrete or kinds == [False])
+        mixed = self._mixers[key].mix(conditional, allowed, monotone)
+        values, errors = (part.reshape(len(kinds), -1) for part in mixed)
+        whole = Mixed(values[0] + np.append(offsets[0], 0.0), errors.sum(axis=0))
+        self._errors[grid] = self.focus.error_terms(whole, grid, points, _CLAIM_ERROR)
+        spectra = list(map(partial(self._transformed, grid, points), values[:, :-1] + offsets))
+        return spectra[0], spectra[-1]
+
+    def _transformed(self, grid: Grid, points: range, values: Array) -> Spectrum:
+        """The spectrum that the engine inverts to get these values back."""
+        circle = np.full(grid.size, values[-1])
+        circle[np.array(points)] = values
+        places = np.arange(grid.size)
+        places[grid.size + points.start :] -= grid.size
+        spectrum = fft.rfft(circle * np.exp(-grid.damping / grid.size * places))
+        return Spectrum(spectrum, 4 * norm(spectrum))

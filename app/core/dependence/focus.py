@@ -1,0 +1,99 @@
+"""Where on a lattice a mixture over the factor has to be accurate, and how accurate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.aggregate.grid import Grid
+from app.core.arrays import Array
+from app.core.dependence.mixing import Mixed
+from app.core.estimate import PROBABILITY_FLOOR
+
+_NEIGHBOURS = 8
+# The engine takes ripples in the mixture's error for roughness, some ten times over.
+_SHARE = 1 / 25
+_EXACT_ATOMS = 1e-11
+
+
+@dataclass(frozen=True)
+class Focus:
+    """With neither `amount` nor `beyond`, the whole outer part of every window.
+
+    A row of figures holds the survival function at the lattice's points, then a running sum.
+    """
+
+    tolerance: float
+    amount: float | None = None
+    beyond: float | None = None
+    """The survival probability whose quantile is wanted."""
+    mean: float | None = None
+    """Given if the stop-loss premium at the amount is wanted."""
+
+    def running_sum(self, rows: Array, grid: Grid, points: range) -> Array:
+        """About the limited mean at the amount, in units of the mean."""
+        if self.mean is None or self.amount is None:
+            return np.zeros(len(rows))
+        return rows[:, : self._place(grid, points)].sum(axis=1) * grid.step / self.mean
+
+    def _place(self, grid: Grid, points: range) -> int:
+        return min(round((self.amount or 0.0) / grid.step) - points.start, len(points) - 1)
+
+    def _read(self, values: Array, grid: Grid, points: range) -> slice:
+        if grid.exact:
+            return slice(0, len(points))
+        if self.beyond is not None:
+            passed = np.flatnonzero(values > self.beyond)
+            place = int(passed[-1]) if len(passed) else -points.start
+        elif self.amount is not None:
+            place = self._place(grid, points)
+        else:
+            return slice(-points.start + points.stop // 12, len(points))
+        return slice(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, len(points)))
+
+    def allowed(self, row: Array, grid: Grid, points: range) -> Array:
+        values, read = row[:-1], self._read(row[:-1], grid, points)
+        allowed, share = np.full(len(row), np.inf), _SHARE * self.tolerance
+        sizes = np.abs(values[read])
+        if grid.exact:  # Masses are differences of these.
+            masses = np.abs(np.diff(values, prepend=values[0], append=0.0))
+            allowed[read] = np.maximum(share * np.minimum(masses[1:], masses[:-1]), _EXACT_ATOMS)
+        elif self.beyond is not None:
+            middle = max((read.start + read.stop) / 2 + points.start, 1.0)
+            slope = np.ptp(sizes) / len(sizes) * middle
+            out_of_sight = values[-1] > self.beyond or middle < points.stop / 12
+            allowed[read] = (1e-3 if out_of_sight else share) * max(slope, 1e-4 * self.beyond)
+        elif self.mean is not None:
+            allowed[-1] = 4 * share * max(1 - row[-1], 1e-6)
+            allowed[read] = allowed[-1] * self.mean / grid.step / _NEIGHBOURS
+        elif self.amount is not None:
+            allowed[read] = max(share * sizes.mean(), _SHARE * PROBABILITY_FLOOR)
+        else:
+            allowed[read] = share * (sizes + 1e-3 * sizes[0])
+        # Undoing the damping raises the rounding error, and nothing can be done about that.
+        growth = np.exp(grid.damping / grid.size * np.array(points))
+        allowed[:-1] = np.maximum(allowed[:-1], 1e-16 * growth * np.abs(values).mean())
+        return allowed
+
+    def error_terms(
+        self, mixed: Mixed, grid: Grid, points: range, claim_error: float
+    ) -> tuple[tuple[float, float], ...]:
+        """The mixture's error as exponentials in the amount: their sizes at 0 and their rates."""
+        values, errors = mixed.values[:-1], mixed.errors[:-1]
+        read, places = self._read(values, grid, points), np.array(points)
+        if self.mean is not None and self.amount is not None and not grid.exact:
+            near = _NEIGHBOURS / 4 * errors[read].max() * grid.step
+            shift = claim_error * min(
+                self.mean * (1 - mixed.values[-1]) + self.amount * abs(values[read]).mean(),
+                self.mean,
+            )
+            return (((mixed.errors[-1] * self.mean + near + abs(shift)) / self.amount, 0.0),)
+        if not grid.exact:
+            errors = errors + claim_error * np.abs(places * np.gradient(values))
+        errors, places = errors[read] + 1e-300, places[read]
+        if self.amount is not None or self.beyond is not None or len(errors) < 4:
+            return ((float(errors.max()), 0.0),)
+        # Over a whole window the error falls with the survival function.
+        last = errors[-len(errors) // 4 :].max()
+        rate = max(math.log(last / errors.max()) / (places[-1] - places[0]), -30 / places[-1])
+        return ((float((errors * np.exp(-rate * places)).max()), rate / grid.step),)
