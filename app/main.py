@@ -1,14 +1,14 @@
 """Builds the application."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
-from importlib import import_module
+from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
-from app.routers import operation, pricing
+from app.jobs.queue import JobQueue
+from app.routers import fits, imports, jobs, operation, pricing, simulations
 from app.routers.access import STATIC_PATH, AccessMiddleware
 from app.routers.bodies import BodyLimitMiddleware
 from app.routers.observation import Metrics, ObservationMiddleware
@@ -33,8 +33,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
     finally:
         app.state.pricer.close()
-        if hasattr(app.state, "jobs"):
-            app.state.jobs.close()
+        app.state.jobs.close()
 
 
 def create_app() -> FastAPI:
@@ -57,18 +56,11 @@ def create_app() -> FastAPI:
     )
     app.state.pricer = Pricer(settings)
     app.state.metrics = Metrics()
-    with suppress(ImportError):
-        app.state.jobs = import_module("app.jobs.queue").JobQueue(settings)
+    app.state.jobs = JobQueue(settings)
 
     refusals = problem_responses(400, 401, 413, 415, 422, 429, 503)
-    routers = [pricing.router]
-    for name in ("simulations", "jobs", "fits", "imports"):
-        try:
-            routers.append(import_module(f"app.routers.{name}").router)
-        except ImportError:
-            continue
-    for router in routers:
-        app.include_router(router, prefix="/v1", responses=refusals)
+    for resource in (pricing, simulations, jobs, fits, imports):
+        app.include_router(resource.router, prefix="/v1", responses=refusals)
     app.include_router(operation.router)
     complete_openapi(app)
 

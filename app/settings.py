@@ -68,6 +68,7 @@ class Settings(BaseSettings):
     max_waiting_requests: PositiveInt = 32
     max_waiting_seconds: PositiveFloat = 30.0
     max_concurrent_requests: PositiveInt = 256
+    max_concurrent_bytes: PositiveInt = 512 * MEBIBYTE
     max_requests_per_second: PositiveFloat = 2_000.0
 
     @property

@@ -10,7 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.routers.pricer import pricer
 from app.routers.problems import BodyRefused
 from app.schemas.base import Schema
-from app.schemas.problems import ProblemError
+from app.schemas.problems import ProblemError, overloaded
+from app.serving.pricer import SMALL_BODY_BYTES
 from app.settings import Settings, variable
 
 Model = TypeVar("Model", bound=Schema)
@@ -47,6 +48,7 @@ class BodyLimitMiddleware:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
         self._settings = settings
+        self._held = 0  # bytes, over all the requests in progress
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -65,12 +67,23 @@ class BodyLimitMiddleware:
                 return await receive()
             self._check_size(declared, setting)
             message = await self._in_time(receive)
-            received += len(message.get("body", b""))
+            size = len(message.get("body", b""))
+            received += size
+            self._held += size
             is_complete = not message.get("more_body")
             self._check_size(received, setting)
+            self._check_room(received)
             return message
 
-        await self._app(scope, receive_within_limits, send)
+        try:
+            await self._app(scope, receive_within_limits, send)
+        finally:
+            self._held -= received
+
+    def _check_room(self, size: int) -> None:
+        """A small body always has room, and so has one that is alone."""
+        if size > SMALL_BODY_BYTES and self._held > max(self._settings.max_concurrent_bytes, size):
+            raise BodyRefused(overloaded("max_concurrent_bytes"))
 
     def _check_size(self, size: int, setting: str) -> None:
         limit = getattr(self._settings, setting)

@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Request, Response
 
 from app.routers.bodies import json_body, read_body, read_request
+from app.routers.jobs import ACCEPTED_RESPONSES, accepted
 from app.routers.pricer import pricer
-from app.routers.problems import problem_responses
 from app.routers.renderings import RENDERED, FormatQuery
 from app.services.catalogue import USE_CASES
 
@@ -34,8 +34,6 @@ def _prefers_job(http_request: Request) -> bool:
 
 async def _respond(http_request: Request, name: str, format: str) -> Response:
     if _prefers_job(http_request):
-        from app.routers.jobs import accepted
-
         request = await read_request(http_request, USE_CASES[name].request)
         return await accepted(http_request, name, request, http_request.state.caller)
     answer = await pricer(http_request).answer(name, await read_body(http_request), format)
@@ -48,8 +46,6 @@ def _add_route(
     path: str, tag: str, summary: str, description: str, *, has_formats: bool = True
 ) -> None:
     name = path.strip("/").replace("/", "-")
-    if name not in USE_CASES:
-        return
     use_case = USE_CASES[name]
 
     async def in_any_format(http_request: Request, format: FormatQuery = "json") -> Response:
@@ -67,7 +63,7 @@ def _add_route(
         summary=summary,
         description=description,
         response_model=use_case.response,
-        responses={**(RENDERED if has_formats else {}), **problem_responses(409)},
+        responses={**(RENDERED if has_formats else {}), **ACCEPTED_RESPONSES},
         openapi_extra={**json_body(use_case.request, name), "parameters": _JOB_HEADERS},
     )
 

@@ -2,10 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any, get_type_hints
 
 from app.schemas.base import Response, Schema
+from app.services.copulas import describe_copula
+from app.services.dependence_study import study_dependence
+from app.services.distributions import describe_distribution
+from app.services.premiums import price_premiums
+from app.services.robustness import study_robustness
+from app.services.ruin import ruin_probabilities
 
 
 @dataclass(frozen=True)
@@ -22,16 +27,11 @@ class UseCase:
         return UseCase(run, hints["request"], hints["return"])
 
 
-USE_CASES: dict[str, UseCase] = {}
-for _name, _module, _function in [
-    ("premiums", "premiums", "price_premiums"),
-    ("distributions", "distributions", "describe_distribution"),
-    ("copulas", "copulas", "describe_copula"),
-    ("ruin-probabilities", "ruin", "ruin_probabilities"),
-    ("studies-dependence", "dependence_study", "study_dependence"),
-    ("studies-robustness", "robustness", "study_robustness"),
-]:
-    try:
-        USE_CASES[_name] = UseCase.of(getattr(import_module(f"app.services.{_module}"), _function))
-    except ImportError:
-        continue
+USE_CASES = {
+    "premiums": UseCase.of(price_premiums),
+    "distributions": UseCase.of(describe_distribution),
+    "copulas": UseCase.of(describe_copula),
+    "ruin-probabilities": UseCase.of(ruin_probabilities),
+    "studies-dependence": UseCase.of(study_dependence),
+    "studies-robustness": UseCase.of(study_robustness),
+}

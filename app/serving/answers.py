@@ -1,18 +1,18 @@
 """One request from bytes to bytes, the same in a thread of the service or in a pricing process."""
 
-import logging
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from app.core.budget import Budget
-from app.core.errors import WorkLimitError
+from app.core.errors import InvalidModelError, WorkLimitError
 from app.schemas.estimates import TOLERANCE_NOT_MET
 from app.schemas.reading import read
 from app.services.catalogue import USE_CASES
 from app.services.guard import floating_point_guard
+from app.services.rendering import render
 from app.serving.trial import Outgrown, Trial, TrialBudget
 from app.settings import get_settings, variable
-
-logger = logging.getLogger(__name__)
 
 RUN_AS_JOB = "Send it with the header `Prefer: respond-async` to run it as a job."
 
@@ -30,7 +30,7 @@ class Answer:
     missed_tolerance: bool
 
 
-def answer(name: str, body: bytes, format: str, trial: Trial | None = None) -> Answer | None:
+def answer(name: str, body: bytes, format: Any, trial: Trial | None = None) -> Answer | None:
     """The answer to a use case's request, or None if it outgrew its trial."""
     operations = get_settings().max_operations
     budget = TrialBudget(operations, trial=trial) if trial else Budget(operations)
@@ -47,16 +47,11 @@ def answer(name: str, body: bytes, format: str, trial: Trial | None = None) -> A
     missed = any(warning.code == TOLERANCE_NOT_MET for warning in response.warnings)
     if format == "json":
         return Answer(response.model_dump_json().encode(), "application/json", missed)
-    from app.services.rendering import render
-
     content, media_type = render(request, response, format)
     return Answer(content, media_type, missed)
 
 
 def warm_up() -> None:
     """Pay for what is loaded on first use, before a caller has to."""
-    if "premiums" in USE_CASES:
-        try:
-            answer("premiums", _WARM_UP, "json")
-        except Exception:  # a tight limit may refuse even this; a real request will say so
-            logger.debug("The warm-up request was not answered.", exc_info=True)
+    with suppress(InvalidModelError):  # a tight limit may refuse even this
+        answer("premiums", _WARM_UP, "json")
