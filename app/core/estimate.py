@@ -119,4 +119,6 @@ def to_tolerance(
         finer = figure(asked)
         if finer.error < best.error:
             best = finer
+        else:  # The parts were far finer than asked already.
+            asked /= 100
     return best

@@ -30,7 +30,7 @@ def _premium(request: PremiumsRequest, index: int, pricing: Pricing, report: Rep
         report.check(f"premiums.{index}", premium)
     if request.allocate:
         allocation = allocate(
-            pricing.portfolio, principle, pricing.budget, report, request.tolerance
+            pricing.portfolio, principle, pricing.budget, report, request.tolerance, premium
         )
     return PremiumOut.of(
         premium,

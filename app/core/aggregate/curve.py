@@ -16,10 +16,9 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from app.core.aggregate.distribution import Integrand
 from app.core.arrays import EPSILON, Array, as_array
 from app.core.atoms import SAME_AMOUNT
-from app.core.quadrature import edges_within, panel_rule
+from app.core.quadrature import edges_within
 
 STENCIL = 12
 MARGIN = 48
@@ -93,9 +92,9 @@ class Steps:
     def count_up_to(self, x: ArrayLike) -> np.ndarray:
         return self.amounts.searchsorted(as_array(x) * (1 + SAME_AMOUNT), "right")
 
-    def mass_at(self, x: float) -> float | None:
+    def mass_at(self, x: float) -> float:
         first, last = self.amounts.searchsorted(x * (1 - SAME_AMOUNT)), self.count_up_to(x)
-        return float(self.above[first] - self.above[last]) if last > first else None
+        return float(self.above[first] - self.above[last])
 
     def integral(self, start: float, x: float) -> float:
         edges = edges_within(self.amounts, start, x)
@@ -167,14 +166,14 @@ class Smooth:
         local = self.step * _ROUGHNESS * max(map(abs, rows[8:14]))
         return Reading(value, local + self.grain * abs(rows[1]), self.noise.up_to(x))
 
-    def survivals(self, x: Array) -> tuple[Array, Array]:
-        """Values and local errors at many amounts."""
+    def survivals(self, x: Array) -> tuple[Array, Array, Array]:
+        """Values, local errors, and the change over one step, at many amounts."""
         positions = (x - self.start) / self.step + MARGIN
         points = (positions + 0.5).astype(np.intp)
         rows = _STENCIL @ sliding_window_view(self.values, STENCIL)[points - STENCIL // 2].T
         values = polynomial.polyval(positions - points, rows[:8], tensor=False)
         ripple = self.grain / self.step * np.abs(rows[1])
-        return values, _ROUGHNESS * np.abs(rows[8:14]).max(axis=0) + ripple
+        return values, _ROUGHNESS * np.abs(rows[8:14]).max(axis=0) + ripple, np.abs(rows[1])
 
 
 def _horner(coefficients: list[float], x: float) -> tuple[float, float]:
@@ -214,42 +213,6 @@ class Curve:
             noise += self.steps.noise.up_to(x)
         value += self.start
         return Reading(value, local, noise + _AMOUNT_ERROR * abs(value))
-
-    def integral(self, integrand: Integrand, lower: float, upper: float) -> Reading:
-        panels = math.ceil((upper - lower) / self.smooth.step / 2) if self.smooth else 0
-        edges = np.linspace(lower, upper, max(panels, 16 if self.smooth else 512) + 1)
-        if self.steps:
-            edges = np.union1d(edges, edges_within(self.steps.amounts, lower, upper))
-        blocks = [edges[k : k + 16385] for k in range(0, edges.size - 1, 16384)]
-        total = sum(self._block_integral(integrand, block, 3) for block in blocks)
-        value, local, noise = map(float, as_array(total))
-        if not self.smooth:  # No finer lattice will follow to check the rule.
-            finer = sum(self._block_integral(integrand, block, 5)[0] for block in blocks)
-            return Reading(float(finer), 0.0, noise + abs(finer - value))
-        return Reading(value, local, noise)
-
-    def _block_integral(self, integrand: Integrand, edges: Array, points: int) -> Array:
-        x, weights = (part.ravel() for part in panel_rule(edges, points))
-        survival, local, noise = np.zeros((3, x.size))
-        if self.smooth:
-            survival, local = self.smooth.survivals(x)
-            noise = 2 * self.smooth.noise.at(x)
-        if self.steps:
-            survival += self.steps.above[self.steps.amounts.searchsorted(x)]
-            noise += self.steps.noise.at(x)
-
-        def at(change: Array | float) -> Array:
-            return weights * integrand(x, np.clip(survival + change, 0.0, 1.0))
-
-        def spread(error: Array) -> float:
-            return float(np.maximum(np.abs(at(error) - terms), np.abs(at(-error) - terms)).sum())
-
-        terms = at(0.0)
-        rounding = 1e-13 * np.abs(terms).sum()
-        # What discretising spills around a corner cancels in an integral, to first order.
-        return np.array(
-            [terms.sum(), spread(local / 4) if self.smooth else 0, spread(noise) + rounding]
-        )
 
     @cached_property
     def _profile(self) -> tuple[Array, Array]:

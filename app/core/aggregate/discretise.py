@@ -35,8 +35,8 @@ def _moment_rule(points: int) -> Array:
     return weights[:, None] * np.vander(nodes, _POWERS, increasing=True)
 
 
-_KERNEL = _kernel()
-_CELL_RULE = _moment_rule(_CELL_POINTS) @ _KERNEL
+KERNEL = _kernel()
+_CELL_RULE = _moment_rule(_CELL_POINTS) @ KERNEL
 
 
 def discretise(severity: Severity, grid: Grid) -> Array:
@@ -65,7 +65,7 @@ def discretise_atoms(atoms: Atoms, grid: Grid) -> Array:
         return exceedances
     offsets = np.where(on_point, 0.0, positions - cells)
     integrals = np.vander(offsets, _POWERS + 1, increasing=True)[:, 1:] / np.arange(1, _POWERS + 1)
-    for k, shares in enumerate((integrals @ _KERNEL).T):
+    for k, shares in enumerate((integrals @ KERNEL).T):
         exceedances[k : k + in_cell.size] += np.bincount(cells, shares * atoms.masses)
     return exceedances
 
@@ -108,5 +108,5 @@ def _cell_shares(severity: Severity, grid: Grid) -> Array:
     for power in range(_POWERS):
         moments[:, power] = term.sum(axis=1)
         term *= offsets
-    shares[rough] = np.add.reduceat(moments, cells.searchsorted(rough)) @ _KERNEL
+    shares[rough] = np.add.reduceat(moments, cells.searchsorted(rough)) @ KERNEL
     return shares

@@ -1,14 +1,18 @@
 """The loss distribution of any model that has a transform, computed by FFT to a tolerance."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 from app.core.aggregate.curve import Curve, Reading
 from app.core.aggregate.distribution import STEP_ALLOWANCE, Integrand, LossDistribution
 from app.core.aggregate.lattice_integral import integrate_survival
 from app.core.aggregate.lattice_model import LatticeModel
+from app.core.aggregate.lattice_quantile import quantile_within
 from app.core.aggregate.moments import Moments
-from app.core.aggregate.window import Window, is_noise
+from app.core.aggregate.window import Window
 from app.core.aggregate.windows import FARTHEST, NEAREST, Windows
+from app.core.arrays import EPSILON
 from app.core.atoms import SAME_AMOUNT, common_unit
 from app.core.budget import Budget
 from app.core.estimate import FFT, PROBABILITY_FLOOR, Estimate
@@ -53,17 +57,25 @@ class LatticeDistribution(LossDistribution):
         return self.model.tilted_mean(rate, tolerance)
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
+        return self._survival(amount, lambda p: _allowed(p, tolerance))
+
+    def cdf(self, amount: float, tolerance: float) -> Estimate:
+        survival = self._survival(amount, lambda p: _allowed(1 - p, tolerance))
+        return 1 - survival + Estimate(0.0, EPSILON * (survival.error > 0))
+
+    def _survival(self, amount: float, allowed: Callable[[float], float]) -> Estimate:
         if amount * (1 + SAME_AMOUNT) >= self.upper:
             return Estimate(0.0)
         if amount <= 0:
             return self.model.any_loss if amount == 0 else Estimate(1.0)
         if amount < self.model.span[0]:
             return Estimate(1.0, _BELOW_SPAN, FFT)
-        return (
-            self._serving(amount)
-            .estimate(lambda curve: curve.survival(amount), lambda p: _allowed(p, tolerance))
-            .clipped(0.0, 1.0)
-        )
+        found = self._serving(amount).estimate(lambda curve: curve.survival(amount), allowed)
+        return found.clipped(0.0, 1.0)
+
+    @cached_property
+    def _unit(self) -> float | None:
+        return common_unit(self.model.atom_amounts)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         if amount == 0:
@@ -73,16 +85,16 @@ class LatticeDistribution(LossDistribution):
             1 + SAME_AMOUNT
         ):
             return Estimate(0.0)
+        if self._unit and abs(math.remainder(amount, self._unit)) > 2 * SAME_AMOUNT * amount:
+            return Estimate(0.0)
         if self.model.atomic_mass <= _BELOW_SPAN or amount < self.model.span[0]:
             return Estimate(0.0, _BELOW_SPAN, FFT)
         window = self._serving(amount)
         steps = window.steps
         known = Estimate(0.0, 0.0, FFT)
-        if steps and (found := steps.mass_at(amount)) is not None:
-            known = Estimate(found, 2 * steps.noise.at_amount(amount) + 1e-14, FFT)
-        unit = common_unit(atoms)
-        off_unit = unit and abs(math.remainder(amount, unit)) > 2 * SAME_AMOUNT * amount
-        if window.knows_every_atom or off_unit:
+        if steps:
+            known = Estimate(steps.mass_at(amount), 2 * steps.noise.at_amount(amount) + 1e-14, FFT)
+        if window.knows_every_atom:
             return known.clipped(0.0, 1.0)
 
         def hidden(curve: Curve) -> Reading:
@@ -95,7 +107,7 @@ class LatticeDistribution(LossDistribution):
         return (known + unknown.clipped(0.0, at_most)).clipped(0.0, 1.0)
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
-        if amount >= self.upper:
+        if amount * (1 + SAME_AMOUNT) >= self.upper:
             return Estimate(0.0)
         mean = self.mean(tolerance)
         if not mean.exists or amount <= self.model.span[0]:
@@ -125,10 +137,10 @@ class LatticeDistribution(LossDistribution):
         window = self._window_of_quantile(level, allowance)
         if window is None:
             return Estimate.missing(_TOO_FAR, FFT)
-        found = _quantile_within(window, beyond, allowance, tolerance)
+        found = quantile_within(window, beyond, allowance, tolerance)
         if not found.meets(tolerance) and beyond < 1e-4:
             tilted = self._windows.tilted(found.value)
-            deeper = tilted and _quantile_within(tilted, beyond, allowance, tolerance)
+            deeper = tilted and quantile_within(tilted, beyond, allowance, tolerance)
             found = deeper if deeper and deeper.error < found.error else found
         found = found.clipped(0.0, self.upper)
         return found if math.isfinite(found.error) else Estimate.missing(_TOO_FAR, FFT)
@@ -159,50 +171,3 @@ class LatticeDistribution(LossDistribution):
 def _allowed(probability: float, tolerance: float) -> float:
     # The floor falls with a fine tolerance, for callers that go on to multiply or subtract.
     return max(tolerance * abs(probability), min(PROBABILITY_FLOOR, 1e-4 * tolerance) / 4)
-
-
-def _quantile_within(window: Window, beyond: float, allowance: float, tolerance: float) -> Estimate:
-    """Invert the finest lattice, and turn the survival function's error into one of amount."""
-    while True:
-        curve = window.ladder[-1]
-        amount = min(curve.inverse(beyond), window.end)
-        target = beyond
-        if curve.steps:
-            earlier = curve.inverse(beyond + allowance)
-            index = curve.steps.count_up_to(earlier * (1 - 4 * SAME_AMOUNT))
-            if index < curve.steps.amounts.size and curve.steps.amounts[index] <= amount:
-                amount, target = float(curve.steps.amounts[index]), beyond + allowance
-        reading = _survival_near(window, amount)
-        error = _amount_error(window, amount, target, reading.local + reading.noise)
-        if error <= tolerance * amount or is_noise(reading) or not window.refine():
-            return Estimate(amount, error, FFT)
-
-
-def _survival_near(window: Window, amount: float) -> Reading:
-    return window.compared(lambda curve: curve.survival(amount, central=True))
-
-
-def _amount_error(window: Window, amount: float, target: float, error: float) -> float:
-    curve = window.finest
-    if curve.smooth and not curve.steps:
-        density = curve.smooth.value_and_density(amount)[1]
-        if 0 < error < density * curve.smooth.step / 64:
-            return 1.25 * error / density + 2e-14 * amount
-    for _ in range(3):
-        ends = [curve.inverse(target + error), curve.inverse(target - error)]
-        if math.isinf(ends[1]):
-            return math.inf
-        # The error may be larger at the ends of the interval than in its middle.
-        readings = [_survival_near(window, min(end, window.end)) for end in ends if end != amount]
-        widest = max((reading.local + reading.noise for reading in readings), default=0.0)
-        if widest <= 1.01 * error:
-            break
-        error = 1.25 * widest
-    lowest = 0.0 if ends[0] <= curve.start + _first_cells(curve) else ends[0]
-    spread = max(amount - lowest, ends[1] - amount)
-    return spread + 2e-14 * amount if spread else 0.0
-
-
-def _first_cells(curve: Curve) -> float:
-    """An interval that reaches these may reach anywhere below."""
-    return 2 * curve.smooth.step if curve.smooth else -math.inf

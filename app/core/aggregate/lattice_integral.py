@@ -14,6 +14,7 @@ from functools import cache, partial
 import numpy as np
 
 from app.core.aggregate.curve import Curve, Reading
+from app.core.aggregate.curve_integral import curve_integral
 from app.core.aggregate.distribution import Integrand
 from app.core.aggregate.tail_integral import integral_to_infinity
 from app.core.aggregate.window import Window, is_noise
@@ -127,13 +128,13 @@ class _Flat(_Stretch):
 
 class _Covered(_Stretch):
     def __init__(self, problem: _Problem, window: Window, lower: float, upper: float) -> None:
-        self.window = window
+        self.problem, self.window, self.lower, self.upper = problem, window, lower, upper
         self._read = cache(partial(self._integral, problem.integrand, lower, upper))
         self._compare()
 
     def _integral(self, integrand: Integrand, lower: float, upper: float, curve: Curve) -> Reading:
-        self.window.budget.spend(40 * curve.points)
-        return curve.integral(integrand, lower, upper)
+        self.window.budget.spend(5e4 + 25 * curve.points)
+        return curve_integral(curve, integrand, lower, upper)
 
     def _compare(self) -> None:
         self._reading = self.window.compared(self._read)
@@ -142,10 +143,21 @@ class _Covered(_Stretch):
         )
 
     def refined(self) -> list[_Stretch] | None:
-        if is_noise(self._reading) or not self.window.refine():
+        if is_noise(self._reading):
+            return None if self.window.tilt else self._handed_to_tilted_windows()
+        if not self.window.refine():
             return None
         self._compare()
         return [self]
+
+    def _handed_to_tilted_windows(self) -> list[_Stretch] | None:
+        split = max(self.problem.windows.bands_begin, self.lower)
+        if split >= self.upper or self.problem.windows.tilted(split) is None:
+            return None
+        near = (
+            [_Covered(self.problem, self.window, self.lower, split)] if split > self.lower else []
+        )
+        return [*near, *self.problem.outward(split, self.upper)]
 
 
 class _Stub(_Stretch):

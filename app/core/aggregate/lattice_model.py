@@ -29,6 +29,9 @@ class ListedAtoms:
 
 
 class LatticeModel(ABC):
+    first_size = 512
+    """The points of the coarsest lattice."""
+
     @property
     @abstractmethod
     def tail(self) -> Tail: ...
@@ -58,6 +61,11 @@ class LatticeModel(ABC):
 
     @abstractmethod
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate: ...
+
+    def own_error(self, grid: Grid) -> tuple[tuple[float, float], ...]:
+        """What the model's own quadrature can add to the survival function on a grid whose spectrum
+        it has given: exponential terms, each with its size at the origin and its rate."""
+        return ()
 
     def mean(self, tolerance: float) -> Estimate:
         return self.moments(tolerance).mean

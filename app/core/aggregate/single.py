@@ -13,6 +13,7 @@ from app.core.aggregate.distribution import (
 from app.core.aggregate.moments import Moments
 from app.core.aggregate.tail_integral import integral_on
 from app.core.arrays import EPSILON, Array
+from app.core.atoms import SAME_AMOUNT
 from app.core.distortions import Distortion
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.quadrature import edges_within, graded
@@ -94,6 +95,8 @@ class SingleClaim(LossDistribution):
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
         if not self.tail.has_moment(1):
             return Estimate.missing(self.tail.no_moment_reason(1))
+        if amount * (1 + SAME_AMOUNT) >= self.upper:
+            return Estimate(0.0)
         values = self.law.stop_loss(_roundings(amount, _AMOUNT_ERROR))
         error = abs(values[1] - values[2]) + 1e-12 * values[0] / min(self.tail.index - 1, 1.0)
         found = Estimate(0.0, 0.0, QUADRATURE) + Estimate(float(values[0]), float(error))

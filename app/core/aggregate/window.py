@@ -23,7 +23,6 @@ from app.core.estimate import FFT, Estimate
 PADDING = 3
 """The circle is this many times the window, so that undoing the damping costs few digits."""
 LARGEST_SIZE = 1 << 22
-_FIRST_SIZE = 512
 _FIRST_DAMPING = 27.0
 _CHEAP_SIZE = 1 << 17
 _NEGLIGIBLE_MASS = 1e-18
@@ -111,7 +110,8 @@ class Window:
             wrap_around = self.chernoff.wrap_around(self.tilt, start, self.end, circle)
         else:
             wrap_around = (beyond / math.expm1(grid.damping), 0.0)
-        return Noise(start, ((rounding, grid.damping / circle), wrap_around))
+        terms = ((rounding, grid.damping / circle), wrap_around, *self.model.own_error(grid))
+        return Noise(start, terms)
 
     @cached_property
     def _corner_unit(self) -> float | None:
@@ -121,8 +121,8 @@ class Window:
         return common_unit(corners[corners <= 2 * self.end], most_units=1e5)
 
     def _grid(self, level: int) -> Grid:
-        size = _FIRST_SIZE << level
-        step = PADDING * (self.end - self.start) / _FIRST_SIZE
+        size = self.model.first_size << level
+        step = PADDING * (self.end - self.start) / self.model.first_size
         # A step that divides the corners' unit keeps each corner sharp.
         if self._corner_unit and (parts := self._corner_unit // step):
             step = self._corner_unit / parts
@@ -134,7 +134,7 @@ class Window:
         return Grid(step, size, origin, damping, level)
 
     def _cost(self, level: int) -> float:
-        return self.model.cost(_FIRST_SIZE << level) * (2 if self._atomic_spectrum else 1)
+        return self.model.cost(self.model.first_size << level) * (2 if self._atomic_spectrum else 1)
 
     def _next_curve(self) -> Curve:
         if self.is_exact:
@@ -171,7 +171,7 @@ class Window:
     def refine(self, needed: bool = False) -> bool:
         """Add a finer lattice, unless that is pointless or past the budget."""
         level = len(self._curves)
-        if self.is_exact or _FIRST_SIZE << level > LARGEST_SIZE:
+        if self.is_exact or self.model.first_size << level > LARGEST_SIZE:
             return False
         if not (needed or self.budget.affords(self._cost(level))):
             return False

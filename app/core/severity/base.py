@@ -79,8 +79,13 @@ class Severity(ABC):
 
     def rough_isf(self, q: float) -> float:
         """The quantile to within its panel, at no cost: enough to choose a scale."""
-        logs = np.log(np.maximum(self.edge_survivals, 1e-300))
-        return float(np.interp(-math.log(max(q, 1e-300)), -logs, self.panels))
+        end = int((-self.edge_survivals).searchsorted(-q))
+        if end in (0, self.panels.size):
+            return float(self.panels[-1 if end else 0])
+        before, after = self.edge_survivals[end - 1 : end + 1].tolist()
+        share = math.log(before / q) / math.log(before / after) if after else 1 - q / before
+        start, stop = self.panels[end - 1 : end + 1].tolist()
+        return stop if self.is_discrete else start + share * (stop - start)
 
     @cached_property
     def typical_amount(self) -> float:

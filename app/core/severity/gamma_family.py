@@ -10,24 +10,9 @@ from scipy import optimize, special
 from app.core.arrays import Array
 from app.core.cumulants import Cumulants
 from app.core.errors import InvalidModelError
+from app.core.severity import incomplete_gamma
 from app.core.severity.parametric import Parametric
 from app.core.tail import Tail
-
-
-def _log_gamma_density(shape: float, y: Array) -> Array:
-    return special.xlogy(shape - 1, y) - y - special.gammaln(shape)
-
-
-def _log_gamma_survival(shape: float, y: Array) -> Array:
-    """ln P(Gamma(shape) > y); by Legendre's continued fraction where the probability underflows."""
-    direct = np.log(special.gammaincc(shape, y))
-    if not np.any(direct < -600):
-        return direct
-    fraction = np.zeros_like(direct)
-    for k in range(20, 0, -1):
-        fraction = k * (k - shape) / (y + 2 * k + 1 - shape - fraction)
-    far = _log_gamma_density(shape, y) + np.log(y / (y + 1 - shape - fraction))
-    return np.where(direct < -600, far, direct)
 
 
 @dataclass(frozen=True)
@@ -40,22 +25,22 @@ class Gamma(Parametric):
         return Tail(decay_rate=1 / self.scale)
 
     def _log_pdf(self, x: Array) -> Array:
-        return _log_gamma_density(self.shape, x / self.scale) - math.log(self.scale)
+        return incomplete_gamma.log_density(self.shape, x / self.scale) - math.log(self.scale)
 
     def _log_sf(self, x: Array) -> Array:
-        return _log_gamma_survival(self.shape, np.minimum(x / self.scale, 1e300))
+        return incomplete_gamma.log_above(self.shape, np.minimum(x / self.scale, 1e300))
 
     def _sf(self, x: Array) -> Array:
-        return special.gammaincc(self.shape, x / self.scale)
+        return incomplete_gamma.above(self.shape, x / self.scale)
 
     def _cdf(self, x: Array) -> Array:
-        return special.gammainc(self.shape, x / self.scale)
+        return incomplete_gamma.below(self.shape, x / self.scale)
 
     def _ppf(self, p: Array) -> Array:
-        return self.scale * special.gammaincinv(self.shape, p)
+        return self.scale * incomplete_gamma.inverse_below(self.shape, p)
 
     def _isf(self, q: Array) -> Array:
-        return self.scale * special.gammainccinv(self.shape, q)
+        return self.scale * incomplete_gamma.inverse_above(self.shape, q)
 
     def _moment(self, order: int) -> float:
         return special.poch(self.shape, order) * np.power(self.scale, order)
@@ -161,25 +146,27 @@ class InverseGamma(Parametric):
 
     def _log_pdf(self, x: Array) -> Array:
         y = np.minimum(self.scale / x, 1e300)
-        return _log_gamma_density(self.shape, y) + 2 * np.log(y) - math.log(self.scale)
+        return incomplete_gamma.log_density(self.shape, y) + 2 * np.log(y) - math.log(self.scale)
 
     def _log_sf(self, x: Array) -> Array:
         y = self.scale / x
         series = np.log(special.hyp1f1(1, self.shape + 1, np.minimum(y, self.shape)))
         direct = np.log(self._sf(x))
-        return np.where(direct < -600, _log_gamma_density(self.shape + 1, y) + series, direct)
+        return np.where(
+            direct < -600, incomplete_gamma.log_density(self.shape + 1, y) + series, direct
+        )
 
     def _sf(self, x: Array) -> Array:
-        return special.gammainc(self.shape, self.scale / x)
+        return incomplete_gamma.below(self.shape, self.scale / x)
 
     def _cdf(self, x: Array) -> Array:
-        return special.gammaincc(self.shape, self.scale / x)
+        return incomplete_gamma.above(self.shape, self.scale / x)
 
     def _ppf(self, p: Array) -> Array:
-        return self.scale / special.gammainccinv(self.shape, p)
+        return self.scale / incomplete_gamma.inverse_above(self.shape, p)
 
     def _isf(self, q: Array) -> Array:
-        return self.scale / special.gammaincinv(self.shape, q)
+        return self.scale / incomplete_gamma.inverse_below(self.shape, q)
 
     def _moment(self, order: int) -> float:
         return np.power(self.scale, order) / special.poch(self.shape - order, order)
@@ -205,25 +192,25 @@ class LogGamma(Parametric):
         return self.rate * np.log1p(np.minimum((x - self.scale) / self.scale, 1e300))
 
     def _log_pdf(self, x: Array) -> Array:
-        return _log_gamma_density(self.shape, self._standard(x)) + np.log(self.rate / x)
+        return incomplete_gamma.log_density(self.shape, self._standard(x)) + np.log(self.rate / x)
 
     def _log_sf(self, x: Array) -> Array:
-        return _log_gamma_survival(self.shape, self._standard(x))
+        return incomplete_gamma.log_above(self.shape, self._standard(x))
 
     def _cdf(self, x: Array) -> Array:
-        return special.gammainc(self.shape, self._standard(x))
+        return incomplete_gamma.below(self.shape, self._standard(x))
 
     def _ppf(self, p: Array) -> Array:
-        return self.scale * np.exp(special.gammaincinv(self.shape, p) / self.rate)
+        return self.scale * np.exp(incomplete_gamma.inverse_below(self.shape, p) / self.rate)
 
     def _isf(self, q: Array) -> Array:
-        return self.scale * np.exp(special.gammainccinv(self.shape, q) / self.rate)
+        return self.scale * np.exp(incomplete_gamma.inverse_above(self.shape, q) / self.rate)
 
     def _moment(self, order: int) -> float:
         growth = np.exp(-self.shape * math.log1p(-order / self.rate))
         return np.power(self.scale, order) * growth
 
     def far_moment(self, order: int, x: float) -> float:
-        share = special.gammaincc(self.shape, (self.rate - order) * math.log(x / self.scale))
+        share = incomplete_gamma.above(self.shape, (self.rate - order) * np.log(x / self.scale))
         boundary = np.exp(order * math.log(x) + self.log_sf(x))
         return max(float(self._moment(order) * share - boundary), 0.0)

@@ -1,0 +1,66 @@
+"""A quantile within a window, and its error.
+
+The finest lattice is inverted. The error is the distance out to amounts that are surely below and
+surely above the quantile, given the survival function's own error there.
+"""
+
+import math
+from collections.abc import Callable
+
+from app.core.aggregate.curve import Reading
+from app.core.aggregate.window import Window, is_noise
+from app.core.atoms import SAME_AMOUNT
+from app.core.estimate import FFT, Estimate
+
+
+def quantile_within(window: Window, beyond: float, allowance: float, tolerance: float) -> Estimate:
+    """The least amount with survival probability `beyond`, or a step within `allowance` of it."""
+    while True:
+        curve = window.ladder[-1]
+        amount, target = min(curve.inverse(beyond), window.end), beyond
+        if curve.steps:
+            earlier = curve.inverse(beyond + allowance)
+            index = curve.steps.count_up_to(earlier * (1 - 4 * SAME_AMOUNT))
+            if index < curve.steps.amounts.size and curve.steps.amounts[index] <= amount:
+                amount, target = float(curve.steps.amounts[index]), beyond + allowance
+        reading = _survival(window, amount)
+        error = _amount_error(window, amount, target, reading)
+        if error <= tolerance * amount or is_noise(reading) or not window.refine():
+            return Estimate(amount, error, FFT)
+
+
+def _survival(window: Window, amount: float) -> Reading:
+    return window.compared(lambda curve: curve.survival(amount, central=True))
+
+
+def _amount_error(window: Window, amount: float, target: float, reading: Reading) -> float:
+    curve, error = window.finest, reading.local + reading.noise
+    first_try = 1e-12 * amount
+    if curve.smooth:
+        step, density = curve.smooth.step, curve.smooth.value_and_density(amount)[1]
+        linear = 1.25 * (error + abs(reading.value - target)) / density if density > 0 else math.inf
+        if not curve.steps and linear < step / 64:
+            return linear + 2e-14 * amount
+        first_try = max(min(linear, step / 64, 1.25 * error / max(density, 1e-300)), first_try)
+
+    def is_above(x: float) -> bool:
+        return sum(_survival(window, x)) <= target
+
+    def is_below(x: float) -> bool:
+        value, local, noise = _survival(window, x)
+        return value - local - noise > target
+
+    above = 0.0 if is_above(amount) else _distance(is_above, amount, first_try, window.end)
+    just_before = amount * (1 - 4 * SAME_AMOUNT)
+    if curve.steps and curve.steps.mass_at(amount) and is_below(max(just_before, curve.start)):
+        return above
+    return max(above, min(_distance(is_below, amount, -first_try, curve.start), amount))
+
+
+def _distance(is_sure: Callable[[float], bool], amount: float, offset: float, end: float) -> float:
+    """How far from the amount, in the direction of `offset`, a condition first holds."""
+    while 0 < abs(offset) < abs(end - amount):
+        if is_sure(amount + offset):
+            return abs(offset)
+        offset *= 1.6
+    return abs(end - amount) if is_sure(end) else math.inf

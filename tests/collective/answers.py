@@ -1,0 +1,49 @@
+"""The use cases called as the routes call them."""
+
+import numpy as np
+
+from app.core.budget import Budget
+from app.schemas.distributions import DistributionRequest
+from app.schemas.premiums import PremiumsRequest
+from app.services.distributions import describe_distribution
+from app.services.premiums import price_premiums
+
+
+def collective(frequency, severity, **fields):
+    return {"model": "collective", "frequency": frequency, "severity": severity, **fields}
+
+
+def poisson(mean):
+    return {"family": "poisson", "mean": mean}
+
+
+def one_claim(severity, **fields):
+    return collective({"family": "constant", "count": 1}, severity, **fields)
+
+
+def distribution(portfolio, **fields):
+    with np.errstate(all="ignore"):
+        return describe_distribution(
+            DistributionRequest(portfolio=portfolio, **fields), budget=Budget()
+        )
+
+
+def premiums(portfolio, *principles, **fields):
+    request = PremiumsRequest(portfolio=portfolio, principles=list(principles), **fields)
+    with np.errstate(all="ignore"):
+        return price_premiums(request, budget=Budget())
+
+
+def premium(portfolio, principle, **parameters):
+    return premiums(portfolio, {"principle": principle, **parameters}).premiums[0]
+
+
+def codes(response):
+    return [warning.code for warning in response.warnings]
+
+
+def assert_right(estimate, truth, tolerance=1e-6, known_to=1e-11, floor=0.0):
+    """The error meets the tolerance and covers the truth, which is itself `known_to` a share."""
+    assert estimate.value is not None, estimate.reason
+    assert abs(estimate.value - truth) <= estimate.error + known_to * abs(truth), (estimate, truth)
+    assert estimate.error <= max(tolerance * abs(truth), floor), (estimate, truth)
