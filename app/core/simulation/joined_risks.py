@@ -16,7 +16,7 @@ from app.core.simulation.scores import Common, FactorScores, Scores, scores_of
 from app.core.simulation.streams import Counts, sum_claims
 from app.core.simulation.tables import CubicTable, keys_of, quantiles_at
 
-_CACHED_SCENARIOS = 2**13  # so many at a time keep a frailty's temporary arrays in the cache
+_CACHED_SCENARIOS = 2**15  # so many at a time keep a frailty's temporary arrays in the cache
 _IDLE_POLICIES = 20  # with more than this expected to claim nothing, the claims are counted first
 _MANY_ATOMS = 32
 

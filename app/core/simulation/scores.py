@@ -6,7 +6,6 @@ Exchangeable copulas use the construction of Marshall and Olkin (1988) or the on
 
 import math
 from abc import ABC, abstractmethod
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,8 @@ from app.core.arrays import Array
 from app.core.copulas import Copula, CorrelationMatrix
 from app.core.copulas.factors import Frailty, NormalFactor, StudentFactors
 from app.core.copulas.logits import normal_logit, normal_score, student_logit, student_score
-from app.core.simulation.streams import kernel_state
 from app.core.simulation.tables import CubicTable
+from app.core.simulation.variates import factor_draws, gumbel_noise, normal_noise
 
 
 class Scores(ABC):
@@ -44,8 +43,8 @@ class Common(NamedTuple):
 
 
 class FactorScores(Scores):
-    each_scenario = 60.0
-    each_risk = 6.0
+    each_scenario = 30.0
+    each_risk = 5.0
     noise: CubicTable
 
     @abstractmethod
@@ -56,40 +55,20 @@ class FactorScores(Scores):
         """P(noise > value)."""
 
     def draw(self, rng: np.random.Generator, size: int, dimension: int) -> Array:
-        from app.core.simulation.kernels import drawing
-
         shifts, stretches = self.common(rng, size)
-        keys = drawing.tail_keys(kernel_state(rng), size * dimension).reshape(size, dimension)
-        return shifts[:, None] + stretches[:, None] * self.noise.at(keys)
-
-
-def _normal_noise(keys: Array) -> Array:
-    return np.copysign(special.ndtri(np.abs(keys)), keys)
-
-
-def _gumbel_noise(keys: Array) -> Array:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return -np.log(np.where(keys > 0, -np.log1p(-keys), -np.log(-keys)))
-
-
-@cache
-def _noise_table(turn: float | None) -> CubicTable:
-    """Of a standard normal variable; or of `turn` times a Gumbel variable."""
-
-    def exact(keys: Array) -> Array:
-        return _normal_noise(keys) if turn is None else turn * _gumbel_noise(turn * keys)
-
-    return CubicTable(exact, range(-41, -1), lambda: np.empty(0))
+        noise = self.noise.draw(rng, size * dimension).reshape(size, dimension)
+        return shifts[:, None] + stretches[:, None] * noise
 
 
 class _FrailtyScores(FactorScores):
     """±(ln V − ln E), for the frailty V and a standard exponential E."""
 
     def __init__(self, frailty: Frailty) -> None:
-        self.frailty, self.noise = frailty, _noise_table(frailty.sign)
+        self.frailty, self.noise = frailty, gumbel_noise(frailty.sign)
+        self._draw = factor_draws(frailty.law)
 
     def common(self, rng: np.random.Generator, size: int) -> Common:
-        return Common(self.frailty.sample(rng, size), np.ones(size))
+        return Common(self.frailty.sign * self._draw(rng, size), np.ones(size))
 
     def noise_above(self, values: Array) -> Array:
         return self.frailty.exceedance(values, 0.0)
@@ -102,13 +81,16 @@ class _FrailtyScores(FactorScores):
 
 
 class _EllipticalScores(Scores):
-    freedom: float | None
+    def __init__(self, freedom: float | None) -> None:
+        self.freedom = freedom
+        if freedom is not None:
+            self._factors = StudentFactors(0.0, freedom)
+            self._mixing = factor_draws(self._factors.mixing)
 
     def _stretches(self, rng: np.random.Generator, size: int) -> Array:
         if self.freedom is None:
             return np.ones(size)
-        factors = StudentFactors(0.0, self.freedom)
-        return 1 / np.maximum(factors.scale(factors.mixing.sample(rng, size)), 1e-300)
+        return 1 / np.maximum(self._factors.scale(self._mixing(rng, size)), 1e-300)
 
     def logits(self, scores: Array) -> Array:
         return normal_logit(scores) if self.freedom is None else student_logit(scores, self.freedom)
@@ -119,11 +101,12 @@ class _EllipticalScores(Scores):
 
 class _OneFactorScores(_EllipticalScores, FactorScores):
     def __init__(self, correlation: float, freedom: float | None) -> None:
-        self.correlation, self.freedom, self.noise = correlation, freedom, _noise_table(None)
+        super().__init__(freedom)
+        self.correlation, self.noise = correlation, normal_noise()
 
     def common(self, rng: np.random.Generator, size: int) -> Common:
         stretches = self._stretches(rng, size)
-        shifts = math.sqrt(self.correlation) * rng.standard_normal(size) * stretches
+        shifts = math.sqrt(self.correlation) * self.noise.draw(rng, size) * stretches
         return Common(shifts, math.sqrt(1 - self.correlation) * stretches)
 
     def noise_above(self, values: Array) -> Array:
@@ -132,12 +115,13 @@ class _OneFactorScores(_EllipticalScores, FactorScores):
 
 class _MatrixScores(_EllipticalScores):
     def __init__(self, copula: CorrelationMatrix) -> None:
-        self.copula, self.freedom = copula, copula.freedom
+        super().__init__(copula.freedom)
+        self.copula = copula
         self.each_risk = 20 + 0.1 * len(copula.matrix)
 
     def draw(self, rng: np.random.Generator, size: int, dimension: int) -> Array:
         loadings = self.copula.loadings
-        normals = rng.standard_normal((size, loadings.shape[1])) @ loadings.T
+        normals = normal_noise().draw(rng, size * loadings.shape[1]).reshape(size, -1) @ loadings.T
         return normals * self._stretches(rng, size)[:, None]
 
 

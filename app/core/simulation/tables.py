@@ -55,6 +55,12 @@ class CubicTable:
             values[missed] = self.exact(keys[missed])
         return values
 
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """For the keys of `quantiles_at`."""
+        from app.core.simulation.kernels import drawing
+
+        return self.at(drawing.tail_keys(kernel_state(rng), size))
+
     @cached_property
     def _cells(self) -> tuple[Array, int, int]:
         for bits in _CELL_BITS:
@@ -103,11 +109,6 @@ class QuantileTable(CubicTable):
         super().__init__(
             lambda keys: quantiles_at(law, keys), range(-21, -1), lambda: law.breakpoints
         )
-
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
-        from app.core.simulation.kernels import drawing
-
-        return self.at(drawing.tail_keys(kernel_state(rng), size))
 
     def at_logits(self, logits: Array) -> Array:
         return self.at(keys_of(logits))

@@ -1,0 +1,55 @@
+"""Notices a loss too rare to have been drawn, of which the scenarios themselves give no sign."""
+
+from dataclasses import replace
+
+from app.core.aggregate.moments import Moments
+from app.core.budget import Budget
+from app.core.copulas import CorrelationMatrix, Factor
+from app.core.cumulants import Cumulants
+from app.core.portfolios import Individual, Lines, Portfolio
+from app.core.portfolios.engines import independent_parts
+from app.core.simulation.intervals import FEW_SCENARIOS
+
+_ERRORS_APART = 2.5  # about five standard errors
+_MOST_PARTS = 5_000
+
+
+def warn_of_unseen_losses(portfolio: Portfolio, simulated: Moments, budget: Budget) -> None:
+    """No copula moves the mean, and positive dependence only adds to the variance."""
+    independent, is_positive = _without_copulas(portfolio)
+    parts = independent_parts(independent)
+    if portfolio.aggregate is not None or parts is None or len(parts) > _MOST_PARTS:
+        return
+    exact = Cumulants.summed([part.cumulants for part in parts])
+    checks = [("mean", simulated.mean, exact.mean)]
+    checks += [("variance", simulated.variance, exact.variance)] * is_positive
+    for name, found, least in checks:
+        if found.value + _ERRORS_APART * found.error < least * (1 - 1e-6):
+            budget.warn(
+                FEW_SCENARIOS,
+                f"The scenarios' {name} is {found.value:.6g}, and the laws put it at no less than "
+                f"{least:.6g}: some large losses are too rare to have been drawn. The intervals of "
+                "figures that weigh the far tail cannot be trusted.",
+            )
+            return
+
+
+def _without_copulas(portfolio: Portfolio) -> tuple[Portfolio, bool]:
+    """The same risks made independent, and whether no copula had negative dependence."""
+    if not isinstance(portfolio, Individual | Lines):
+        return portfolio, True
+    copula = portfolio.copula
+    if isinstance(copula, CorrelationMatrix):
+        is_positive = copula.freedom is None and bool((copula.matrix >= 0).all())
+    elif copula is None or copula.is_independent or copula.is_comonotonic:
+        is_positive = True
+    else:
+        is_positive = isinstance(copula.factor, Factor)
+    if isinstance(portfolio, Individual):
+        return replace(portfolio, copula=None), is_positive
+    inner = [_without_copulas(line.portfolio) for line in portfolio.lines]
+    lines = tuple(
+        replace(line, portfolio=each)
+        for line, (each, _) in zip(portfolio.lines, inner, strict=True)
+    )
+    return replace(portfolio, lines=lines, copula=None), is_positive and all(p for _, p in inner)

@@ -1,0 +1,147 @@
+"""The steps of a simulation of a portfolio."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from app.core.budget import Budget
+from app.core.errors import InvalidModelError
+from app.core.estimate import Estimate
+from app.core.portfolios.engines import loss_distribution
+from app.core.simulation import Contributions
+from app.core.simulation.distribution import SimulatedDistribution
+from app.core.simulation.portfolios import sampler_of
+from app.core.simulation.runs import Layout, run_chunk
+from app.core.simulation.unseen import warn_of_unseen_losses
+from app.core.tail import Tail
+from app.schemas.allocation import AllocationOut
+from app.schemas.estimates import EstimateOut, Report
+from app.schemas.limits import check_limit
+from app.schemas.portfolios import build_portfolio
+from app.schemas.premiums import PremiumOut
+from app.schemas.simulations import ExceedancePoint, SimulationRequest
+from app.services.allocation import ALLOCATED, allocatable, part_names, stand_alone
+from app.services.simulations.storage import Stored, stored_summary, summary_of
+
+Reader = Callable[[float, float], Estimate]
+
+_EXACT_TOLERANCE = 1e-4
+
+
+class PortfolioRun:
+    def __init__(self, request: SimulationRequest) -> None:
+        self._request = request
+        self._portfolio = build_portfolio(request.portfolio)
+        try:
+            self._sampler = sampler_of(self._portfolio)
+        except InvalidModelError as error:
+            raise error.under("portfolio") from None
+        self.is_reordered = self._sampler.is_reordered
+        self._names: list[str | None] = []
+        if request.allocate:
+            names = part_names(allocatable(self._portfolio))
+            if any(principle.principle in ALLOCATED for principle in request.principles):
+                self._names = names
+
+    def layout(self, scenarios: int) -> Layout:
+        check_limit("max_matrix_size", len(self._names), "parts to allocate to", "allocate")
+        try:
+            return Layout.of(self._sampler, scenarios, len(self._names))
+        except InvalidModelError as error:
+            raise error.under("portfolio") from None
+
+    @cached_property
+    def _tail(self) -> Tail:
+        return loss_distribution(self._portfolio, Budget(math.inf), _EXACT_TOLERANCE).tail
+
+    def chunk(self, layout: Layout, seed: int, index: int) -> Stored:
+        amounts = np.array(self._request.amounts, dtype=float)
+        return stored_summary(
+            run_chunk(self._sampler, layout, seed, index, amounts, bool(self._names))
+        )
+
+    def figures(
+        self, layout: Layout, merged: Stored, report: Report, final: bool
+    ) -> dict[str, Any]:
+        """Only the `final` figures have all that a tolerance does not apply to."""
+        request = self._request
+        loss = SimulatedDistribution(
+            lambda: summary_of(merged),
+            self._sampler,
+            self._tail,
+            report.budget,
+            layout.block_scenarios,
+            request.amounts,
+        )
+
+        def each(field: str, read: Reader, arguments: list[float]) -> list[EstimateOut]:
+            found = [read(argument, report.tolerance) for argument in arguments]
+            return [
+                report.figure(
+                    f"{field}.{index}",
+                    estimate,
+                    probability=field in ("cdf", "survival", "mass"),
+                    # No number of scenarios would find an atom where the law has none.
+                    exempt=field == "mass" and estimate.value == 0,
+                )
+                for index, estimate in enumerate(found)
+            ]
+
+        indexes = range(len(request.principles))
+        figures: dict[str, Any] = {
+            "premiums": [self._premium(index, loss, report, final) for index in indexes],
+            "quantiles": each("quantiles", loss.quantile, request.levels),
+            "tvar": each("tvar", loss.tvar, request.levels),
+            "cdf": each("cdf", loss.cdf, request.amounts),
+            "survival": each("survival", loss.survival, request.amounts),
+            "mass": each("mass", loss.mass, request.amounts),
+            "stop_loss": each("stop_loss", loss.stop_loss, request.amounts),
+            "moments": report.moments(loss.moments(report.tolerance)),
+        }
+        if final:
+            warn_of_unseen_losses(self._portfolio, loss.moments(report.tolerance), report.budget)
+            figures["exceedance_curve"] = [
+                ExceedancePoint(amount=amount, probability=probability)
+                for amount, probability in loss.whole.exceedance_curve()
+            ]
+        return figures
+
+    def _premium(
+        self, index: int, loss: SimulatedDistribution, report: Report, final: bool
+    ) -> PremiumOut:
+        principle, expenses = self._request.principles[index], self._request.expenses
+        premium = report.check(f"premiums.{index}", principle.build()(loss, report.tolerance))
+        return PremiumOut.of(
+            premium,
+            principle=principle.principle,
+            gross=expenses.gross(premium) if expenses else None,
+            allocation=self._allocation(principle, loss, report.budget) if final else None,
+        )
+
+    def _allocation(
+        self, principle: Any, loss: SimulatedDistribution, budget: Budget
+    ) -> list[AllocationOut] | None:
+        if not self._request.allocate:
+            return None
+        if principle.principle not in ALLOCATED:
+            budget.warn(
+                "not_allocated", "Only `standard_deviation` and `tvar` premiums are allocated."
+            )
+            return None
+        if principle.principle == "tvar":
+            shares = Contributions(loss).tvar(principle.level)
+        else:
+            shares = Contributions(loss).standard_deviation(principle.loading)
+        try:
+            alone = stand_alone(allocatable(self._portfolio), principle, budget, _EXACT_TOLERANCE)
+        except InvalidModelError as error:
+            alone = [Estimate.missing(f"A part could not be priced alone. {error}")] * len(shares)
+        return [
+            AllocationOut(
+                name=name, contribution=EstimateOut.of(share), stand_alone=EstimateOut.of(own)
+            )
+            for name, share, own in zip(self._names, shares, alone, strict=True)
+        ]
