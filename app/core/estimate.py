@@ -56,7 +56,7 @@ class Estimate:
         if not self.exists:
             return self
         value = min(max(self.value, lower), upper)
-        return replace(self, value=value, error=min(self.error, max(value - lower, upper - value)))
+        return Estimate(value, min(self.error, max(value - lower, upper - value)), self.method)
 
     def mapped(self, monotone: Callable[[float], float]) -> "Estimate":
         if not self.exists:
@@ -85,7 +85,7 @@ class Estimate:
         return self._join(divisor, value, (self.error + abs(value) * divisor.error) / least)
 
     def __neg__(self) -> "Estimate":
-        return replace(self, value=-self.value)
+        return Estimate(-self.value, self.error, self.method, self.reason)
 
     def __sub__(self, other: "Estimate | float") -> "Estimate":
         return self + -other
@@ -97,7 +97,8 @@ class Estimate:
     __rmul__ = __mul__
 
     def _join(self, other: "Estimate", value: float, error: float) -> "Estimate":
-        method = max(self.method, other.method, key=lambda name: _RANK.get(name, len(_RANK)))
+        is_later = _RANK.get(other.method, len(_RANK)) > _RANK.get(self.method, len(_RANK))
+        method = other.method if is_later else self.method
         reason = self.reason or other.reason or (None if math.isfinite(value) else TOO_LARGE)
         return Estimate.missing(reason, method) if reason else Estimate(value, error, method)
 

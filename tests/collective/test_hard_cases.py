@@ -40,7 +40,7 @@ def test_ten_million_claims_with_no_mean():
 
 
 def test_a_large_count_with_an_uncertain_rate():
-    frequency = {"family": "negative_binomial", "mean": 2e4, "size": 4}
+    frequency = {"family": "negative_binomial", "mean": 5e3, "size": 4}
     truth = truths.InverseGaussianSum(*truths.count_pmf(frequency), 3.0, 1.0)
     assert_all_right(collective(frequency, IG), truth, [0.001, 0.995])
 

@@ -124,15 +124,32 @@ class Smooth:
         value, slope = _horner(rows[:8], offset)
         return value, -slope / self.step
 
+    def inverse_near(self, x: float, probability: float) -> float | None:
+        """By Newton's method on one stencil's polynomial, if that settles within its own cell."""
+        for _ in range(2):
+            point, offset, rows = self._stencil_at(x)
+            for _ in range(8):
+                value, slope = _horner(rows[:8], offset)
+                change = (probability - value) / slope if slope < 0 else math.inf
+                offset += change
+                if not 1e-9 < abs(change) < 2:
+                    break
+            x = self.start + self.step * (point - MARGIN + offset)
+            if abs(change) > 1e-9 or abs(offset) > 2 or x <= self.start:
+                return None
+            if abs(offset) <= 0.5:
+                return x
+        return None
+
     def survival(self, x: float, central: bool) -> Reading:
         _, offset, rows = self._stencil_at(x)
         value, slope = _horner(rows[:8], offset)
         density = abs(slope) / self.step
         noise = 2 * self.noise.at_amount(x) + _AMOUNT_ERROR * (x * density + abs(value))
-        readings = [Reading(value, _ROUGHNESS * max(map(abs, rows[8:14])), noise)]
-        if not central:
-            readings += self._beside_corner(x, noise)
-        value, local, noise = min(readings, key=lambda reading: reading.local + reading.noise)
+        local = _ROUGHNESS * max(map(abs, rows[8:14]))
+        for beside in [] if central else self._beside_corner(x, noise):
+            if beside.local + beside.noise < local + noise:
+                value, local, noise = beside
         return Reading(value, local + self.grain * density, noise)
 
     def _beside_corner(self, x: float, noise: float) -> list[Reading]:
@@ -246,6 +263,8 @@ class Curve:
         near = self.rough_inverse(probability)
         if not self.smooth or math.isinf(near):
             return near
+        if not self.steps and (found := self.smooth.inverse_near(near, probability)) is not None:
+            return found
         step, stop = self.smooth.step, self.end + 2 * self.smooth.step
         lower, upper, reach = max(near - step, self.start), near, step / 2
         while self._value(lower) <= probability:

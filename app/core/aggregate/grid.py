@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from app.core.arrays import EPSILON, Array, ComplexArray
 
@@ -118,4 +118,4 @@ class Grid:
         circle = fft.irfft(spectrum.values, self.size)
         damped = np.concatenate((circle[self.size + first :], circle[:last]))
         values = damped * np.exp(self.damping / self.size * np.arange(first, last))
-        return values, _ROUNDINGS * EPSILON * spectrum.noise / self.size
+        return values, float(_ROUNDINGS * EPSILON * spectrum.noise / self.size)

@@ -151,13 +151,13 @@ class IndependentSum(LatticeModel):
         rate, start = max(first, 2 * _SPAN_DEPTH / body), -math.inf
         for _ in range(16):
             bound = -(_SPAN_DEPTH + self._log_mgf(-rate)) / rate
-            if not bound > start + 0.05 * (body - bound):
+            if not start + 0.05 * (body - bound) < bound < math.inf:
                 break
             rate, start = 2.5 * rate, bound
-        if not start > max(least_width, 0.25 * min(body, 4 * start)) or start < body / 1e3:
+        if not start > max(least_width, body / 8):
             return 0.0, 0.0
         start *= 1 - 1e-11
-        return start, max(least_width, min(body, 2 * start) - start, 1e4 * EPSILON * start)
+        return start, max(least_width, body - start, 1e4 * EPSILON * start)
 
     @property
     def count_is_heavy(self) -> bool:

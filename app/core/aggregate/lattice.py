@@ -26,9 +26,14 @@ class LatticeDistribution(LossDistribution):
     def __init__(self, model: LatticeModel, budget: Budget) -> None:
         self.model, self.budget = model, budget
         self._windows = Windows(model, budget)
+        self._quantiles: dict[tuple[float, float], Estimate] = {}
+
+    @cached_property
+    def _least_cost(self) -> float:
+        return sum(self.model.cost(self.model.first_size << level) for level in range(3))
 
     def _serving(self, amount: float) -> Window:
-        self.budget.require(self.model.cost(4096), "The coarsest lattice for this portfolio")
+        self.budget.require(self._least_cost, "The roughest answer for this portfolio")
         self.budget.spend(5e3)
         return self._windows.serving(amount)
 
@@ -130,6 +135,11 @@ class LatticeDistribution(LossDistribution):
         return integrate_survival(self._windows, integrand, lower, upper, tolerance)
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
+        if (level, tolerance) not in self._quantiles:
+            self._quantiles[level, tolerance] = self._quantile(level, tolerance)
+        return self._quantiles[level, tolerance]
+
+    def _quantile(self, level: float, tolerance: float) -> Estimate:
         beyond = 1 - level
         allowance = min(STEP_ALLOWANCE, beyond / 2, level / 2)
         if self.model.any_loss.value <= beyond + allowance:

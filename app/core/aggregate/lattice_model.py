@@ -29,7 +29,7 @@ class ListedAtoms:
 
 
 class LatticeModel(ABC):
-    first_size = 512
+    first_size = 256
     """The points of the coarsest lattice."""
 
     @property

@@ -25,7 +25,7 @@ def quantile_within(window: Window, beyond: float, allowance: float, tolerance: 
                 amount, target = float(curve.steps.amounts[index]), beyond + allowance
         reading = _survival(window, amount)
         error = _amount_error(window, amount, target, reading)
-        if error <= tolerance * amount or is_noise(reading) or not window.refine():
+        if is_noise(reading) or not window.refine_toward(error, tolerance * amount):
             return Estimate(amount, error, FFT)
 
 

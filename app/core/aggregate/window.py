@@ -204,8 +204,18 @@ class Window:
         while True:
             reading = self.compared(read)
             error = reading.local + reading.noise
-            if error <= allowed(reading.value) or is_noise(reading) or not self.refine():
+            if is_noise(reading) or not self.refine_toward(error, allowed(reading.value)):
                 return Estimate(reading.value, error, FFT)
+
+    def refine_toward(self, error: float, allowed: float) -> bool:
+        """Refine if the error is too large, unless no lattice could bring it near enough."""
+        size = self.model.first_size << len(self._curves)
+        # Among unknown atoms the error falls only as the step does.
+        among_atoms = (
+            self.model.is_discrete and not self.knows_every_atom and size > 2 * _CHEAP_SIZE
+        )
+        hopeless = among_atoms and error * size > 4 * allowed * LARGEST_SIZE
+        return error > allowed and not hopeless and self.refine()
 
 
 def is_noise(reading: Reading) -> bool:

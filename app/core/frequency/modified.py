@@ -10,6 +10,7 @@ from app.core.arrays import Array, ComplexArray
 from app.core.cumulants import Cumulants
 from app.core.errors import InvalidModelError
 from app.core.frequency.base import Counts, Divisible, Frequency, log1p, totals_of_draws
+from app.core.quadrature import log_sum_exp
 from app.core.severity.discrete import log_mean_exp
 from app.core.tail import Tail
 
@@ -36,9 +37,14 @@ class ZeroModified(Divisible):
         base = self.base.log_mgf(s)
         if base < 1 and self._factor * math.expm1(base) > -0.9:
             return math.log1p(self._factor * math.expm1(base))
-        with np.errstate(divide="ignore"):
-            positive = base + np.log(self._factor * -math.expm1(min(self._log_base_zero - base, 0)))
-            return float(np.logaddexp(np.log(self.zero_probability), positive))
+        gain = base - self._log_base_zero
+        if gain < 1e-5 * -self._log_base_zero < math.inf:  # Lost to rounding; few claims count.
+            few = np.maximum(self.base.pmf(4)[1:], 1e-16)
+            positive = log_sum_exp(np.log(few) + s * np.arange(1, 5))
+        else:
+            positive = base + math.log(-math.expm1(-gain))
+        zero = math.log(self.zero_probability) if self.zero_probability else -math.inf
+        return float(np.logaddexp(zero, positive + math.log(self._factor)))
 
     def tilted_mean(self, s: float) -> float:
         if self._factor == 0:
