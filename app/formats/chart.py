@@ -1,6 +1,6 @@
 """A chart as plain data. `drawing` turns it into a picture."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -51,7 +51,7 @@ class Bars:
     title: str
     x_label: str
     names: list[str]
-    kinds: dict[str, Numbers]
+    kinds: Mapping[str, Numbers]
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ _PALETTE = (
     *("#56b4e9", "#6a3d9a", "#8c6d31", "#999933"),
 )
 _INK = "#333333"
+_BARS = ("#4f6d85", "#c8c8c8")
 _STYLE: Any = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -68,7 +69,8 @@ def _figure(chart: Chart) -> Figure:
     notes = [line for note in chart.notes for line in textwrap.wrap(_plain(note, 420), 150)]
     entries = min(len(_labels(chart)), _MOST_IN_LEGEND)
     foot = 0.16 * len(notes) + 0.1 * bool(notes)
-    legend = 0.21 * math.ceil(entries / 3) + 0.1 * bool(entries)
+    columns = 4 if entries == 4 and sum(map(len, _labels(chart))) < 110 else 3
+    legend = 0.21 * math.ceil(entries / columns) + 0.1 * bool(entries)
     height = 0.4 + 3.3 * rows + legend + foot
     figure = Figure(figsize=(9.6, height))
     bottom = (legend + foot) / height
@@ -88,12 +90,15 @@ def _figure(chart: Chart) -> Figure:
         else:
             handles = handles | _draw_plot(axes, panel) | handles
     if handles:
+        shown = list(handles)[:entries]
+        # The legend fills its columns first.
+        by_rows = [label for start in range(columns) for label in shown[start::columns]]
         figure.legend(
-            list(handles.values())[:entries],
-            [_plain(label, _LABEL_LENGTH) for label in handles][:entries],
+            [handles[label] for label in by_rows],
+            [_plain(label, _LABEL_LENGTH) for label in by_rows],
             loc="upper center",
             bbox_to_anchor=(0.5, bottom),
-            ncols=3,
+            ncols=columns,
             fontsize=8.5,
         )
     figure.text(0.008, 0.06 / height, "\n".join(notes), size=8, color="#555555", va="bottom")
@@ -131,14 +136,16 @@ def _draw_series(axes: Axes, plot: Plot, series: Series) -> Any:
     colour = _colour(series.colour)
     if series.style == "columns":
         gap = np.diff(x).min() if x.size > 1 else 1.0
-        return axes.bar(x, y, 0.8 * gap, color="#c8c8c8")
+        return axes.bar(x, y, 0.8 * gap, color=_BARS[1])
     if series.style == "area":
         axes.fill_between(x, y, color=colour, alpha=0.12, linewidth=0)
     if series.errors is not None:
         errors = np.nan_to_num(_drawable(series.errors, False))
         visible = errors > 0.005 * y
         axes.errorbar(x[visible], y[visible], errors[visible], fmt="none", color=colour, lw=1)
-    return axes.plot(x, y, color=colour, **{"linewidth": 1.5, **_LINES[series.style]})[0]
+    # The palette's first colours are the best fits and the main curves, so they lie on top.
+    style = {"linewidth": 1.5, "zorder": 2.5 - series.colour / 100, **_LINES[series.style]}
+    return axes.plot(x, y, color=colour, **style)[0]
 
 
 def _draw_bars(axes: Axes, bars: Bars) -> None:
@@ -146,7 +153,7 @@ def _draw_bars(axes: Axes, bars: Bars) -> None:
     width = 0.8 / len(bars.kinds)
     for at, (kind, values) in enumerate(bars.kinds.items()):
         lengths = _drawable(values, False)
-        drawn = axes.barh(places - 0.4 + (at + 0.5) * width, lengths, width, color=_colour(at))
+        drawn = axes.barh(places - 0.4 + (at + 0.5) * width, lengths, width, color=_BARS[at % 2])
         drawn.set_label(kind)
         texts = ["" if math.isnan(length) else figure_text(length) for length in lengths]
         axes.bar_label(drawn, texts, padding=3, size=8)
@@ -165,7 +172,7 @@ def _set_ticks(axis: Axis, is_log: bool) -> None:
         steps = (1.0,) if high > 200 * low else (1.0, 2.0, 5.0)
         axis.set_major_locator(LogLocator(subs=steps, numticks=8))
     else:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
     axis.set_minor_formatter(NullFormatter())
 

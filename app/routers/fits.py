@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Form, Request, Response
 
-from app.routers.pricing import RENDERED, FormatQuery
+from app.routers.renderings import RENDERED, FormatQuery
 from app.routers.uploads import MULTIPART, FileForm, answer_upload, repeated
 from app.schemas.fits import (
     CopulaFitRequest,

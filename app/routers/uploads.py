@@ -4,15 +4,29 @@ from collections.abc import Callable
 from typing import Any
 
 from fastapi import Request, Response, UploadFile
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from app.routers.pricer import pricer
+from app.schemas.uploads import TableRequest
 from app.services.guard import floating_point_guard
 
 MULTIPART = "multipart/form-data"
 
 
+def _for_the_console(schema: dict[str, Any]) -> None:
+    """Start optional fields blank, or the console invents values. Put the rare ones last."""
+    fields = schema["properties"]
+    for name, field in fields.items():
+        if name not in schema["required"] and field.get("default") is None:
+            field["examples"] = [[] if field.get("type") == "array" else ""]
+            field.update(field.pop("anyOf", [{}])[0])  # a form has no null
+    for name in TableRequest.model_fields:
+        fields[name] = fields.pop(name)
+
+
 class FileForm(BaseModel):
+    model_config = ConfigDict(json_schema_extra=_for_the_console)
+
     file: UploadFile = Field(
         description="A table as CSV, TSV or xlsx, in whatever form it was saved."
     )

@@ -55,6 +55,8 @@ SAVED = {
     "totals line": text(below=[f"Total,{sum(AMOUNTS)}"]).encode(),
     "stale totals line": text(below=["Razem:,17"]).encode(),
     "totals line without a label": text(below=["", f",{sum(AMOUNTS)}"]).encode(),
+    "rounded total with an unknown label": text(below=["All years,2601000"]).encode(),
+    "excel's 16,384 columns": text(end="," * 16382 + "\n").encode(),
     "one column": "\n".join(["Loss", *map(grouped("", ","), AMOUNTS)]).encode(),
     "one column with its sum": "\n".join(["Loss", *map(str, [*AMOUNTS, sum(AMOUNTS)])]).encode(),
 }
@@ -149,6 +151,7 @@ def test_repeated_header_loses_no_page():
 
 def test_columns_by_position_without_a_header():
     assert losses(b"1;10,5\n2;20,5\n", name="#2") == [10.5, 20.5]
+    assert losses(workbook(A=[[None, 10, 7], [None, 20, 8]]), name="#2") == [10, 20]
 
 
 @pytest.mark.parametrize(

@@ -105,6 +105,12 @@ def test_the_currency_unit_changes_nothing(unit):
         assert other.anderson_darling == pytest.approx(one.anderson_darling, rel=1e-4)
 
 
+def test_nearly_equal_losses_under_truncation():
+    loss = np.random.default_rng(9).gamma(1e6, 1, 40_000)
+    fit = fit_losses(as_csv(loss=loss), "gamma", truncation=1e6).fits[0]
+    assert fit.severity["shape"] == pytest.approx(1e6, abs=4 * fit.standard_errors["shape"])
+
+
 def test_a_family_that_runs_off_to_its_limit_is_not_ranked():
     loss = np.random.default_rng(5).gamma(4, 10, 400)
     response = fit_losses(as_csv(loss=loss), "lomax", "gamma")

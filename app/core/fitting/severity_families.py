@@ -5,7 +5,7 @@ Amounts enter the coordinates only as ratios to the data, so no fit depends on t
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, log
 
 import numpy as np
@@ -67,6 +67,21 @@ def _scaled(law: Callable[..., severity.Parametric], **start: float) -> Search:
     return Search(law, coordinates, [[0.0] * len(start)])
 
 
+def _in_narrow_steps(search: Search, data: Summary, follows_shape: float = 0.0) -> Search:
+    """Under nearly equal losses the scale, last of the coordinates, has little room to move.
+
+    `follows_shape` is the power of the shape by which it must move to keep the law in place.
+    """
+    step = min(10 * data.spread, 1.0)
+
+    def coordinates(x: np.ndarray) -> Parameters:
+        return search.coordinates(
+            np.append(x[:-1], step * x[-1] + (1 - step) * follows_shape * x[0])
+        )
+
+    return replace(search, coordinates=coordinates)
+
+
 def _gamma_shape(log_ratio: float) -> float:
     """Thom's approximation, from the logarithm of the arithmetic over the geometric mean."""
     log_ratio = max(log_ratio, 1e-12)
@@ -75,12 +90,13 @@ def _gamma_shape(log_ratio: float) -> float:
 
 def _gamma(data: Summary) -> Search:
     shape = _gamma_shape(log(data.mean / data.centre))
-    return _scaled(severity.Gamma, shape=shape, scale=data.mean / shape)
+    return _in_narrow_steps(_scaled(severity.Gamma, shape=shape, scale=data.mean / shape), data, -1)
 
 
 def _inverse_gamma(data: Summary) -> Search:
     shape = _gamma_shape(log(data.centre / data.harmonic_mean))
-    return _scaled(severity.InverseGamma, shape=shape, scale=data.harmonic_mean * shape)
+    search = _scaled(severity.InverseGamma, shape=shape, scale=data.harmonic_mean * shape)
+    return _in_narrow_steps(search, data, 1)
 
 
 def _inverse_gaussian(data: Summary) -> Search:
@@ -108,7 +124,12 @@ def _weibull(data: Summary) -> Search:
 def _burr(data: Summary) -> Search:
     start = _scaled(severity.Burr, shape=1.0, power=1.8 / data.spread, scale=data.centre)
     starts = [[0.0, 0.0, 0.0], [1.5, -0.3, data.spread], [-1.5, 1.0, -data.spread]]
-    return Search(start.law, start.coordinates, starts)
+    return _in_narrow_steps(replace(start, starts=starts), data)
+
+
+def _log_logistic(data: Summary) -> Search:
+    search = _scaled(severity.LogLogistic, shape=1.8 / data.spread, scale=data.centre)
+    return _in_narrow_steps(search, data)
 
 
 def _pareto(data: Summary) -> Search:
@@ -171,9 +192,7 @@ SEARCHES: dict[str, Callable[[Summary], Search]] = {
     "pareto": _pareto,
     "generalized_pareto": generalized_pareto,
     "burr": _burr,
-    "log_logistic": lambda data: _scaled(
-        severity.LogLogistic, shape=1.8 / data.spread, scale=data.centre
-    ),
+    "log_logistic": _log_logistic,
     "log_gamma": _log_gamma,
     "inverse_gamma": _inverse_gamma,
     "scaled_beta": _scaled_beta,

@@ -16,6 +16,7 @@ NO_DELIMITER = "\x1f"
 """For a file of one column, whose commas belong to its numbers."""
 
 _LONGEST_LINE = 2**20
+_MOST_CELLS = 2**18
 _NOT_A_TABLE = (
     "The file is not a table of text or a workbook. Save it as CSV, TSV or xlsx, or name its "
     "`encoding`."
@@ -61,32 +62,39 @@ def _lines(data: bytes, encoding: str) -> io.TextIOWrapper:
 
 
 def _head(data: bytes, encoding: str, delimiter: str) -> list[Row]:
-    rows: list[Row] = []
     reader = csv.reader(_lines(data, encoding), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in islice(reader, HEAD_ROWS):
-            rows.append(cast(Row, row))
-    except csv.Error:
-        pass  # perhaps the wrong delimiter; under the right one, `_chunks` reports it
-    return rows
+    # An error may mean the wrong delimiter. Under the right one, `_chunks` reports it.
+    return cast(list[Row], _take(reader, HEAD_ROWS)[0])
 
 
 def _chunks(data: bytes, encoding: str, delimiter: str) -> Iterator[list[Row]]:
     reader = csv.reader(_lines(data, encoding), delimiter=delimiter, skipinitialspace=True)
     rows = 0
     while True:
-        chunk: list[list[str]] = []
         lines = reader.line_num
-        try:
-            chunk.extend(islice(reader, CHUNK_ROWS))
-        except csv.Error:
-            raise _open_quote(rows + len(chunk) + 1) from None
+        chunk, is_broken = _take(reader, CHUNK_ROWS)
+        if is_broken:
+            raise _open_quote(rows + len(chunk) + 1)
         if not chunk:
             return
         if reader.line_num - lines > len(chunk):
             _refuse_swallowed_rows(chunk, rows, delimiter)
         rows += len(chunk)
         yield cast(list[Row], chunk)
+
+
+def _take(reader: Iterator[list[str]], most: int) -> tuple[list[list[str]], bool]:
+    """The next rows, fewer where they are very wide, and whether a cell grew past all bounds."""
+    rows, cells = [], 0
+    try:
+        for row in islice(reader, most):
+            rows.append(row)
+            cells += len(row)
+            if cells > _MOST_CELLS:
+                break
+    except csv.Error:
+        return rows, True
+    return rows, False
 
 
 def _refuse_swallowed_rows(chunk: list[list[str]], before: int, delimiter: str) -> None:

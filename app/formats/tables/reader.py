@@ -128,7 +128,7 @@ def _data_chunks(header: Header) -> Iterator[list[Row]]:
     for rows in header.grid.chunks():
         if rows[above:]:
             yield rows[above:]
-        above = 0
+        above = max(above - len(rows), 0)
 
 
 def _refuse_split_cells(header: Header, rows: list[Row], before: int, usual_width: int) -> None:

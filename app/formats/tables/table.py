@@ -116,7 +116,7 @@ class Table:
         texts = {cell: unicodedata.normalize("NFC", shown(cell, length)) for cell in set(cells)}
         return [texts[cell] for cell in cells]
 
-    def row_number(self, index: int) -> int:
+    def row_number(self, index: int | np.integer) -> int:
         return self.header.row + 1 + int(index)
 
     def left_out(self, most: int) -> list[LeftOut]:

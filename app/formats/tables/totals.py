@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Array
-from app.formats.tables.options import Row, is_blank
+from app.formats.tables.options import Cell, Row, is_blank
 
 _WORDS = (
     r"(?:(?:grand|sub)[- ]?)?totals?|sum|sum+[ae]|somme|som|totaal|totale|totalt|totaux|razem"
@@ -47,11 +47,7 @@ class TotalsFinder:
         width = min(map(len, rows), default=0)
         columns = [[row[at] for row in rows] for at in range(width)]
         self._filled = [at for at, cells in enumerate(columns) if not any(map(is_blank, cells))]
-        self._numeric = {
-            at
-            for at in self._filled
-            if all(not isinstance(cell, str) or cell.strip()[0].isdigit() for cell in columns[at])
-        }
+        self._numeric = {at for at in self._filled if all(map(_starts_with_digit, columns[at]))}
         self._labels: dict[int, Label] = {}
         self._last: dict[int, Row] = {}
 
@@ -113,13 +109,20 @@ class TotalsFinder:
 
     def _adds_up(self, data: Array, last: int, total: float) -> bool:
         """Whether a last row without a label is the sum of the others."""
-        parts = np.count_nonzero(data[:last])
-        if last in self._last and self._sparse(self._last[last]):
+        parts = int(np.count_nonzero(data[:last]))
+        if last in self._last and self._stands_out(self._last[last]):
             return parts >= 2 and _agrees(data[last], total, 1e-3)
-        return parts >= 5 and _agrees(data[last], total, 1e-6)
+        return parts >= 5 and _agrees(data[last], total, 1e-4)
+
+    def _stands_out(self, row: Row) -> bool:
+        return self._sparse(row) or not all(_starts_with_digit(row[at]) for at in self._numeric)
 
     def _sparse(self, row: Row) -> bool:
         return any(at >= len(row) or is_blank(row[at]) for at in self._filled)
+
+
+def _starts_with_digit(cell: Cell) -> bool:
+    return not isinstance(cell, str) or cell.strip()[:1].isdigit()
 
 
 def _agrees(amount: float, total: float, tolerance: float) -> bool:

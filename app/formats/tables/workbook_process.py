@@ -28,7 +28,9 @@ def _plain(cell: object) -> str | float:
 def _chunks(sheet: CalamineSheet, size: int) -> Iterator[bytes]:
     if sheet.start is None:
         return
-    rows = sheet.iter_rows()  # from the sheet's first row, so that rows keep their numbers
+    # Calamine keeps the empty rows above the table, but not the empty columns before it.
+    margin = [""] * sheet.start[1]
+    rows = ([*margin, *row] for row in sheet.iter_rows()) if margin else sheet.iter_rows()
     while chunk := list(islice(rows, size)):
         if set(map(type, chain.from_iterable(chunk))) <= {str, float}:
             yield marshal.dumps(chunk)

@@ -55,7 +55,7 @@ def fit_frequencies(request: FrequencyFitRequest, content: bytes) -> FrequencyFi
     best = {fit.family: fitted[fit.family] for fit in fits[:_PLOTTED_FITS]}
     return FrequencyFitResponse(
         observations=data.size,
-        claims=round(data.weights @ data.counts),
+        claims=round(float(data.weights @ data.counts)),
         exposure=float(data.weights @ data.exposures),
         fits=fits,
         not_fitted=not_fitted,
@@ -116,7 +116,8 @@ def _plotted(data: Counts, fits: dict[str, Parameters], pooled: bool) -> dict[st
     def expected(family: str, count: float) -> float:
         same = Counts(np.full(rows.counts.size, count), rows.exposures, rows.weights)
         with np.errstate(all="ignore"):
-            return rows.weights @ np.exp(log_probabilities(family, fits[family], same, pooled))
+            chances = np.exp(log_probabilities(family, fits[family], same, pooled))
+        return float(rows.weights @ chances)
 
     # Where counts are too many to show, each one shown stands for those nearest to it.
     edges = np.floor(np.concatenate([[least - 1], (counts[:-1] + counts[1:]) / 2, [most]])) + 0.5
@@ -124,5 +125,5 @@ def _plotted(data: Counts, fits: dict[str, Parameters], pooled: bool) -> dict[st
     return {
         "counts": counts.tolist(),
         "observed": observed.tolist(),
-        **{family: [float(expected(family, count)) for count in counts] for family in fits},
+        **{family: [expected(family, count) for count in counts] for family in fits},
     }
