@@ -1,10 +1,13 @@
 """The array type of the core."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
-ComplexArray = NDArray[np.complex128]
+# NumPy's stubs lose the element type in most arithmetic, so these names are for the reader.
+Array = NDArray[Any]
+ComplexArray = NDArray[Any]
 
 EPSILON = float(np.finfo(float).eps)
 

@@ -1,6 +1,6 @@
 """Claim count laws."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -194,7 +194,7 @@ class MixtureFrequency(CheckedSchema):
         return laws.CountMixture([component.build() for component in self.components], self.weights)
 
 
-FrequencySchema = one_of(
+FrequencySchema: Any = one_of(
     "family",
     PoissonFrequency,
     NegativeBinomialFrequency,

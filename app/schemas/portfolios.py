@@ -159,7 +159,7 @@ class LinesPortfolio(_Portfolio):
         return models.Lines(lines, _joining(self.copula, len(lines)), built_terms(self.aggregate))
 
 
-PortfolioSchema = one_of(
+PortfolioSchema: Any = one_of(
     "model", CollectivePortfolio, IndividualPortfolio, CouplesPortfolio, LinesPortfolio
 )
 LineSchema.model_rebuild()

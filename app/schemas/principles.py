@@ -1,7 +1,7 @@
 """Premium principles."""
 
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -137,7 +137,7 @@ class DualPowerPrinciple(_Principle):
     )
 
 
-PrincipleSchema = one_of(
+PrincipleSchema: Any = one_of(
     "principle",
     NetPrinciple,
     ExpectedValuePrinciple,

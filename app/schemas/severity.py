@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -362,7 +362,7 @@ def _check_width(width: float, start: float, field: str) -> None:
         )
 
 
-SeveritySchema = one_of(
+SeveritySchema: Any = one_of(
     "family",
     ExponentialSeverity,
     GammaSeverity,

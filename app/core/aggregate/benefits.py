@@ -67,7 +67,7 @@ class Benefits:
 
     def claim_beyond(self, probability: float) -> float:
         order = np.argsort(-self.amounts)
-        likely = np.cumsum(self.claims[order]).searchsorted(probability)
+        likely = int(np.cumsum(self.claims[order]).searchsorted(probability))
         return float(self.amounts[order[min(likely, order.size - 1)]])
 
     def cost(self, size: int) -> float:

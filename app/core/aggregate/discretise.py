@@ -27,7 +27,8 @@ def _kernel() -> Array:
     points = np.arange(-OVERHANG, OVERHANG + 2)
     bases = [Polynomial.fromroots(points[points != point]) for point in points]
     weights = [basis / basis(point) for basis, point in zip(bases, points, strict=True)]
-    return np.array([sum(weights[k + 1 :]).deriv().coef for k in range(_POWERS)]).T
+    slopes = np.array([weight.deriv().coef for weight in weights], dtype=float)
+    return np.cumsum(slopes[:0:-1], axis=0)[::-1].T
 
 
 def _moment_rule(points: int) -> Array:
@@ -98,7 +99,7 @@ def _cell_shares(severity: Severity, grid: Grid) -> Array:
 
     shares = np.empty((count, _POWERS))
     shares[plain] = severity.sf((plain[:, None] + gauss_rule(_CELL_POINTS)[0]) * step) @ _CELL_RULE
-    cuts = np.unique(np.concatenate((edges, rough, rough + 1)))
+    cuts: Array = np.unique(np.concatenate((edges, rough, rough + 1.0)))
     cells = cuts[:-1].astype(np.intp)
     kept = is_rough[cells]
     nodes, weights = rule_between(cuts[:-1][kept], cuts[1:][kept])

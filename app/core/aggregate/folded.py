@@ -93,7 +93,7 @@ class Folded(Covered):
                 integrand(amounts, np.clip(values + k * errors, 0, 1)) for k in (-1, 0, 1)
             )
             fine, coarse = middle @ [1, 4, 2, 4, 1] / 12, middle[::2] @ [1, 4, 1] / 6
-            error = 4 * abs(fine - coarse)
+            error = 4 * float(abs(fine - coarse))
             if not self.total.is_continuous:  # Steps can pass for a line; monotonicity is sure.
                 held = (integrand(amounts, np.full(5, values[k])) for k in (0, -1))
                 error += float(np.abs(np.subtract(*held)).max()) / 4

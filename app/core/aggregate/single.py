@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from app.core.aggregate.distribution import (
     STEP_ALLOWANCE,
@@ -105,7 +106,9 @@ class SingleClaim(LossDistribution):
     def _edges(self, lower: float, upper: float) -> Array:
         last = max(float(self.law.panels[-1]), 1e-290)
         end = min(upper, max(FAR, 8 * lower))
-        further = graded(np.array([last, end])) if last < end and math.isinf(self.upper) else []
+        further: ArrayLike = (
+            graded(np.array([last, end])) if last < end and math.isinf(self.upper) else []
+        )
         return edges_within(
             np.append(self.law.panels[:-1], np.union1d([last], further)), lower, end
         )

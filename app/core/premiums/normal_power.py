@@ -59,12 +59,12 @@ class ScorePolynomial(Approximation):
     ) -> None:
         super().__init__(exact)
         self._curve, self._warn = mean + deviation * standardised, warn
-        turns = [root.real for root in standardised.trim().deriv().roots() if abs(root.imag) < 1e-9]
+        slope = standardised.trim().deriv()
+        roots = [complex(root) for root in slope.roots()]
+        turns = [root.real for root in roots if abs(root.imag) < 1e-9]
         # The Wilson-Hilferty cube only pauses, at a double root.
-        turns = [
-            z for z in turns if standardised.deriv()(z - 1e-4) * standardised.deriv()(z + 1e-4) < 0
-        ]
-        self._rises = bool(standardised.deriv()(0.0) >= 0)
+        turns = [z for z in turns if slope(z - 1e-4) * slope(z + 1e-4) < 0]
+        self._rises = bool(slope(0.0) >= 0)
         if not self._rises and (above := [z for z in turns if z > 0]):
             self._lowest, self._highest = min(above), _FARTHEST_SCORE
             return

@@ -77,7 +77,10 @@ class Discrete(Severity):
         steps = np.diff(amounts) * mass_from[1:-1]
         at_atoms = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
         following = np.minimum(amounts.searchsorted(x), amounts.size - 1)
-        return at_atoms[following] + np.maximum(amounts[following] - x, 0.0) * mass_from[following]
+        return (
+            at_atoms[following]
+            + np.maximum(amounts[following] - as_array(x), 0.0) * mass_from[following]
+        )
 
     def limited_mean(self, x: ArrayLike) -> Array:
         paid_below = np.append(0.0, np.cumsum(self.atoms.amounts * self.atoms.masses))
@@ -157,7 +160,7 @@ class Geometric(Severity):
             return self._at_hazard(-np.log(as_array(q)))
 
     def stop_loss(self, x: ArrayLike) -> Array:
-        within_step = self.origin + self.step * self.steps_up_to(x) - x
+        within_step = self.origin + self.step * self.steps_up_to(x) - as_array(x)
         return self.sf(x) * (within_step + self.step * self.mean_steps)
 
     @cached_property
