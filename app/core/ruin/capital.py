@@ -9,17 +9,17 @@ import math
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.estimate import TOO_LARGE, Estimate
+from app.core.estimate import MONTE_CARLO, PROBABILITY_FLOOR, TOO_LARGE, Estimate
 from app.core.ruin.function import Curve, RuinFunction
 
-_ROUGH = 1e-3
+_ROUGH = 1e-2
 _ROUNDS = 14
 _LARGEST = 1e60
 
 
 def required_capital(function: RuinFunction, target: float, tolerance: float) -> Estimate:
     with np.errstate(all="ignore"):
-        at_zero = function.curve(np.zeros(1), min(tolerance, _ROUGH))
+        at_zero = function.curve(np.zeros(1), tolerance)
         if at_zero.values[0] <= target * (1 + 1e-14) and at_zero.upper[0] <= target * (1 + 1e-10):
             return Estimate(0.0, 0.0, at_zero.method)
         limit = function.limit(tolerance)
@@ -42,7 +42,9 @@ class _Search:
     def probe(self, capitals: Array, tolerance: float) -> Curve:
         capitals = np.unique(np.round(capitals) if self.function.whole_capitals else capitals)
         # Engines hold a probability to an absolute floor, which a small target must get below.
-        found = self.function.curve(capitals, max(tolerance * min(1.0, 1e4 * self.target), 1e-11))
+        if tolerance * self.target < PROBABILITY_FLOOR:
+            tolerance = max(tolerance * min(1.0, 1e4 * self.target), 1e-11)
+        found = self.function.curve(capitals, tolerance)
         self.method = found.method
         enough = capitals[found.upper <= self.target]
         self.high = min(self.high, float(enough.min(initial=math.inf)))
@@ -63,13 +65,17 @@ class _Search:
             ):
                 return Estimate.missing(self._out_of_reach(found), self.method)
             top *= 8 if top < 1e4 * self.function.scale else 1e3
-        for round_number in range(_ROUNDS):
+        for _ in range(_ROUNDS):
             width = self.high - self.low
             if width <= (1 if self.function.whole_capitals else 1.5 * tolerance * self.low):
                 break
-            self.probe(self._next_points(tolerance), min(tolerance * self._elasticity() / 8, rough))
-            if round_number and self.high - self.low > 0.8 * width:
-                break
+            # Interpolation can do about this much for the bracket, so finer values are wasted.
+            aim = max(tolerance, _ROUGH * (width / self.high) ** 2)
+            self.probe(self._next_points(aim), min(aim * self._elasticity() / 8, rough))
+            if self.high - self.low > 0.8 * width:
+                if aim == tolerance or self.method == MONTE_CARLO:
+                    break
+                rough /= 100
         if self.function.whole_capitals:
             low = self.low + (self.low > 0 or self.zero_is_too_small)
             value = min(max(self.points[np.argmax(self.values <= self.target)], low), self.high)

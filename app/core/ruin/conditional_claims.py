@@ -31,7 +31,7 @@ def amounts_at(law: Severity, logits: Array) -> Array:
 
 
 def corner_logits(law: Severity, most: int = 200) -> Array:
-    """The levels at which the quantile jumps or has a corner; the most central, if there are many."""
+    """The levels at which the quantile jumps or has a corner; of many, the most central."""
     corners = law.breakpoints
     before = corners[np.isin(corners, law.atoms.amounts) & (corners > 0)] * (1 - 1e-12)
     logits = np.unique(logits_at(law, np.append(corners, before)))
@@ -83,7 +83,7 @@ class GivenFactor:
             beyond, earlier = (self._power_tail(edges[-1], ratio) for ratio in (0.5, 1e-3))
             self.mean_errors = np.nan_to_num(30 * np.abs(beyond - earlier), nan=0.0, posinf=0.0)
         nodes, rule = panel_rule(self.edges, 1 if self.severity.is_discrete else 12)
-        claims.budget.spend(30_000 + nodes.size * (20 + 2 * values.size))
+        claims.budget.spend(60_000 + nodes.size * (20 + 2 * values.size))
         integrals = (self.sf(nodes.ravel()).reshape(-1, *nodes.shape) * rule).sum(axis=-1)
         self._from_edge = np.cumsum(np.column_stack([beyond, integrals[:, ::-1]]), axis=1)[:, ::-1]
         self.means = self._from_edge[:, 0]
@@ -109,4 +109,5 @@ class GivenFactor:
 
     @property
     def laws(self) -> ClaimLaws:
-        return ClaimLaws(self.sf, self.stop_loss, self.edges, True, self.severity.is_discrete)
+        law = self.severity
+        return ClaimLaws(self.sf, self.stop_loss, self.edges, True, law.is_discrete, law.atoms)

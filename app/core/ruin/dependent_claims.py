@@ -15,9 +15,16 @@ from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
 from app.core.ruin.closed_forms import constant_claim_ruin
 from app.core.ruin.conditional_claims import ConditionalClaims, amounts_at, corner_logits, logits_at
 from app.core.ruin.function import Curve, RuinFunction, sensitivity, typical_claim
-from app.core.ruin.mixing import DEPTH, average, margin_ladder, over_factor, passages
+from app.core.ruin.mixing import (
+    DEPTH,
+    average,
+    margin_ladder,
+    over_factor,
+    passages,
+    without_slivers,
+)
 from app.core.ruin.processes import Classical
-from app.core.ruin.ultimate import ultimate_ruin
+from app.core.ruin.ultimate import Effort, ultimate_ruin
 
 _CAPITALS_AT_ONCE = 8
 _CONSTANT_CLAIM_COST = 150
@@ -82,27 +89,29 @@ class FactorClaims(RuinFunction):
 
         def conditional(values: Array) -> tuple[Array, Array]:
             ruin, errors = np.ones((2, values.size, capitals.size))
+            allowance = (self.budget.operations - self.budget.spent) / 4 / max(values.size, 200)
             for rows, law in self.claims.given(values):
                 margins = np.maximum(1 - law.means / self.covered, 1e-16)
+                effort = Effort(tolerance / 4, floor, allowance * rows.size)
                 ruin[rows], errors[rows] = ultimate_ruin(
-                    law.laws, 1 / self.covered, margins, capitals, tolerance / 4, self.budget, floor
+                    law.laws, 1 / self.covered, margins, capitals, effort, self.budget
                 )
                 errors[rows] += sensitivity(ruin[rows]) * np.minimum(slack / margins, 1.0)[:, None]
             return ruin, errors
 
-        marks = self._marks(capitals[-1], tolerance)
+        marks = self._marks(capitals[-1])
         found = over_factor(
             conditional, self.factor, critical, marks, capitals.size, tolerance, self.budget
         )
         return found.widened(limit.error)
 
-    def _marks(self, capital: float, tolerance: float) -> Array:
+    def _marks(self, capital: float) -> Array:
         critical, marks = self._critical[0], [np.empty(0)]
-        if math.isfinite(critical):
-            margins = margin_ladder(capital / self.covered, tolerance)
-            near = self._factor_at(math.log1p(-min(margins[-1], 0.01)), 1e-6)
-            if math.isfinite(near):
-                marks.append(critical - (critical - near) * margins / min(margins[-1], 0.01))
+        if math.isfinite(critical) and self._log_loads[0] < 0:
+            # The margin is about linear in the factor here.
+            margin = min(1e-3, -self._log_loads[0] / 2)
+            slope = (critical - self._factor_at(-margin, 1e-6)) / margin
+            marks.append(critical - slope * margin_ladder(capital / self.covered))
         # Under strong dependence the claims jump from one atom to the next within a panel.
         if self.claims.spacing < np.median(np.diff(self._edges)) / 4:
             marks.append(passages(self.factor, corner_logits(self.process.severity, 12)))
@@ -148,11 +157,12 @@ class ComonotonicClaims(RuinFunction):
             for part in np.array_split(np.arange(len(atoms)), 1 + len(atoms) // 2000):
                 total += atoms.masses[part] @ np.array(self._given(atoms.amounts[part], capitals))
             return Curve(certain + total[0], total[1], CLOSED_FORM)
-        near_critical = self.covered * (1 - margin_ladder(capitals[-1] / self.covered, tolerance))
+        near_critical = self.covered * (1 - margin_ladder(capitals[-1] / self.covered))
         corners = np.outer(capitals, 1 / np.arange(1, 5)).ravel()
         marks = [ladder(DEPTH), logits_at(severity, np.append(near_critical, corners))]
         top = min(-float(special.logit(certain)), DEPTH)
         edges = np.unique(np.clip(np.concatenate([*marks, corner_logits(severity)]), -DEPTH, top))
+        edges, sliver = without_slivers(edges, special.expit(-edges), certain, tolerance / 10)
         found = average(
             lambda logits: self._given(amounts_at(severity, logits), capitals),
             edges,
@@ -162,4 +172,4 @@ class ComonotonicClaims(RuinFunction):
             tolerance / 10,
             self.budget,
         )
-        return found.widened(2 * math.exp(-DEPTH))
+        return found.widened(sliver + math.exp(-DEPTH))

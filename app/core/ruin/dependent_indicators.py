@@ -55,11 +55,11 @@ class FactorIndicators(RuinFunction):
 
         claims_to_ruin, critical = capitals[-1] / self.scale, math.inf
         if self.horizon is None:
-            margins = margin_ladder(claims_to_ruin, tolerance)
+            margins = margin_ladder(claims_to_ruin)
             critical = float(self._factor_at(np.zeros(1))[0])
         else:
             # Ruin comes about when the drift alone would use up the capital by the horizon.
-            steps = margin_ladder(math.sqrt(self.horizon / self.scale), tolerance)
+            steps = margin_ladder(math.sqrt(self.horizon / self.scale))
             margins = np.add.outer(-capitals[[0, -1]] / self.horizon, [*steps, *-steps]).ravel()
         marks = np.append(self._factor_at(margins), passages(self.factor, self.level))
         found = over_factor(

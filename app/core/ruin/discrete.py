@@ -1,7 +1,7 @@
 """Ruin in the compound binomial model, with independent or Markov claim indicators.
 
 Ultimate ruin follows Shiu (1989) and Cossette, Landriault and Marceau (2004), with their recursions
-rearranged into renewal equations of positive terms. A finite horizon is worked back period by period.
+rearranged into renewal equations of positive terms. A finite horizon is worked back by periods.
 """
 
 import math
@@ -11,17 +11,18 @@ import numpy as np
 
 from app.core.arrays import EPSILON, Array
 from app.core.budget import Budget
-from app.core.estimate import RECURSION
+from app.core.estimate import CLOSED_FORM, RECURSION
 from app.core.ruin.convolution import convolution_cost, convolve
 from app.core.ruin.function import Curve, RuinFunction, sensitivity
 from app.core.ruin.ladder import Stretch, ruin_at, solve_renewal
 from app.core.ruin.processes import DiscreteTime
-from app.core.severity import Severity
+from app.core.severity import Geometric, Severity
 
 EXACT_POINTS = 1 << 14
 _NEGLIGIBLE = 1e-15
 _PERIOD_COST = 3000
 _MOST_STATES = 1 << 23
+_SHARE = 0.75  # Of the budget. The rest is for simulating, if the horizon proves too long.
 
 
 class DiscreteUltimate(RuinFunction):
@@ -40,10 +41,11 @@ class DiscreteUltimate(RuinFunction):
         self.margin = (1 - process.markov_correlation) * process.margin.value / self.unruffled
 
     def curve(self, capitals: Array, tolerance: float) -> Curve:
-        found = ruin_at(
+        capitals = np.floor(capitals)
+        found = self._geometric(capitals) or ruin_at(
             self._stretch,
             self.margin,
-            np.floor(capitals),
+            capitals,
             self.least_points,
             tolerance,
             self.budget,
@@ -51,6 +53,20 @@ class DiscreteUltimate(RuinFunction):
         margin = self.process.margin
         shifted = sensitivity(found.values) * np.minimum(1 / margin.value, 1 + capitals)
         return found.widened(margin.error * shifted)
+
+    def _geometric(self, capitals: Array) -> Curve | None:
+        """Geometric claims have no memory, and nor has the surplus's lowest point."""
+        law = self.process.severity
+        if not (isinstance(law, Geometric) and law.origin == 0 and law.step == 1):
+            return None
+        from_zero = (law.mean - 1) * self.after_none + self.process.markov_correlation * (
+            1 - 1 / law.mean
+        )
+        stays = self.process.claim_before_start
+        odds = self.process.claim_probability / (1 - self.process.claim_probability)
+        from_zero = stays * from_zero / self.unruffled + (1 - stays) * odds * (law.mean - 1)
+        values = from_zero * np.exp(capitals * math.log1p(-self.margin / law.mean))
+        return Curve(values, 16 * EPSILON * sensitivity(values), CLOSED_FORM)
 
     def _stretch(self, size: int) -> Stretch:
         process, amounts = self.process, np.arange(1.0, size + 2)
@@ -99,11 +115,18 @@ class DiscreteHorizon(RuinFunction):
         return Curve(values[0], errors[0], RECURSION)
 
 
-def horizon_cost(severity: Severity, horizon: float, capital: float, rows: int) -> float:
-    """About what `ruin_within` takes if it must go to the end."""
-    terms = float(severity.isf(_NEGLIGIBLE))
-    width = min(capital + horizon / 2, horizon * terms) + 1
-    return horizon * (_PERIOD_COST + rows * (width + convolution_cost(width, 1e3)))
+def horizon_cost(severity: Severity, horizon: float, rows: int) -> float:
+    """About the least that `ruin_within` takes, if it must go to the end."""
+    width = min(horizon / 2, 100 * severity.mean * math.sqrt(horizon)) + 1
+    return horizon * (_PERIOD_COST + rows * (width + convolution_cost(width, math.inf)))
+
+
+def _reach(severity: Severity, chance: float, horizon: float) -> float:
+    """A capital beyond which ruin by the horizon is negligible, by Doob's inequality."""
+    top = min(severity.tail.decay_rate / 2, 10 / severity.mean, 500 / severity.isf(1e-30))
+    rates = top * 0.3 ** np.arange(12)
+    growth = np.log1p(chance * np.expm1([severity.log_mgf(rate) for rate in rates])) - rates
+    return float(np.min((horizon * np.maximum(growth, 0.0) - math.log(_NEGLIGIBLE)) / rates))
 
 
 def ruin_within(
@@ -122,19 +145,21 @@ def ruin_within(
     of which `start` is the law. A long horizon ends early once ruin has reached its `ceiling`.
     """
     capitals, terms = np.floor(capitals), int(severity.isf(_NEGLIGIBLE / 100)) + 1
+    is_near = capitals <= _reach(severity, float(chances.max()), horizon)
+    highest_capital, most_spent = capitals[is_near].max(initial=0.0), _SHARE * budget.operations
     ruin, chances = np.zeros((*chances.shape, 1)), chances[..., None]
     above, masses, highest, period = np.ones(1), np.zeros(1), None, 0
 
     def so_far() -> tuple[Array, float]:
         held = np.minimum(capitals, ruin.shape[-1] - 1).astype(np.intp)
-        values = np.tensordot(start, ruin[..., held], 1) * (capitals < ruin.shape[-1])
+        values = np.tensordot(start, ruin[..., held], 1) * (is_near & (capitals < ruin.shape[-1]))
         return np.maximum(values, 0.0), period * (_NEGLIGIBLE + 4 * EPSILON)
 
     while period < horizon:
-        width = int(min(capitals[-1] + horizon - period, ruin.shape[-1] + terms))
+        width = int(min(highest_capital + horizon - period, ruin.shape[-1] + terms))
         kernel = min(terms, width + 1) if chances.shape[1] == 1 else 1e3
         cost = _PERIOD_COST + chances.shape[1] * (width + convolution_cost(width, kernel))
-        if width * chances.size > _MOST_STATES or not budget.affords(cost):
+        if width * chances.size > _MOST_STATES or budget.spent + cost > most_spent:
             break
         budget.spend(cost)
         if above.size <= width:
@@ -149,10 +174,12 @@ def ruin_within(
         if period % 256 == 0 and horizon > 2 * period:
             highest = ceiling() if highest is None else highest
             values, rounding = so_far()
-            if Curve.between(values, highest + rounding, RECURSION).meets(tolerance / 10):
+            if Curve.between(values, is_near * highest + rounding, RECURSION).meets(tolerance / 10):
                 break
     values, rounding = so_far()
     if period >= math.floor(horizon):
         return values, np.full(values.shape, rounding)
-    bracket = Curve.between(values, ceiling() if highest is None else highest, RECURSION)
+    bracket = Curve.between(
+        values, is_near * (ceiling() if highest is None else highest), RECURSION
+    )
     return bracket.values, bracket.errors + rounding

@@ -171,7 +171,8 @@ class _BothRuined:
             )
             low, high = one * other, np.minimum(one, other)
             middle, unknown = (low + high) / 2, (high - low) / 2 + one_error + other_error
-            paths, sums = paths + size, sums + [middle.sum(), middle @ middle, unknown.sum()]
+            paths += size
+            sums += np.array([middle.sum(), middle @ middle, unknown.sum()])
             mean, square, bias = sums / paths
             # The last term stands for the rare paths that the sample has missed.
             spread = math.sqrt(max(square - mean * mean, 0.0) / paths + 1 / paths**2)

@@ -1,6 +1,7 @@
 """Chooses the method for each risk process."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,13 +21,13 @@ from app.core.ruin.finite import FiniteHorizon
 from app.core.ruin.function import ConstantRuin, Curve, RuinFunction, typical_claim
 from app.core.ruin.lattice_walk import MOST_STEPS, LatticeWalk
 from app.core.ruin.lundberg import LightTailed, adjustment_coefficient
-from app.core.ruin.paths import SimulatedRuin
+from app.core.ruin.paths import OrSimulated, SimulatedRuin
 from app.core.ruin.pooled import Pooled, PooledRuin, margin_of_sum, pool
 from app.core.ruin.processes import Classical, DiscreteTime, Renewal, RiskProcess, TwoLines
 from app.core.ruin.renewal import WienerHopf
 from app.core.ruin.ultimate import PollaczekKhinchine
 
-_FACTOR_NODES = 450
+_FACTOR_NODES = 100
 _FEW_STEPS = 400
 
 
@@ -87,7 +88,7 @@ def _classical(
     process: Classical, horizon: float | None, budget: Budget, is_exact: bool = True
 ) -> RuinFunction:
     severity, copula = process.severity, process.copula
-    if process.claim_rate == 0 or severity.upper == 0 or severity.sf(0.0) == 0:
+    if process.cannot_fall:
         return ConstantRuin(0.0)
     if copula is not None and severity.lower < severity.upper:
         if horizon is not None:
@@ -114,7 +115,7 @@ def _classical(
 
 def _renewal(process: Renewal, horizon: float | None, budget: Budget) -> RuinFunction:
     severity, waiting = process.severity, process.waiting_time
-    if severity.upper <= process.premium_rate * waiting.lower * (1 + 1e-14):
+    if process.cannot_fall:
         return ConstantRuin(0.0)
     if mean_wait := exponential_mean(waiting):
         poisson = Classical(1 / mean_wait, process.premium_rate, severity, None, process.loading)
@@ -136,16 +137,18 @@ def _renewal(process: Renewal, horizon: float | None, budget: Budget) -> RuinFun
 
 def _discrete(process: DiscreteTime, horizon: float | None, budget: Budget) -> RuinFunction:
     chance, copula, start = process.claim_probability, process.copula, process.claim_before_start
-    if process.severity.sf(1.0) == 0:
+    if process.cannot_fall:
         return ConstantRuin(0.0)
     if copula is not None and chance in (0, 1):
         return _discrete(replace(process, copula=None), horizon, budget)
+    paths = None if horizon is None else partial(SimulatedRuin, process, horizon, budget)
     if copula is not None and isinstance(copula.factor, Factor):
-        if horizon is None:
+        mixed = FactorIndicators(process, copula.factor, horizon, budget)
+        if horizon is None or paths is None:
             _warn_of_no_loading(process, budget)
-        elif not budget.affords(horizon_cost(process.severity, horizon, 0.0, _FACTOR_NODES)):
-            return SimulatedRuin(process, horizon, budget)
-        return FactorIndicators(process, copula.factor, horizon, budget)
+            return mixed
+        is_too_long = not budget.affords(horizon_cost(process.severity, horizon, _FACTOR_NODES))
+        return paths() if is_too_long else OrSimulated(mixed, paths)
     if copula is not None:  # Comonotonic indicators are a chain that never moves.
         process = replace(process, copula=None, markov_correlation=1.0)
     ultimate: RuinFunction
@@ -155,11 +158,13 @@ def _discrete(process: DiscreteTime, horizon: float | None, budget: Budget) -> R
         ultimate = _certain(budget) if horizon is None else ConstantRuin(1.0)
     else:
         ultimate = DiscreteUltimate(process, budget)
-    return ultimate if horizon is None else DiscreteHorizon(process, horizon, ultimate, budget)
+    if horizon is None or paths is None:
+        return ultimate
+    return OrSimulated(DiscreteHorizon(process, horizon, ultimate, budget), paths)
 
 
 class _ExponentialClaims(RuinFunction):
-    """Whatever the waiting times, ruin is (1 − R × mean) exp(−R × capital) (Sparre Andersen, 1957)."""
+    """Whatever the waits, ruin is (1 − R × mean) exp(−R × capital) (Sparre Andersen, 1957)."""
 
     def __init__(self, mean: float, process: Renewal) -> None:
         self.scale, self.rate = mean, adjustment_coefficient(process)
@@ -170,7 +175,7 @@ class _ExponentialClaims(RuinFunction):
 
         values = at(self.rate.value)
         errors = at(max(self.rate.value - self.rate.error, 0.0)) - values
-        return Curve(values, errors + 1e-15 * values, "closed_form")
+        return Curve(values, errors + 1e-15 * values, self.rate.method)
 
 
 class _NoPremium(RuinFunction):

@@ -29,7 +29,6 @@ from app.core.ruin.function import (
 from app.core.ruin.inversion import (
     ALIASING,
     DAMPING,
-    PERIODS,
     TRUNCATION_SAFETY,
     abscissae,
     band_terms,
@@ -38,13 +37,14 @@ from app.core.ruin.inversion import (
     refine,
 )
 from app.core.ruin.processes import Classical
-from app.core.ruin.ruin_time import RuinTime
+from app.core.ruin.ruin_time import TIME_DAMPING, RuinTime
 from app.core.ruin.seal import lattice_ruin, seal_cost
 
 # Irrational, so that the abscissae in time never fall on those in capital, where both the
 # numerator and the denominator vanish.
 _TIME_PERIODS = 2 * math.e
-_TIME_TERMS, _MOST_TIME_TERMS = 112, 112 << 7
+_CAPITAL_PERIODS = 5.0  # Rounding is magnified twice over, so it needs more room than usual.
+_TIME_TERMS, _MOST_TIME_TERMS = 144, 144 << 7
 _LEVELS = 6
 _TABLE_ERROR = 1e-11
 
@@ -67,6 +67,7 @@ class FiniteHorizon(RuinFunction):
         self.atom_rates = Atoms(atoms.amounts[paid], process.claim_rate * atoms.masses[paid])
         self.other_rate = 0.0 if severity.is_discrete else process.claim_rate * (1 - atoms.total)
         self.atoms_only = math.exp(-self.other_rate * horizon)
+        self._known_parts: dict[bool, tuple[float, list[_Part]]] = {}
 
     @cached_property
     def unit(self) -> float | None:
@@ -113,7 +114,12 @@ class FiniteHorizon(RuinFunction):
     def _parts(self, capital: float, with_atoms: bool) -> list[_Part]:
         process, period = self.process, _TIME_PERIODS * self.horizon
         # Beyond this, every transform has damped the claims' law to nothing.
-        end = 50 / DAMPING * max(PERIODS * capital, process.premium_rate * period)
+        end = 50 / DAMPING * max(_CAPITAL_PERIODS * capital, process.premium_rate * period)
+
+        reach, parts = self._known_parts.get(with_atoms, (0.0, []))
+        if end <= reach:
+            return parts
+        end *= 9  # Two more panels, which spare a search for a capital most new tables.
 
         def time(rates: Callable[[Array], Array], edges: Array, killing: float) -> RuinTime:
             edges = edges_within(edges, 0.0, end)
@@ -125,13 +131,14 @@ class FiniteHorizon(RuinFunction):
         if with_atoms:
             atoms = time(self.atom_rates.mass_above, self.atom_rates.amounts, self.other_rate)
             parts.append(_Part(atoms, -1.0))
+        self._known_parts[with_atoms] = end, parts
         return parts
 
     def _inverted(
         self, parts: list[_Part], points: Array, level: int, known: Array, tolerance: float
     ) -> tuple[Array, Array] | None:
         """Refine in time until the capital's series is what limits the accuracy."""
-        terms = 1 if points[0] == 0 else band_terms(points, level)
+        terms = 1 if points[0] == 0 else 3 * band_terms(points, level) // 2
         time_terms, found = _TIME_TERMS << max(level - 1, 0), None
         while time_terms <= _MOST_TIME_TERMS and not (level and terms == 1):
             cost = sum(part.time.cost(time_terms, terms) for part in parts)
@@ -141,13 +148,12 @@ class FiniteHorizon(RuinFunction):
             rows, errors = self._rows(parts, points, time_terms, terms)
             values = rows[0] + known
             in_time = TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
-            in_time += self._ripple(np.abs(rows[3]), time_terms, len(parts) > 1)
-            errors = errors + _TABLE_ERROR * sensitivity(values) + ALIASING
-            stalled = found is not None and np.all((found[1] < 2 * in_time) & (in_time < 1e-10))
-            found = values, errors + in_time
-            if stalled or np.all(
-                in_time <= np.maximum(allowed_error(values, tolerance) / 2, errors)
-            ):
+            ripple = self._ripple(np.abs(rows[3]), time_terms, len(parts) > 1)
+            lasting = self._ripple(np.abs(rows[3]), _MOST_TIME_TERMS // 4, len(parts) > 1)
+            errors += (_TABLE_ERROR + ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
+            found = values, errors + in_time + ripple
+            enough = np.maximum(allowed_error(values, tolerance) / 2, errors + lasting)
+            if np.all(in_time + ripple <= enough):
                 break
             time_terms *= 2
         return found
@@ -162,7 +168,7 @@ class FiniteHorizon(RuinFunction):
             rows = sum(part.sign * row for part, (row, _) in zip(parts, found, strict=True))
             error = sum(noise for _, noise in found)
             return np.outer(rows, np.ones(points.size)), np.full(points.size, error)
-        period = PERIODS * points[-1]
+        period = _CAPITAL_PERIODS * points[-1]
         s = abscissae(terms) / period
         coefficients, noise = np.zeros((len(weights), terms), dtype=complex), np.zeros(terms)
         for part in parts:
@@ -203,10 +209,11 @@ class FiniteHorizon(RuinFunction):
         lattices = [] if atoms_are_exact or self.unit is None else [(self.unit, self.atoms_only)]
         if not severity.is_discrete:
             low, high = severity.isf(paying * np.array([0.84, 0.16]))
-            blur = 1 - math.exp(-5 * ((high - low) / self.scale) ** 2)
+            coherence = math.exp(-5 * min((high - low) / self.scale, 10.0) ** 2)
             if high > low:
-                lattices.append((self.scale, math.exp(-expected * paying * blur)))
-        resolved = 4 * _TIME_PERIODS * self.income / time_terms
+                left = coherence * math.exp(-expected * paying * (1 - coherence))
+                lattices.append((self.scale, left))
+        resolved = 2.5 * _TIME_PERIODS * self.income / time_terms
         return rate_of_ruin * sum(
             left * spacing / self.income * min(1.0, spacing / claim) / 4
             for spacing, left in lattices
@@ -218,5 +225,5 @@ def _time_weights(terms: int) -> ComplexArray:
     """Rows that turn a transform in time into: the function at the horizon, the two phases of what
     a coarser filter would drop, and the function's slope per horizon."""
     kept, dropped = filters(terms)
-    arguments = abscissae(terms) / _TIME_PERIODS
+    arguments = abscissae(terms, TIME_DAMPING) / _TIME_PERIODS
     return np.array([kept, dropped, 1j * dropped, kept * arguments]) * np.exp(arguments)

@@ -13,7 +13,7 @@ FOURIER = "fourier_inversion"
 
 
 def allowed_error(values: Array, tolerance: float) -> Array:
-    """The floor follows a fine tolerance down, for figures that are read off small probabilities."""
+    """The floor follows a fine tolerance down, for figures read off small probabilities."""
     floor = PROBABILITY_FLOOR * min(1.0, 1e6 * tolerance)
     return 0.9 * np.maximum(tolerance * np.abs(values), floor)
 

@@ -28,7 +28,7 @@ TRUNCATION_SAFETY = 4.5
 ROUNDING = 24 * EPSILON
 
 _BAND_RATIO = 4.0
-_TERMS_PER_RATIO = 80
+_TERMS_PER_RATIO = 104
 _COARSER = 2 / 3
 
 Attempt = Callable[[Array, int], tuple[Array, Array] | None]
@@ -37,7 +37,7 @@ Attempt = Callable[[Array, int], tuple[Array, Array] | None]
 
 def low_pass(share: Array) -> Array:
     """Falls smoothly from 1 to 0 as the share of the cut-off frequency goes from 0 to 1."""
-    return special.erfc(10.4 * (share - 0.5)) / 2
+    return special.erfc(11.6 * (share - 0.5)) / 2  # Steep enough to reach both ends to rounding.
 
 
 @cache
@@ -49,9 +49,9 @@ def filters(terms: int) -> tuple[Array, Array]:
     return kept, kept - coarse
 
 
-def abscissae(terms: int) -> ComplexArray:
+def abscissae(terms: int, damping: float = DAMPING) -> ComplexArray:
     """The arguments of the transform, times the period."""
-    return DAMPING + 2j * math.pi * np.arange(terms)
+    return damping + 2j * math.pi * np.arange(terms)
 
 
 def band_terms(points: Array, level: int) -> int:
@@ -70,9 +70,9 @@ def invert(
     terms = coefficients.shape[-1]
     kept, dropped = filters(terms)
     growth = np.exp(DAMPING * shares)
-    values, bands = [], []
-    for part in np.array_split(shares, 1 + shares.size * terms // 500_000):
-        waves = np.exp(2j * math.pi * np.outer(np.arange(terms), part))
+    values, bands, step = [], [], 1 + 500_000 // terms
+    for start in range(0, shares.size, step):
+        waves = np.exp(2j * math.pi * np.arange(terms)[:, None] * shares[start : start + step])
         values.append(((coefficients * kept) @ waves).real)
         bands.append(np.abs((coefficients * dropped) @ waves))
     sizes = kept * (np.abs(coefficients) if noise is None else noise)
@@ -104,10 +104,10 @@ def refine(
     A point that could not be afforded at all gets 1/2 ± 1/2.
     """
     values, errors = np.full((*rows, points.size), 0.5), np.full((*rows, points.size), 0.5)
-    bands = list(_bands(points))
+    bands = [(band, False) for band in _bands(points)]
     for level in range(levels):
         unfinished = []
-        for band in bands:
+        for band, is_unchanged in bands:
             found = attempt(points[band], level)
             if found is None:
                 continue
@@ -119,8 +119,10 @@ def refine(
                 allowed_error(values[..., band], tolerance), floor
             )
             # An error this small that has stopped falling is rounding.
-            short &= (found[1] < 0.7 * before) | (found[1] > 1e-10)
+            is_level = is_unchanged & (np.abs(np.log(found[1] / before)) < 0.25)
+            short &= ~is_level | (found[1] > (1e-8 if level > 2 else 1e-10))
             if short.any():
-                unfinished.append(band[short.reshape(-1, band.size).any(axis=0)])
+                left = band[short.reshape(-1, band.size).any(axis=0)]
+                unfinished.append((left, left.size == band.size))
         bands = unfinished
     return values, errors

@@ -29,6 +29,8 @@ def adjustment_coefficient(
 ) -> Estimate:
     """For independent claims. `transform_error` is relative, where the claims' law is a table."""
     severity = process.severity
+    if process.cannot_fall:
+        return Estimate.missing("The surplus never falls, so no coefficient is too large.")
     if process.margin.value == 0:
         return Estimate.missing("There is no adjustment coefficient without a safety loading.")
     if severity.tail.decay_rate == 0:
@@ -95,7 +97,7 @@ def _from_cumulants(process: Classical | Renewal | DiscreteTime) -> Estimate | N
 
 
 def lundberg_root(exponent: Exponent, ceiling: float, guess: float) -> Estimate:
-    """The positive root of a convex exponent that starts downward and is infinite past `ceiling`."""
+    """The positive root of a convex exponent that starts downward, infinite past `ceiling`."""
     top = ceiling * (1 - 1e-13)
     upper = min(guess, ceiling / 2)
     while (found := exponent(upper)[0]) < 0:
@@ -149,7 +151,7 @@ class LightTailed(RuinFunction):
         values = np.append(found.values, np.zeros(capitals.size - near))
         if self.constant is not None:
             asymptote = self.constant * np.exp(-rate.value * capitals)
-            fits = (lower <= asymptote) & (asymptote <= upper) & (upper - lower < 4e-11)
+            fits = (lower <= asymptote) & (asymptote <= upper) & (upper < 1e-9)
             values = np.where(fits, asymptote, values)
         values = np.clip(values, 0.0, upper)
         errors = np.maximum(upper - values, values - lower) + EPSILON * values

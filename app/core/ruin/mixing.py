@@ -22,16 +22,28 @@ Conditional = Callable[[Array], tuple[Array, Array]]
 DEPTH = 32.0
 """The factor's upper tail is followed to a probability of about exp(−DEPTH)."""
 _MOST_HALVINGS = 150
-_LEVELS = np.array([-24.0, -12, -5, -1.5, 1.5, 5, 12, 24])
+_LEVELS = np.array([-22.0, -9, -2.5, 2.5, 9, 22])
 
 
-def margin_ladder(claims_to_ruin: float, tolerance: float) -> Array:
-    """Margins down to where ruin stops changing, or where what is left weighs nothing.
-
-    From a capital of many claims, ruin rises to 1 only as the margin falls below their reciprocal.
-    """
-    least = max(0.5 / (1 + claims_to_ruin), tolerance / 100, 1e-13)
+def margin_ladder(claims_to_ruin: float) -> Array:
+    """From a capital of many claims, ruin rises to 1 only as the margin falls below their
+    reciprocal. These margins lead down to there."""
+    least = max(0.5 / (1 + claims_to_ruin), 1e-13)
     return 0.3 * 0.2 ** np.arange(max(math.ceil(math.log(0.3 / least, 5)), 0) + 1)
+
+
+def without_slivers(
+    edges: Array, above: Array, certain: float, tolerance: float
+) -> tuple[Array, float]:
+    """Join the last panels while they weigh too little to matter, and say what they weigh.
+
+    `above` is the probability above each edge.
+    """
+    weights = np.maximum(above - certain, 0.0)
+    first = np.count_nonzero(weights > allowed_error(np.array(certain), tolerance) / 10)
+    if first >= edges.size - 2:
+        return edges, float(weights[-1]) if edges.size else 0.0
+    return np.append(edges[: first + 1], edges[-1]), float(weights[first])
 
 
 def passages(factor: Factor, logits: Array) -> Array:
@@ -88,7 +100,7 @@ def over_factor(
     last = min(critical, edges[-1])
     inside = np.union1d(edges[first:], np.append(marks, last))
     inside = inside[(inside >= edges[first]) & (inside <= last)]
+    inside, sliver = without_slivers(inside, factor.split(inside)[1], certain, tolerance)
     found = average(conditional, inside, factor.rule, count, certain, tolerance, budget)
     lowest = float(below[first]) / (1 - float(below[first]))
-    highest = max(float(factor.split(last)[1]) - certain, 0.0)
-    return found.widened((lowest + 1e-12) * found.values + highest)
+    return found.widened((lowest + 1e-12) * found.values + sliver)

@@ -5,7 +5,8 @@ of paths therefore serves every capital. Intervals are Wilson's (1927).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -24,6 +25,7 @@ REQUEST_SHARE = 0.3
 
 _BLOCK_EVENTS = 1 << 16
 _MOST_EVENTS = 1e8
+_SIMULATION_CAN_BEAT = 5e-3
 _FEWEST_PATHS, _FIRST_PATHS, _MOST_PATHS = 100, 10_000, 10_000_000
 # A surplus of exactly zero is not ruin, and must not become so by rounding.
 _ROUNDING = 1e-12
@@ -92,6 +94,27 @@ def worst_deficits(
             running, state = running[going], state[going]
             now, paid = times[-1, going], totals[:, -1, going]
         yield worst.T
+
+
+class OrSimulated(RuinFunction):
+    """A deterministic engine, with paths to fall back on where its work runs out far too soon."""
+
+    def __init__(self, exact: RuinFunction, paths: Callable[[], RuinFunction]) -> None:
+        self.exact, self.paths = exact, cache(paths)
+        self.scale, self.whole_capitals = exact.scale, exact.whole_capitals
+
+    def curve(self, capitals: Array, tolerance: float) -> Curve:
+        found = self.exact.curve(capitals, tolerance)
+        if found.meets(tolerance) or found.errors.max() < _SIMULATION_CAN_BEAT:
+            return found
+        try:
+            simulated = self.paths().curve(capitals, tolerance)
+        except WorkLimitError:
+            return found
+        better = simulated.errors < found.errors
+        values = np.where(better, simulated.values, found.values)
+        errors = np.minimum(simulated.errors, found.errors)
+        return Curve(values, errors, MONTE_CARLO) if better.any() else found
 
 
 class SimulatedRuin(RuinFunction):

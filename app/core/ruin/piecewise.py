@@ -6,6 +6,7 @@ The transform of such a table is exact at any frequency, as in Filon's quadratur
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -18,6 +19,9 @@ POINTS = 16
 _NODES, _WEIGHTS = gauss_rule(POINTS)
 _PROJECTION = (
     legendre.legvander(2 * _NODES - 1, POINTS - 1) * _WEIGHTS[:, None] * (2 * np.arange(POINTS) + 1)
+)
+_END_DERIVATIVES = np.array(
+    [legendre.legval([-1, 1], legendre.legder(np.eye(POINTS), k, scl=2)).T for k in range(POINTS)]
 )
 # A panel's transform takes one of three forms, by the size of frequency × width.
 _SERIES_REACH, _SERIES_TERMS = 0.5, 15
@@ -74,16 +78,20 @@ class Piecewise:
         within = 2 * (x - self.edges[panel]) / np.diff(self.edges)[panel] - 1
         return legendre.legval(within, self.coefficients.T[:, panel], tensor=False)
 
-    def transform(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """∫ e^(−sx) f(x) dx and ∫ x e^(−sx) f(x) dx, for Re s ≥ 0."""
+    def transform(self, s: ComplexArray) -> ComplexArray:
+        """∫ e^(−sx) f(x) dx, for Re s ≥ 0."""
+        return self.transforms(s, 1)[0]
+
+    def transforms(self, s: ComplexArray, count: int = 2) -> ComplexArray:
+        """The transform of f and, if there are to be two, that of x f."""
         parts = np.array_split(s.ravel(), 1 + s.size * len(self) // 20_000)
-        found = np.concatenate([self._transform(part) for part in parts], axis=1)
-        return found[0].reshape(s.shape), found[1].reshape(s.shape)
+        found = np.concatenate([self._transforms(part, count) for part in parts], axis=1)
+        return found.reshape(count, *s.shape)
 
     @property
     def transform_cost(self) -> float:
         """The operations of the transform at one argument."""
-        return (12 if self._degree == 0 else 45) * len(self)
+        return 100 + (10 if self._degree == 0 else 20) * len(self)
 
     @cached_property
     def _degree(self) -> int:
@@ -91,71 +99,94 @@ class Piecewise:
         return 0 if np.all(sizes[:, 1:] <= 256 * EPSILON * sizes[:, :1]) else POINTS - 1
 
     @cached_property
-    def _forms(self) -> tuple[Array, Array, Array]:
-        """For each panel's polynomial p on [0, 1]: moments, Gauss values, derivatives at the ends."""
-        coefficients = self.coefficients[:, : self._degree + 1].T
+    def _forms(self) -> "_Forms":
+        return _Forms.of(self.edges, self.coefficients[:, : self._degree + 1])
+
+    def _transforms(self, s: ComplexArray, count: int) -> ComplexArray:
+        forms, edges, widths = self._forms, self.edges, np.diff(self.edges)
+        # Up to here the exponential is a short power series; from there on it has died away.
+        slow = np.maximum(edges.searchsorted(_SERIES_REACH / (np.abs(s) + 1e-300), "right") - 1, 0)
+        dead = np.minimum(edges.searchsorted(50 / (s.real + 1e-300)), len(self))
+        found = _horner(forms.moments_to_edge[:, :count], slow, -s * edges[slow])
+
+        index = np.arange(len(self))
+        rows, panels = np.nonzero((index >= slow[:, None]) & (index < dead[:, None]))
+        scaled = s[rows] * widths[panels]
+        size, shares = np.abs(scaled), np.empty((count, rows.size), dtype=complex)
+        start = np.exp(-s[rows] * edges[panels])
+        narrow = size <= _SERIES_REACH
+        wide = size > (_GAUSS_REACH if self._degree else _SERIES_REACH)
+        shares[:, narrow] = _horner(forms.moments[:, :count], panels[narrow], -scaled[narrow])
+
+        between = ~(narrow | wide)
+        waves = np.exp(-np.outer(scaled[between], gauss_rule(_GAUSS_POINTS)[0]))
+        shares[:, between] = (forms.weighted[:count, panels[between]] * waves).sum(axis=-1)
+        shares[:, ~wide] *= start[~wide]
+
+        # Neighbours share the exponential at their edge, so that its rounding cancels.
+        inverse, chosen = 1 / scaled[wide], panels[wide]
+        ends = inverse * _horner(forms.derivatives[:, :count], chosen, inverse)
+        end = np.exp(-s[rows[wide]] * edges[chosen + 1])
+        shares[:, wide] = start[wide] * ends[:, 0] - end * ends[:, 1]
+        for total, share in zip(found, shares, strict=True):
+            total += np.bincount(rows, share.real, s.size) + 1j * np.bincount(
+                rows, share.imag, s.size
+            )
+        return found
+
+
+class _Forms(NamedTuple):
+    """What the transforms need of f and x f on each panel, taken as [0, 1]."""
+
+    moments_to_edge: Array
+    """Over factorials, from 0 to each edge and in units of it: by order, function and edge."""
+    moments: Array
+    """Over factorials: by order, function and panel."""
+    weighted: Array
+    """Values times Gauss weights: by function, panel and node."""
+    derivatives: Array
+    """By order, function, end and panel."""
+
+    @staticmethod
+    def of(edges: Array, coefficients: Array) -> "_Forms":
+        widths, degree = np.diff(edges), coefficients.shape[1] - 1
         nodes, weights = gauss_rule(_GAUSS_POINTS)
-        weighted = legendre.legval(2 * nodes - 1, coefficients) * weights
-        orders = np.arange(_SERIES_TERMS)
-        moments = weighted @ nodes[:, None] ** orders / special.factorial(orders)
-        ends = np.array([-1.0, 1.0])
-        derivatives = [
-            legendre.legval(ends, legendre.legder(coefficients, order, scl=2)).T
-            for order in range(self._degree + 1)
-        ]
-        return moments.T.copy(), weighted, np.array(derivatives)
-
-    def _transform(self, s: ComplexArray) -> ComplexArray:
-        widths = np.diff(self.edges)
-        exponents = -np.outer(s, self.edges)
-        at_edges = np.exp(exponents)
-        scaled = np.outer(s, widths)
-        size = np.where(exponents.real[:, :-1] < -50, np.nan, np.abs(scaled))
-        # Each panel's ∫ e^(−sx) p and ∫ t e^(−sx) p, with t running from 0 to 1 across it.
-        plain, first = np.zeros((2, *scaled.shape), dtype=complex)
-        moments, weighted, derivatives = self._forms
-        reach = _GAUSS_REACH if self._degree else _SERIES_REACH
-
-        rows, panels = np.nonzero(size <= _SERIES_REACH)
-        value, slope = _horner(moments, panels, -scaled[rows, panels])
-        start = at_edges[rows, panels]
-        plain[rows, panels], first[rows, panels] = start * value, start * slope
-
-        rows, panels = np.nonzero((size > _SERIES_REACH) & (size <= reach))
-        nodes = gauss_rule(_GAUSS_POINTS)[0]
-        shares = np.exp(-np.outer(scaled[rows, panels], nodes)) * weighted[panels]
-        start = at_edges[rows, panels]
-        plain[rows, panels] = start * shares.sum(axis=1)
-        first[rows, panels] = start * (shares @ nodes)
-
-        rows, panels = np.nonzero(size > reach)
-        inverse = 1 / scaled[rows, panels]
-        (near, far), (near_slope, far_slope) = _horner(derivatives, panels, inverse)
-        start, end = at_edges[rows, panels] * inverse, at_edges[rows, panels + 1] * inverse
-        plain[rows, panels] = start * near - end * far
-        first[rows, panels] = inverse * (
-            plain[rows, panels] + inverse * (start * near_slope - end * far_slope)
+        amounts = edges[:-1, None] + widths[:, None] * nodes
+        plain = (
+            coefficients @ legendre.legvander(2 * nodes - 1, degree).T * weights * widths[:, None]
         )
-        first[rows, panels] -= end * far
-        return np.array([plain @ widths, plain @ (widths * self.edges[:-1]) + first @ widths**2])
+        weighted = np.array([plain, plain * amounts])
+        orders = np.arange(_SERIES_TERMS)
+        factorials = special.factorial(orders)
+        moments = (weighted @ (nodes[:, None] ** orders / factorials)).transpose(2, 0, 1)
+
+        to_edge = np.zeros((_SERIES_TERMS, 2, edges.size))
+        shares, powers = amounts / edges[1:, None], weighted.copy()
+        for order in orders:
+            to_edge[order, :, 1:], powers = powers.sum(axis=-1) / factorials[order], powers * shares
+        # A scan by doubling adds to each panel's own moments those of all before it.
+        for stride in 2 ** np.arange(len(widths).bit_length()):
+            shrink = (edges[:-stride] / edges[stride:]) ** orders[:, None, None]
+            to_edge[..., stride:] += to_edge[..., :-stride] * shrink
+
+        of_f = np.zeros((degree + 2, 2, len(widths)))
+        of_f[:-1] = _END_DERIVATIVES[: degree + 1, :, : degree + 1] @ coefficients.T * widths
+        of_xf = of_f * np.array([edges[:-1], edges[1:]])
+        of_xf[1:] += np.arange(1, degree + 2)[:, None, None] * widths * of_f[:-1]
+        return _Forms(to_edge, moments.copy(), weighted, np.stack([of_f, of_xf], axis=1))
 
 
 def _residuals(coefficients: np.ndarray) -> Array:
     return np.abs(coefficients[:, -2:]).sum(axis=1)
 
 
-def _horner(
-    coefficients: Array, panels: np.ndarray, x: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """The chosen panels' power series and their derivatives."""
-    value = coefficients[-1][..., panels].astype(complex)
-    slope = np.zeros_like(value)
+def _horner(coefficients: Array, chosen: np.ndarray, x: ComplexArray) -> ComplexArray:
+    """Power series, whose coefficients run along the first axis and are chosen from the last."""
+    value = coefficients[-1].take(chosen, axis=-1).astype(complex)
     for row in coefficients[-2::-1]:
-        slope *= x
-        slope += value
         value *= x
-        value += row[..., panels]
-    return value, slope
+        value += row.take(chosen, axis=-1)
+    return value
 
 
 def survival_table(sf: Callable[[Array], Array], edges: Array) -> Piecewise:

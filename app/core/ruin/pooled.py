@@ -18,7 +18,7 @@ from app.core.ruin.pair_sum import PairSum
 from app.core.ruin.processes import Classical, TwoLines
 from app.core.severity import Discrete, Mixture, Severity
 
-_MOST_CORNERS = 40
+_MOST_CORNERS = 70
 _CELL_ROUNDING = 1e-13
 
 
@@ -75,7 +75,7 @@ class PooledRuin(RuinFunction):
 
     def curve(self, capitals: Array, tolerance: float) -> Curve:
         process, table = self.pooled.process, self.pooled.table
-        tolerance = max(tolerance, 1e-5) if self.coarse else tolerance
+        tolerance = max(tolerance, 1e-6) if self.coarse else tolerance
         found = self.fine.curve(capitals, 0.7 * tolerance)
         # An error in the law counts once for each ladder step, or each claim, on the way to ruin.
         steps = 1 / max(process.margin.value, 1e-300)
@@ -86,7 +86,7 @@ class PooledRuin(RuinFunction):
             relative = 3 * table.accuracy
             stray = 2 * table.stray_mean / min(process.severity.mean, 1e3 * self.scale)
         if self.coarse is not None:
-            relative = 1e-7
+            relative = 1e-9
             found = found.widened(
                 2 * np.abs(self.coarse.curve(capitals, tolerance).values - found.values)
             )

@@ -44,6 +44,10 @@ class Classical:
         """The expected claims of a unit of time."""
         return self.claim_rate * self.severity.mean if self.claim_rate else 0.0
 
+    @property
+    def cannot_fall(self) -> bool:
+        return self.claim_rate == 0 or not self.severity.sf(0.0) > 0
+
     @cached_property
     def margin(self) -> Estimate:
         return _margin(self.claims_rate, self.premium_rate, self.loading)
@@ -57,6 +61,11 @@ class Renewal:
     premium_rate: float
     severity: Severity
     loading: float | None = None
+
+    @property
+    def cannot_fall(self) -> bool:
+        least_earned = self.premium_rate * self.waiting_time.lower * (1 + 1e-14)
+        return self.severity.upper <= least_earned or not self.severity.sf(0.0) > 0
 
     @cached_property
     def margin(self) -> Estimate:
@@ -77,7 +86,7 @@ class BusinessLine:
 
 @dataclass(frozen=True)
 class TwoLines:
-    """Two lines, hit together by common events. The copula joins the two claims of such an event."""
+    """Two lines, hit together by common events, whose two claims the copula joins."""
 
     lines: tuple[BusinessLine, BusinessLine]
     common_rate: float = 0.0
@@ -121,6 +130,13 @@ class DiscreteTime:
     @property
     def claim_before_start(self) -> float:
         return self.claim_probability if self.initial_state is None else float(self.initial_state)
+
+    @property
+    def cannot_fall(self) -> bool:
+        no_claims = self.claim_probability == 0 and not (
+            self.initial_state and self.markov_correlation
+        )
+        return no_claims or not self.severity.sf(1.0) > 0
 
     @cached_property
     def margin(self) -> Estimate:

@@ -7,11 +7,10 @@ tails on either side and small margins cost only a few more panels.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Array, ComplexArray
+from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.quadrature import graded, panel_rule
 from app.core.ruin.function import FOURIER, Curve, RuinFunction, sensitivity, typical_claim
@@ -25,141 +24,131 @@ from app.core.ruin.inversion import (
     low_pass,
     refine,
 )
-from app.core.ruin.piecewise import POINTS, Piecewise, survival_table
+from app.core.ruin.piecewise import POINTS, Piecewise
 from app.core.ruin.processes import Renewal
-from app.core.severity import Severity
+from app.core.ruin.walk_step import WalkStep
 
 _LEVELS = 6
-_FIRST_CUT_OFF = 120.0
+_FIRST_CUT_OFF = 250.0
 _MOST_PANELS = 6000
 _FAR_TERMS = 14
-
-
-class _Amount:
-    """A claim or a wait, in units of the process's scale."""
-
-    def __init__(self, law: Severity, unit: float, least: float) -> None:
-        edges = law.panels
-        # The mean beyond this edge is too little to change the drift.
-        last = np.count_nonzero(~(law.stop_loss(edges) < least * unit))
-        self.table = survival_table(lambda x: law.sf(x * unit), edges[: max(last, 1) + 1] / unit)
-        self.end = float(self.table.edges[-1])
-        # A tail that still counts at the last edge is faded out, since a cut would ring.
-        self.fade = 40 / self.end if last >= edges.size else 0.0
-        self.mean = float(self.transform(np.zeros(1))[0].real)
-        self.lost_mean = max(law.mean / unit - self.mean, 0.0) if self.fade else 0.0
-        self.has_corners = bool(law.breakpoints.max() > 0)
-
-    def transform(self, frequencies: Array) -> ComplexArray:
-        return self.table.transform(self.fade + 1j * frequencies)[0]
 
 
 class WienerHopf(RuinFunction):
     def __init__(self, process: Renewal, budget: Budget) -> None:
         self.process, self.budget = process, budget
-        premium = process.premium_rate
         self.scale = typical_claim(process.severity)
-        self.unit = max(self.scale, premium * typical_claim(process.waiting_time))
+        self.unit = max(self.scale, process.premium_rate * typical_claim(process.waiting_time))
+        budget.spend(
+            500_000 + 500 * (process.severity.panels.size + process.waiting_time.panels.size)
+        )
+        self.step = WalkStep(process, self.unit)
         self._tables: dict[int, Piecewise] = {}
 
-    @cached_property
-    def _amounts(self) -> tuple[_Amount, _Amount]:
-        process = self.process
-        self.budget.spend(300_000 + 200 * (process.severity.panels.size))
-        least = 1e-14 * process.margin.value * process.severity.mean / self.unit
-        wait = _Amount(process.waiting_time, self.unit / process.premium_rate, least)
-        return _Amount(process.severity, self.unit, least), wait
-
-    @property
-    def _is_smooth(self) -> bool:
-        return not any(amount.has_corners for amount in self._amounts)
-
-    @cached_property
-    def _drift(self) -> float:
-        claim, wait = self._amounts
-        return wait.mean - claim.mean
-
-    def _logarithm(self, frequencies: Array) -> ComplexArray:
-        """ln((1 − φ)(1 + i/ω)). The second factor only cancels the zero at ω = 0."""
-        claim, wait = self._amounts
-        rising, falling = claim.transform(frequencies), wait.transform(frequencies).conj()
-        quotient = falling - rising - 1j * frequencies * rising * falling
-        return np.log(quotient * (1 - 1j * frequencies))
+    def curve(self, capitals: Array, tolerance: float) -> Curve:
+        step, claim = self.step, self.step.claim
+        drift = step.drift - claim.lost_mean
+        if not drift > 0:  # The margin is in a part of the waiting time's tail out of reach.
+            return Curve.between(np.zeros(capitals.size), np.ones(capitals.size), FOURIER)
+        points = np.where(capitals < 1e-16 * self.scale, 0.0, capitals / self.unit)
+        values, errors = refine(self._attempt, points, tolerance, _LEVELS)
+        out_of_reach = min(step.wait.lost_mean / drift, 1.0) + 1e3 * points * claim.fade
+        errors += claim.lost_mean / drift * np.minimum(out_of_reach, 1.0)
+        errors += np.where(points * step.wait.fade > 1e-6, values, 0.0)
+        errors += sensitivity(values) * (1e-11 + 64 * step.rounding) + 1e-13
+        return Curve(values, errors, FOURIER)
 
     def _cut_offs(self, level: int) -> Array:
         """Corners make φ oscillate for ever, so it is faded out; the lower two show the effect."""
-        if self._is_smooth:
+        if self.step.is_smooth:
             return np.array([1e13, 1e12, 1e11])
-        return _FIRST_CUT_OFF * 3.0**level / np.array([1.0, 1.4, 2.0])
+        return _FIRST_CUT_OFF * 2.5**level / np.array([1.0, 1.4, 1.96])
 
     def _table(self, level: int) -> Piecewise | None:
-        level = 0 if self._is_smooth else level
-        if level not in self._tables:
-            claim, wait = self._amounts
-            cost = POINTS * (claim.table.transform_cost + wait.table.transform_cost)
-            lowest = min(1 / max(claim.end, wait.end), self.process.margin.value, 1.0) / 100
-            edges = np.append(0.0, graded(np.array([lowest, self._cut_offs(level)[0]]), 4.0))
-            room = min(int((self.budget.operations - self.budget.spent) / cost / 3), _MOST_PANELS)
-            if room < (edges.size if level == 0 else 3 * len(self._tables.get(level - 1, edges))):
-                return None
-            noise = 1e-11 + 100 * EPSILON * wait.mean / self._drift
+        step = self.step
+        level = 0 if step.is_smooth else level
+        if level in self._tables:
+            return self._tables[level]
+        cost = POINTS * (step.claim.table.transform_cost + step.wait.table.transform_cost)
+        rarity = self.process.margin.value * step.claim.positive * step.wait.positive
+        lowest = min(1 / max(step.claim.end, step.wait.end), rarity) / 100
+        edges = np.append(0.0, graded(np.array([lowest, self._cut_offs(level)[0]]), 4.0))
+        room = min(int((self.budget.operations - self.budget.spent) / cost / 3), _MOST_PANELS)
+        if room < (3 * len(self._tables.get(level - 1, edges)) if level else edges.size):
+            return None
 
-            def logarithm(frequencies: Array) -> ComplexArray:
-                self.budget.spend(cost * len(frequencies))
-                return self._logarithm(frequencies)
+        def logarithm(frequencies: Array) -> ComplexArray:
+            self.budget.spend(cost * len(frequencies))
+            return step.logarithm(frequencies)
 
-            def allowed(starts: Array, ends: Array, sizes: Array) -> Array:
-                return noise * ends / (ends - starts)
+        def allowed(starts: Array, ends: Array, sizes: Array) -> Array:
+            noise = 1e-11 * np.clip(starts, 1.0, 300.0) + 100 * step.rounding
+            return noise * ends / (ends - starts)
 
-            self._tables[level] = Piecewise.fitted(logarithm, edges, allowed, room)
+        self._tables[level] = Piecewise.fitted(logarithm, edges, allowed, room)
         return self._tables[level]
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
-        claim, wait = self._amounts
-        drift = self._drift - claim.lost_mean
-        if (
-            not drift > 0
-        ):  # The margin is in a part of the waiting time's tail that is out of reach.
-            return Curve.between(np.zeros(capitals.size), np.ones(capitals.size), FOURIER)
-        points = capitals / self.unit
-        points[points < 1e-16 * self.scale / self.unit] = 0.0
-        values, errors = refine(self._attempt, points, tolerance, _LEVELS)
-        lost = claim.lost_mean / drift
-        errors += lost * np.minimum(min(wait.lost_mean / drift, 1.0) + 1e3 * points * claim.fade, 1)
-        errors += sensitivity(values) * (1e-11 + 64 * EPSILON * wait.mean / drift) + 1e-13
-        return Curve(values, errors, FOURIER)
-
     def _attempt(self, points: Array, level: int) -> tuple[Array, Array] | None:
-        table = self._table(level)
-        if table is None or (level and points[0] == 0 and self._is_smooth):
+        table, cut_offs = self._table(level), self._cut_offs(level)
+        if table is None or (level and points[0] == 0 and self.step.is_smooth):
             return None
-        cut_offs = self._cut_offs(level)
+        found: tuple[Array, Array] | None
         if points[0] == 0:
-            nodes, real, imaginary = self._rule(table, cut_offs, np.empty(0))
-            exponents = math.log(self._drift) / 2 - imaginary.sum(axis=1, keepdims=True)
-            values = np.repeat(self._complement(exponents), points.size, axis=1)
-            errors = np.zeros(points.size)
+            found = self._at_zero(table, cut_offs, points.size)
         else:
-            period, terms = PERIODS * points[-1], band_terms(points, level)
-            # The kernel has poles this near the axis, all along the abscissae.
-            even = np.arange(0.0, 2 * math.pi * terms + 4 * DAMPING, 1.3 * DAMPING)
-            marks = np.append(even, even[-1] + graded(np.array([DAMPING, 3 * even[-1]]), 2.0))
-            near = marks.size + int(table.edges.searchsorted(marks[-1] / period))
-            cost = 100_000 + POINTS * (near * terms + 50 * (len(table) + near))
-            if not self.budget.affords(cost):
-                return None
-            self.budget.spend(cost)
-            nodes, real, imaginary = self._rule(table, cut_offs, marks / period)
-            exponents = _cauchy(nodes * period, real * period, imaginary, terms)
-            coefficients = self._complement(exponents) / abscissae(terms)
-            values, errors = invert(coefficients, points / period, 4 * np.abs(coefficients))
-            errors = errors[0] + ALIASING * np.abs(values[0])
-        errors += 3 * np.abs(values[1:] - values[0]).max(axis=0)
+            found = self._inverted(table, cut_offs, points, band_terms(points, level))
+        if found is None:
+            return None
+        values, errors = found
+        errors = errors + 3 * np.abs(values[1:] - values[0]).max(axis=0)
         return values[0], errors + _unresolved(table, points, values[0])
+
+    def _at_zero(self, table: Piecewise, cut_offs: Array, count: int) -> tuple[Array, Array]:
+        nodes, real, imaginary = self._rule(table, cut_offs, np.empty(0))
+        values = self._from_zero(imaginary)
+        # Where φ dies away slowly, the changes between cut-offs go on as a geometric series.
+        last, earlier = np.diff(values[:, 0])
+        ratio = min(last / earlier, 0.995) if last * earlier > 0 else 0.0
+        error = 2 * abs(last) * ratio / (1 - ratio) if abs(last) < 1.05 * abs(earlier) else 0.0
+        if self.step.claim.has_atoms and self.step.wait.has_atoms:
+            # The walk may return to exactly zero, which shows only in the real part.
+            error += 4 * abs(float((real[0] - real[2]) @ (1 / nodes)))
+        return np.repeat(values, count, axis=1), np.full(count, error)
+
+    def _inverted(
+        self, table: Piecewise, cut_offs: Array, points: Array, terms: int
+    ) -> tuple[Array, Array] | None:
+        step, period = self.step, PERIODS * points[-1]
+        # The kernel has poles this near the axis, all along the abscissae.
+        even = np.arange(0.0, 2 * math.pi * terms + 4 * DAMPING, 1.3 * DAMPING)
+        marks = np.append(even, even[-1] + graded(np.array([DAMPING, 3 * even[-1]]), 2.0))
+        near = marks.size + int(table.edges.searchsorted(marks[-1] / period))
+        cost = 200_000 + POINTS * (near * terms + 50 * (len(table) + near))
+        if not self.budget.affords(cost):
+            return None
+        self.budget.spend(cost)
+        nodes, real, imaginary = self._rule(table, cut_offs, marks / period)
+        s = abscissae(terms) / period
+        exponents = _cauchy(nodes * period, real * period, imaginary, terms)
+        coefficients = self._complement(exponents + step.without_waits(s)) / abscissae(terms)
+        noise, exact = 4 * np.abs(coefficients), np.zeros(1)
+        if step.ruin_by_atom_table and cut_offs[-1] * points[0] > 80:
+            # The cut-off has rounded this term's corners: out it goes so, and back in whole.
+            survival = 1 - self._from_zero(imaginary)
+            rounding = _kept(-1j * s, cut_offs) if step.wait.positive == 1 else 1.0
+            coefficients -= survival * rounding * step.ruin_by_atom_table.transform(s) / period
+            exact = survival * step.ruin_by_atom(points)
+        values, errors = invert(coefficients, points / period, noise)
+        return values + exact, errors[0] + ALIASING * np.abs(values[0])
+
+    def _from_zero(self, imaginary: Array) -> Array:
+        step = self.step
+        known = step.logarithm_at_zero / 2 + math.log(step.wait.positive / step.moving)
+        return self._complement(known - imaginary.sum(axis=1, keepdims=True))
 
     def _complement(self, exponents: np.ndarray) -> np.ndarray:
         """1 less the transform of the maximum, with the mean beyond the tables put back."""
-        return -np.expm1(exponents + math.log1p(-self._amounts[0].lost_mean / self._drift))
+        return -np.expm1(exponents + math.log1p(-self.step.claim.lost_mean / self.step.drift))
 
     def _rule(self, table: Piecewise, cut_offs: Array, marks: Array) -> tuple[Array, Array, Array]:
         """Frequencies, and the integrand's two parts times the weights, a row for each cut-off."""
@@ -168,10 +157,14 @@ class WienerHopf(RuinFunction):
         edges += [np.linspace(0.0, cut_off, 9) for cut_off in cut_offs]
         nodes, weights = (part.ravel() for part in panel_rule(np.unique(np.hstack(edges)), POINTS))
         plain = np.log1p(nodes**-2.0) / 2 + 1j * np.arctan(1 / nodes)
-        kept = low_pass(1.25 * nodes / cut_offs[:, None] - 0.25)
+        kept = _kept(nodes, cut_offs)
         logarithms = kept * table(nodes) + (1 - kept) * plain
-        real = (logarithms.real - math.log(self._drift)) * weights / math.pi
+        real = (logarithms.real - self.step.logarithm_at_zero) * weights / math.pi
         return nodes, real, logarithms.imag / nodes * weights / math.pi
+
+
+def _kept(frequencies: np.ndarray, cut_offs: Array) -> np.ndarray:
+    return low_pass(1.25 * frequencies / cut_offs[:, None] - 0.25)
 
 
 def _cauchy(nodes: Array, real: Array, imaginary: Array, terms: int) -> ComplexArray:

@@ -10,6 +10,9 @@ from app.core.budget import Budget
 from app.core.ruin.inversion import ROUNDING, abscissae
 from app.core.ruin.piecewise import survival_table
 
+TIME_DAMPING = 30.0
+"""More than in the capital, since what wraps round from later times is larger, not smaller."""
+
 _NEWTON_STEPS = 120
 _USUAL_STEPS = 5
 
@@ -42,7 +45,7 @@ class RuinTime:
         self.table = survival_table(rates, edges)
         self.claim_rate = float(rates(np.zeros(1))[0])
         self.premium_rate, self.killing, self.period = premium_rate, killing, period
-        self._known = self._solved(abscissae(1) / period + killing, None)
+        self._known = self._solved(abscissae(1, TIME_DAMPING) / period + killing, None)
 
     def cost(self, time_terms: int, terms: int) -> float:
         unsolved = max(time_terms - self._known.roots.size, 0)
@@ -67,7 +70,7 @@ class RuinTime:
         scaled, discounts, at_roots = (
             np.concatenate((half, half.conj()), axis=-1) for half in (scaled, discounts, at_roots)
         )
-        at_s = self.table.transform(s)[0]
+        at_s = self.table.transform(s)
         exponents = s * (self.premium_rate - at_s)
         shares, root_noise = np.abs(scaled[0]) ** 2, np.tile(root_noise, 2)[:, None]
         transform, noise = np.empty((len(weights), s.size), dtype=complex), np.empty(s.size)
@@ -77,12 +80,14 @@ class RuinTime:
             transform[:, part] = scaled @ terms
             sizes = root_noise + np.abs(at_s[part]) * (1 + np.abs(terms) * np.abs(s[part]))
             noise[part] = np.sqrt(shares @ (sizes * np.abs(inverse)) ** 2)
-        return transform, noise / 3
+        return transform, noise / 6
 
     def _roots(self, terms: int) -> _Roots:
         known = self._known
         if known.roots.size < terms:
-            discounts = abscissae(terms)[known.roots.size :] / self.period + self.killing
+            discounts = (
+                abscissae(terms, TIME_DAMPING)[known.roots.size :] / self.period + self.killing
+            )
             more = self._solved(discounts, self._guesses(discounts))
             self._known = _Roots(*map(np.concatenate, zip(known, more, strict=True)))
         return _Roots(*(column[:terms] for column in self._known))
@@ -104,7 +109,7 @@ class RuinTime:
         active = np.arange(safe.size)
         for count in range(_NEWTON_STEPS):
             root = roots[active]
-            plain, weighted = self.table.transform(root)
+            plain, weighted = self.table.transforms(root)
             slope = self.premium_rate - plain + root * weighted
             step = (root * (self.premium_rate - plain) - discounts[active]) / slope
             blur = np.abs(root * plain / slope)

@@ -9,10 +9,12 @@ Albrecher, Ruin Probabilities (2010), chapter IV.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Array, ComplexArray
+from app.core.atoms import Atoms
 from app.core.budget import Budget
 from app.core.quadrature import PANEL_POINTS, edges_within, graded, panel_rule
 from app.core.ruin.function import FOURIER, Curve, RuinFunction, sensitivity
@@ -28,9 +30,10 @@ from app.core.ruin.inversion import (
 from app.core.ruin.processes import Classical
 from app.core.severity import Severity
 
-_LEVELS = 7
+_LEVELS = 8
 _BLOCK = 16
 _QUADRATURE_ERROR = 1e-11
+_LEAKAGE = 2e-13  # Of the jump at 0, through the filter.
 _NEGLIGIBLE_CAPITAL = 1e-15
 
 
@@ -43,6 +46,8 @@ class ClaimLaws:
     edges: Array
     has_corners: bool
     is_discrete: bool
+    atoms: Atoms
+    """Of the law from which these derive: only the amounts are theirs."""
 
     @staticmethod
     def of(severity: Severity) -> "ClaimLaws":
@@ -52,7 +57,18 @@ class ClaimLaws:
             severity.panels,
             bool(severity.breakpoints.max() > 0),
             severity.is_discrete,
+            severity.atoms,
         )
+
+
+class Effort(NamedTuple):
+    """How far to refine."""
+
+    tolerance: float
+    floor: float = 0.0
+    """An absolute error that is good enough."""
+    allowance: float = math.inf
+    """The operations that refining may take."""
 
 
 class PollaczekKhinchine(RuinFunction):
@@ -65,7 +81,7 @@ class PollaczekKhinchine(RuinFunction):
         margin, intensity = process.margin, process.claim_rate / process.premium_rate
         laws = ClaimLaws.of(process.severity)
         values, errors = ultimate_ruin(
-            laws, intensity, np.array([margin.value]), capitals, tolerance, self.budget
+            laws, intensity, np.array([margin.value]), capitals, Effort(tolerance), self.budget
         )
         extra = sensitivity(values[0]) * margin.error / margin.value
         return Curve(values[0], errors[0] + extra, FOURIER)
@@ -76,23 +92,23 @@ def ultimate_ruin(
     intensity: float,
     margins: Array,
     capitals: Array,
-    tolerance: float,
+    effort: Effort,
     budget: Budget,
-    floor: float = 0.0,
 ) -> tuple[Array, Array]:
     """Probabilities and errors: a row for each law, a column for each increasing capital."""
-    margins = margins[:, None]
+    margins, most_spent = margins[:, None], budget.spent + effort.allowance
+    means = laws.stop_loss(np.zeros(1))
 
     def attempt(points: Array, level: int) -> tuple[Array, Array] | None:
         if points[0] == 0:
-            at_zero = intensity * laws.stop_loss(np.zeros(points.size))
+            at_zero = np.repeat(intensity * means, points.size, axis=1)
             return at_zero, _QUADRATURE_ERROR * at_zero
         period, terms = PERIODS * points[-1], band_terms(points, level)
         # Ruin from a capital depends on the law beyond it only through one stop-loss premium.
         end = 1.6 * points[-1]
         edges, order = _panels(laws, end, period / terms)
-        cost = 20_000 + edges.size * order * (2 * margins.size + terms * _product_cost(margins))
-        if not budget.affords(cost):
+        cost = 50_000 + edges.size * order * (2 * margins.size + terms * _product_cost(margins))
+        if not budget.affords(cost) or (level and budget.spent + cost > most_spent):
             return None
         budget.spend(cost)
         nodes, weights = (part.ravel() for part in panel_rule(edges, order))
@@ -100,18 +116,42 @@ def ultimate_ruin(
         premiums = intensity * laws.stop_loss(np.append(points if laws.has_corners else [], end))
         ladder = intensity * deficit + premiums[:, -1:]
         coefficients = ladder / (margins + ladder) / abscissae(terms)
-        noise, exact = np.abs(coefficients), np.zeros(1)
+        # The rounding of `_deficit` repeats from block to block, so it adds up more than noise.
+        noise, exact = math.sqrt(terms) / 6 * np.abs(coefficients), np.zeros(1)
         if laws.has_corners:  # Ruin by a single ladder step has the sharpest ones, and a formula.
             coefficients -= margins * ladder / abscissae(terms)
             exact = margins * premiums[:, :-1]
+        if level and len(laws.atoms):
+            transform, at_points = _two_step_corners(laws, intensity, points, period, terms)
+            coefficients -= margins * transform
+            noise, exact = noise + np.abs(margins * transform), exact + margins * at_points
         values, errors = invert(coefficients, points / period, noise)
-        values += exact
+        values, errors = values + exact, errors + _LEAKAGE * intensity * means
         return values, errors + (ALIASING + _QUADRATURE_ERROR) * sensitivity(values)
 
     # The slope at 0 is at most the intensity, so these capitals are 0 to within the stated error.
-    least = _NEGLIGIBLE_CAPITAL * float(np.min(laws.stop_loss(np.zeros(1))))
+    least = _NEGLIGIBLE_CAPITAL * float(means.min())
     points = np.where(capitals <= max(least, 1e-290), 0.0, capitals)
-    return refine(attempt, points, tolerance, _LEVELS, (margins.size,), floor)
+    return refine(attempt, points, effort.tolerance, _LEVELS, (margins.size,), effort.floor)
+
+
+def _two_step_corners(
+    laws: ClaimLaws, intensity: float, points: Array, period: float, terms: int
+) -> tuple[ComplexArray, Array]:
+    """Parabolas with the jumps in curvature that two ladder steps leave at atoms and their sums:
+    their transform over the period, and their values."""
+    atoms = laws.atoms.up_to(min(2 * points[-1], 30 / intensity))
+    amounts = atoms.amounts[np.argsort(-atoms.masses * (atoms.amounts > 0), kind="stable")[:8]]
+    amounts = amounts[amounts > 0]
+    above = laws.sf(np.concatenate([[0.0], amounts * (1 - 1e-12), amounts * (1 + 1e-12)]))
+    masses = above[:, 1 : 1 + amounts.size] - above[:, 1 + amounts.size :]
+    pairs = (masses[:, :, None] * masses[:, None, :]).reshape(len(masses), -1)
+    corners = np.append(amounts, np.add.outer(amounts, amounts))[:, None] / period
+    jumps = (intensity * period) ** 2 * np.hstack([-2 * above[:, :1] * masses, pairs])
+    near = corners[:, 0] * period > points[0] / 2
+    corners, jumps, s = corners[near], jumps[:, near], abscissae(terms)
+    transforms = (corners**2 / 2 - (corners + np.expm1(-s * corners) / s) / s) / s
+    return jumps @ transforms, jumps @ np.maximum(corners - points / period, 0.0) ** 2 / 2
 
 
 def _product_cost(margins: Array) -> float:
@@ -126,7 +166,7 @@ def _panels(laws: ClaimLaws, end: float, wavelength: float) -> tuple[Array, int]
     # Panels with no weight left in them, or none yet, only cost time.
     weight = np.diff(edges) * laws.sf(edges[:-1])
     shares = (weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)).max(axis=0)
-    last = np.flatnonzero(shares > 1e-26).max(initial=0) + 1
+    last = np.flatnonzero(shares > 1e-22).max(initial=0) + 1
     first = min(int(np.searchsorted(np.cumsum(shares), 1e-15)) + 1, last)
     edges = np.append(0.0, edges[first : last + 1])
     is_steps = laws.is_discrete and edges.size * wavelength > 4 * edges[-1]

@@ -1,0 +1,109 @@
+"""Ruin probabilities from formulas that share nothing with the engines."""
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+from scipy import integrate, linalg, optimize
+
+
+def erlang_mixture_ruin(parts, loading, capital):
+    """`parts` are (weight, shape, rate). The maximum of the claim surplus is phase-type."""
+    blocks = [rate * (np.eye(shape, k=1) - np.eye(shape)) for _, shape, rate in parts]
+    generator = linalg.block_diag(*blocks)
+    ladder = np.concatenate([np.full(shape, weight / rate) for weight, shape, rate in parts])
+    ladder /= ladder.sum() * (1 + loading)
+    chain = generator - np.outer(generator.sum(axis=1), ladder)
+    if loading > 1e-2:
+        return float(ladder @ linalg.expm(chain * capital).sum(axis=1))
+    with mpmath.workdps(40):
+        exact = mpmath.matrix([[mpmath.mpf(w) / r for w, k, r in parts for _ in range(k)]])
+        exact /= mpmath.fsum(exact) * (1 + mpmath.mpf(loading))
+        moves, ones = mpmath.matrix(generator.tolist()), mpmath.ones(len(ladder), 1)
+        return float((exact * mpmath.expm((moves - moves * ones * exact) * capital) * ones)[0])
+
+
+def listed_claims_ruin(amounts, probabilities, loading, capital):
+    """Erlang's alternating sum, extended to several amounts, with digits to spare."""
+    with mpmath.workdps(60):
+        law = {Fraction(a): mpmath.mpf(p) for a, p in zip(amounts, probabilities, strict=True)}
+        load = 1 / (1 + mpmath.mpf(loading))
+        intensity = load / sum(float(amount) * mass for amount, mass in law.items())
+        sums, count, total = {Fraction(0): mpmath.mpf(1)}, 0, 0
+        while sums:
+            following = defaultdict(int)
+            for amount, mass in sums.items():
+                left = intensity * (mpmath.mpf(capital) - float(amount))
+                total += mass * (-left) ** count / mpmath.factorial(count) * mpmath.exp(left)
+                for step, chance in law.items():
+                    if amount + step <= capital:
+                        following[amount + step] += mass * chance
+            sums, count = following, count + 1
+        return float(1 - (1 - load) * total)
+
+
+def limited_exponential_ruin(limit, loading, capital):
+    """Claims min(X, limit) with X of mean 1. The transform is a series in exp(−s × limit)."""
+    with mpmath.workdps(60):
+        load = 1 / (1 + mpmath.mpf(loading))
+        intensity = load / -mpmath.expm1(-limit)
+
+        def term(k):
+            left, pole = mpmath.mpf(capital) - k * mpmath.mpf(limit), intensity - 1
+            near_pole = mpmath.diff(lambda s: (s + 1) * mpmath.exp(s * left) / s, pole, k)
+            residues = (-pole) ** -(k + 1) + near_pole / mpmath.factorial(k)
+            return (-intensity * mpmath.exp(-limit)) ** k * residues
+
+        return float(1 - (1 - load) * sum(term(k) for k in range(int(capital / limit) + 1)))
+
+
+def exponential_ruin_within(load, claims, capital):
+    """Claims of mean 1: `claims` are expected by the horizon, and `load` is their share of premium.
+
+    Asmussen and Albrecher, Ruin Probabilities (2010), chapter V.
+    """
+    root, income = math.sqrt(load), claims / load
+
+    def integrand(angle):
+        cos, turn = math.cos(angle), capital * root * math.sin(angle)
+        size = load * math.exp((2 * root * cos - 1 - load) * income + capital * (root * cos - 1))
+        return size * (math.cos(turn) - math.cos(turn + 2 * angle)) / (1 + load - 2 * root * cos)
+
+    cuts = np.geomspace(1e-4, 3, 20)
+    left, _ = integrate.quad(integrand, 0, math.pi, points=cuts, epsabs=1e-12, epsrel=1e-12)
+    return (load * math.exp((load - 1) * capital) if load < 1 else 1.0) - left / math.pi
+
+
+def renewal_ruin(wait_transform, premium, weights, rates, capitals):
+    """Claims mixed from two exponentials, and any waiting time given by its Laplace transform."""
+
+    def equation(r):
+        claims = sum(w * a / (a - r) for w, a in zip(weights, rates, strict=True))
+        return (claims * wait_transform(premium * r) - 1) / r
+
+    ends = [(1e-5 * rates[0], rates[0] * (1 - 1e-15)), (rates[0] * (1 + 1e-15), rates[1] - 1e-14)]
+    roots = [optimize.brentq(equation, *end, xtol=1e-300, rtol=1e-15) for end in ends]
+    return sum(
+        np.prod(1 - root / np.array(rates)) * other / (other - root) * np.exp(-root * capitals)
+        for root, other in (roots, roots[::-1])
+    )
+
+
+def enumerated_ruin(law, after_none, after_claim, claim_before, capital, periods):
+    """The discrete model, by carrying the law of the surplus and the last indicator forward."""
+    alive = {(capital, 0): 1 - claim_before, (capital, 1): claim_before}
+    ruined = 0.0
+    for _ in range(periods):
+        following = defaultdict(float)
+        for (surplus, state), mass in alive.items():
+            chance = after_claim if state else after_none
+            following[surplus + 1, 0] += mass * (1 - chance)
+            for amount, probability in law.items():
+                if surplus + 1 < amount:
+                    ruined += mass * chance * probability
+                else:
+                    following[surplus + 1 - amount, 1] += mass * chance * probability
+        alive = following
+    return ruined
