@@ -4,13 +4,13 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from app.core.aggregate.discretise import discretise, discretise_atoms
 from app.core.aggregate.grid import Grid
 from app.core.arrays import Array, ComplexArray
 from app.core.cumulants import Cumulants
 from app.core.frequency import Frequency
+from app.core.roots import root_between
 from app.core.severity import Mixture, Severity
 from app.core.tail import Tail
 
@@ -62,7 +62,7 @@ class Compound:
         if excess(ends[0]) <= 0:
             return claim if highest == claim.decay_rate else Tail(math.inf, highest, count.source)
         lowest = next((end for end in ends[1:] if excess(end) < 0), None)
-        rate = math.exp(optimize.brentq(excess, lowest, ends[0], xtol=1e-14)) if lowest else 0.0
+        rate = math.exp(root_between(excess, lowest, ends[0], xtol=1e-14)) if lowest else 0.0
         return Tail(decay_rate=rate, source=count.source)
 
     @property

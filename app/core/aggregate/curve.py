@@ -14,11 +14,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from app.core.arrays import EPSILON, Array, as_array
 from app.core.atoms import SAME_AMOUNT
 from app.core.quadrature import edges_within
+from app.core.roots import root_between
 
 STENCIL = 12
 MARGIN = 48
@@ -275,13 +275,12 @@ class Curve:
             if upper >= stop:
                 return math.inf
             lower, upper, reach = upper, min(upper + reach, stop), 2 * reach
-        found = optimize.brentq(
+        found = root_between(
             lambda x: self._value(x) - probability,
             lower,
             upper,
             xtol=1e-300,
             rtol=1e-14,
-            disp=False,
         )
         if self.steps and (index := self.steps.count_up_to(found * (1 + SAME_AMOUNT))):
             atom = float(self.steps.amounts[index - 1])

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from app.core.arrays import Array, ComplexArray
 from app.core.cumulants import Cumulants
 from app.core.frequency.base import SOURCE, Counts, Divisible, Frequency, expm1, log1p
+from app.core.roots import root_between
 from app.core.severity import Gamma, InverseGaussian, Severity
 from app.core.tail import Tail
 
@@ -132,7 +132,7 @@ class Logarithmic(Frequency):
 
     @staticmethod
     def from_mean(mean: float) -> "Logarithmic":
-        hazard = optimize.brentq(lambda h: math.expm1(h) / h - mean, 1e-300, 60.0, xtol=1e-300)
+        hazard = root_between(lambda h: math.expm1(h) / h - mean, 1e-300, 60.0, xtol=1e-300)
         return Logarithmic(-math.expm1(-hazard))
 
     @property

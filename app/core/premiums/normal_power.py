@@ -9,13 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy import optimize, special
+from scipy import special
 
 from app.core.aggregate.distribution import LossDistribution
 from app.core.distortions import Distortion
 from app.core.estimate import Estimate
 from app.core.premiums.approximation import Approximation
 from app.core.quadrature import panel_rule
+from app.core.roots import root_between
 
 _Z = Polynomial([0.0, 1.0])
 _FARTHEST_SCORE = 38.0
@@ -80,7 +81,7 @@ class ScorePolynomial(Approximation):
     def _score_of_amount(self, amount: float) -> float:
         """On the stretch where the polynomial rises."""
         if self._curve(self._lowest) < amount < self._curve(self._highest):
-            return optimize.brentq(self._curve - amount, self._lowest, self._highest, xtol=1e-15)
+            return root_between(self._curve - amount, self._lowest, self._highest, xtol=1e-15)
         below = amount <= self._curve(self._lowest)
         if abs(self._lowest if below else self._highest) < _FARTHEST_SCORE:
             self._warn(f"is not monotone, and turns back before it reaches the amount {amount:g}")

@@ -8,7 +8,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
 from app.core.aggregate.distribution import LossDistribution
 from app.core.aggregate.single import SingleClaim
@@ -16,6 +15,7 @@ from app.core.arrays import Array
 from app.core.distortions import Distortion
 from app.core.estimate import Estimate
 from app.core.premiums.approximation import Approximation
+from app.core.roots import root_between
 from app.core.severity import Gamma, InverseGaussian, Severity
 
 
@@ -108,7 +108,7 @@ class GammaInverseGaussianMixture(Approximation):
 
         if not excess(lower) > 0 >= excess(upper):
             return Estimate(float(lower))
-        return Estimate(optimize.brentq(excess, lower, upper, xtol=1e-15 * (upper - lower)))
+        return Estimate(root_between(excess, lower, upper, xtol=1e-15 * (upper - lower)))
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
         gamma, other = (part.stop_loss(amount, tolerance) for part in (self._gamma, self._other))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from app.core.arrays import Array
 from app.core.cumulants import Cumulants
 from app.core.errors import InvalidModelError
+from app.core.roots import root_between
 from app.core.severity import incomplete_gamma
 from app.core.severity.parametric import Parametric
 from app.core.tail import Tail
@@ -103,7 +104,7 @@ class Weibull(Parametric):
             raise InvalidModelError(
                 "No Weibull law with a shape between 0.02 and a million has this mean and variance."
             )
-        power = math.exp(optimize.brentq(excess, lowest, highest, xtol=1e-15))
+        power = math.exp(root_between(excess, lowest, highest, xtol=1e-15))
         return Weibull(1 / power, mean / special.gamma(1 + power))
 
     @property
