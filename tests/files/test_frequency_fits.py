@@ -4,7 +4,8 @@ import pytest
 from scipy import optimize, stats
 
 from app.core.errors import InvalidModelError
-from app.core.fitting.counts import log_poisson_inverse_gaussian
+from app.core.fitting.counts import log_poisson_gamma_gamma, log_poisson_inverse_gaussian
+from app.core.frequency import PoissonGammaGamma
 from tests.files.uploads import as_csv, fit_counts
 
 
@@ -53,6 +54,12 @@ def test_poisson_inverse_gaussian_is_its_mixing_integral(count, mean, size):
     truth = mpmath.quad(mixed, [0, *((count + 1) * np.geomspace(0.01, 2, 30)), mpmath.inf])
     found = log_poisson_inverse_gaussian(*np.array([[count], [mean], [size]], dtype=float))
     assert found[0] == pytest.approx(float(mpmath.log(truth)), abs=1e-8)
+
+
+@pytest.mark.parametrize("shapes", [(3, 5, 4), (0.01, 1.5, 20), (200, 2, 0.001), (1e4, 1e4, 30)])
+def test_poisson_gamma_gamma_agrees_with_the_law_that_is_priced(shapes):
+    found = np.exp(log_poisson_gamma_gamma(np.arange(60.0), *shapes))
+    assert found == pytest.approx(PoissonGammaGamma(*shapes).pmf(59), rel=1e-7, abs=1e-13)
 
 
 DRAWS = {

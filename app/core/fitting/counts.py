@@ -13,6 +13,7 @@ from app.core.arrays import Array, as_array
 from app.core.fitting.points import Points
 
 _BINS = 128
+_STEPS = np.linspace(-11.0, 4.5, 200)
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,21 @@ def log_poisson_inverse_gaussian(counts: Array, means: Array, sizes: Array) -> A
         - order * np.log1p(2 * excess) / 2
         + _log_scaled_bessel_k(np.abs(order), sizes * root)
     )
+
+
+def log_poisson_gamma_gamma(counts: Array, a: float, alpha: float, beta: float) -> Array:
+    """The mixing integral over the rate's logarithm, by the trapezoidal rule about its peak."""
+    k = counts[:, None]
+    half, product = (beta + alpha - k) / 2, (k + a) * beta
+    far_root = np.abs(half) + np.sqrt(half * half + product)
+    peak = np.where(half > 0, product / far_root, far_root)
+    width = np.maximum(peak + (a + alpha) * beta * peak / (beta + peak) ** 2, 1.0) ** -0.5
+    logs = np.log(peak) + np.minimum(width * np.sinh(_STEPS), 60.0)
+    rates = np.exp(logs)
+    mixing = a * (logs - math.log(beta)) - (a + alpha) * np.log1p(rates / beta)
+    weights = np.log(width * np.cosh(_STEPS) * (_STEPS[1] - _STEPS[0]))
+    total = special.logsumexp(k * logs - rates + mixing + weights, axis=1)
+    return total - special.gammaln(counts + 1) - special.betaln(a, alpha)
 
 
 def _log_scaled_bessel_k(order: Array, z: Array) -> Array:

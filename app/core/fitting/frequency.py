@@ -15,6 +15,7 @@ from app.core.fitting.counts import (
     Counts,
     log_negative_binomial,
     log_poisson,
+    log_poisson_gamma_gamma,
     log_poisson_inverse_gaussian,
 )
 from app.core.fitting.fit import Fit, NoFitError, Parameters
@@ -22,8 +23,8 @@ from app.core.fitting.maximum import Coordinates, maximise
 
 WITH_EXPOSURE = ("poisson", "negative_binomial", "poisson_inverse_gaussian")
 ZERO_PROBABILITY = "zero_probability"
-_LONGEST_TABLE = 1000
-"""The largest count for a family whose probabilities come only as a table from 0."""
+_FOR_SMALL_COUNTS = ("delaporte", "poisson_gamma_gamma", "logarithmic")
+_SMALL_COUNT = 1000
 _TABLE_NOISE = 1e-12
 
 LogProbabilities = Callable[[Counts, Parameters], Array]
@@ -40,6 +41,8 @@ def fit_frequency(family: str, data: Counts, *, pooled: bool = False) -> Fit:
     """With `pooled`, an exposure counts independent policies; otherwise it is one risk's time."""
     if data.has_exposure and family not in WITH_EXPOSURE:
         raise NoFitError("It is fitted only where every row has the same exposure, of one unit.")
+    if family in _FOR_SMALL_COUNTS and data.counts.max() > _SMALL_COUNT:
+        raise NoFitError(f"It is fitted only to counts of at most {_SMALL_COUNT:,}.")
     if family == "poisson":
         error = math.sqrt(data.rate / float(data.weights @ data.exposures))
         parameters = {"mean": data.rate}
@@ -73,7 +76,7 @@ def _log_probabilities(family: str, pooled: bool) -> LogProbabilities:
         "poisson": _poisson,
         "negative_binomial": partial(_mixed, log_negative_binomial, pooled),
         "poisson_inverse_gaussian": partial(_mixed, log_poisson_inverse_gaussian, pooled),
-        "poisson_gamma_gamma": partial(_tabulated, frequency.PoissonGammaGamma),
+        "poisson_gamma_gamma": _poisson_gamma_gamma,
         "delaporte": partial(_tabulated, frequency.Delaporte),
         "logarithmic": partial(_tabulated, frequency.Logarithmic),
     }
@@ -134,6 +137,10 @@ def _poisson(rows: Counts, parameters: Parameters) -> Array:
     return log_poisson(rows.counts, parameters["mean"] * rows.exposures)
 
 
+def _poisson_gamma_gamma(rows: Counts, parameters: Parameters) -> Array:
+    return log_poisson_gamma_gamma(rows.counts, **parameters)
+
+
 def _mixed(
     formula: Callable[[Array, Array, Array], Array],
     pooled: bool,
@@ -156,10 +163,7 @@ def _zero_modified(base: LogProbabilities, rows: Counts, parameters: Parameters)
 def _tabulated(
     law: Callable[..., frequency.Frequency], rows: Counts, parameters: Parameters
 ) -> Array:
-    largest = int(rows.counts.max())
-    if largest > _LONGEST_TABLE:
-        raise NoFitError(f"It is fitted only to counts of at most {_LONGEST_TABLE:,}.")
-    table = law(**parameters).pmf(largest)[rows.counts.astype(int)]
+    table = law(**parameters).pmf(int(rows.counts.max()))[rows.counts.astype(int)]
     return np.log(np.where(table > _TABLE_NOISE, table, 0.0))
 
 

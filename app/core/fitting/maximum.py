@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import optimize
 
 from app.core.arrays import Array, as_array
 from app.core.fitting.fit import NoFitError, Parameters
@@ -88,6 +87,8 @@ def maximise(
 
 
 def _simplex(height: Callable[[Array], float], start: Array) -> Array:
+    from scipy import optimize  # large, and the idle service has no use for it
+
     if height(start) == -math.inf:
         return start
     options = {
