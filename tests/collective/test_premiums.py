@@ -97,7 +97,8 @@ def test_distortions_count_a_heavy_tail_beyond_the_grid(shape, index):
     expected = integral(in_logs, [-40, -5, 0, 5, 20, 60, min(680 / shape, 400)])
     severity = {"family": "lomax", "shape": shape, "scale": 1}
     found = premium(collective({"family": "constant", "count": 2}, severity), name, **parameters)
-    assert_right(found, expected, tolerance=1e-6 if shape < 5 else 1e-3, known_to=1e-9)
+    # An exponent of 0.3 weighs probabilities below rounding, so its honest error is wider.
+    assert_right(found, expected, tolerance=1e-6 if shape < 5 else 1e-4, known_to=1e-9)
 
 
 def test_proportional_hazard_of_one_pareto_claim_near_its_limit():

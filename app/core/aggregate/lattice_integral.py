@@ -23,7 +23,8 @@ from app.core.arrays import Array
 from app.core.estimate import FFT, Estimate
 from app.core.quadrature import panel_rule
 
-_GROWTH = 8.0
+_GROWTH = 4.0
+_SHORT_GROWTH = 1.6
 _MOST_REFINEMENTS = 300
 
 
@@ -76,10 +77,10 @@ class _Problem:
         outer = _Covered(self, window, nearest, upper)
         return [outer, _Stub(self, window, lower, nearest)] if nearest > lower else [outer]
 
-    def outward(self, lower: float, upper: float) -> list["_Stretch"]:
+    def outward(self, lower: float, upper: float, growth: float = _GROWTH) -> list["_Stretch"]:
         """The next window out, and the tail beyond it."""
         start, window = self.model.span[0], self.windows.tilted(lower)
-        end = window.end if window else min(start + _GROWTH * (lower - start), upper)
+        end = window.end if window else min(start + growth * (lower - start), upper)
         if window is None:
             end = min(end, self.windows.bands_begin) if self.windows.bands_begin > lower else end
             window = self.windows.serving(end, room=1.0)
@@ -227,11 +228,12 @@ class _HeavyTail(_Tail):
         large_claim = model.one_large_claim
         at_edge = float(large_claim(np.array([edge]))[0])
         if at_edge > 0 and least > at_edge / 2 and most < 2 * at_edge:
-            # The ratio to the one large claim tends to 1; allow it to overshoot.
-            off = 1 + 2 * max(most / at_edge - 1, at_edge / least - 1)
+            # The ratio to the one large claim tends to 1; allow it to overshoot either way.
+            low, high = min(least / at_edge, 1.0), max(most / at_edge, 1.0)
+            overshoot = (high / low) ** 0.25
             return [
-                lambda x: large_claim(x) / off,
-                lambda x: np.minimum(off * large_claim(x), most),
+                lambda x: low / overshoot * large_claim(x),
+                lambda x: np.minimum(high * overshoot * large_claim(x), most),
             ]
         if model.count_is_heavy:
             steep = max(slope(earlier[1], least), index)
@@ -249,10 +251,11 @@ class _HeavyTail(_Tail):
         if reading.local > 1e-3 * reading.value and not is_noise(reading) and self.window.refine():
             self._bracket()
             return [self]
-        further = self.problem.outward(self.lower, self.upper)
-        # Once rounding rules, another window only adds to the error.
-        is_clear = reading.noise < 1e-6 * reading.value or math.isinf(self.estimate.error)
-        while not is_clear and further[0].refined():
+        if reading.noise < 1e-7 * reading.value or math.isinf(self.estimate.error):
+            return self.problem.outward(self.lower, self.upper)
+        # As rounding comes to rule, go on in short strides, and only while that gains.
+        further = self.problem.outward(self.lower, self.upper, _SHORT_GROWTH)
+        while further[0].estimate.error > self.estimate.error / 16 and further[0].refined():
             pass
         gained = sum(stretch.estimate.error for stretch in further) < self.estimate.error
-        return further if is_clear or gained else None
+        return further if gained else None
