@@ -105,12 +105,13 @@ class Supervisor:
         self._slots = [_Slot(environment) for _ in range(count)]
         self._stopping = threading.Event()
         self._lock = threading.Lock()
-        self._tend(chunks=0)
+        self._idle_at = time.monotonic()
+        self._tend(awake=0)
         self._thread = threading.Thread(target=self._watch, name="supervisor", daemon=True)
         self._thread.start()
 
-    def _tend(self, chunks: int) -> int:
-        """Fill the empty slots and wake workers for the chunks. Return the number of workers."""
+    def _tend(self, awake: int) -> int:
+        """Fill the empty slots, and have so many workers awake. Return the number alive."""
         with self._lock:
             if self._stopping.is_set():
                 return 0
@@ -118,9 +119,15 @@ class Supervisor:
                 slot.refill()
             filled = [slot for slot in self._slots if slot.process is not None]
             asleep = [slot for slot in filled if slot.woken_at is None]
-            for slot in asleep[: max(0, chunks - (len(filled) - len(asleep)))]:
+            for slot in asleep[: max(0, awake - (len(filled) - len(asleep)))]:
                 slot.wake()
             return len(filled)
+
+    def _workers_wanted(self, chunks: int) -> int:
+        """One a chunk, and after a while one more, to take over should a worker have hung."""
+        if not chunks:
+            self._idle_at = time.monotonic()
+        return chunks + (time.monotonic() - self._idle_at > self._settings.worker_timeout_seconds)
 
     def _watch(self) -> None:
         from app.jobs import store
@@ -130,7 +137,7 @@ class Supervisor:
         while not self._stopping.is_set():
             try:
                 self._database.prepare()
-                workers = self._tend(store.depth(self._database).chunks)
+                workers = self._tend(self._workers_wanted(store.depth(self._database).chunks))
                 if time.monotonic() >= next_beat or workers != announced:
                     self._presence.beat(workers)
                     self._presence.survivors()
@@ -141,7 +148,7 @@ class Supervisor:
                 if cause(error) != last_error:
                     logger.warning("The job database is unavailable: %s", cause(error))
                 last_error, next_beat = cause(error), 0.0
-                self._tend(chunks=0)
+                self._tend(awake=0)
             self._stopping.wait(_TICK_SECONDS if last_error is None else 1.0)
         with suppress(Exception):
             self._presence.leave()
@@ -153,6 +160,7 @@ class Supervisor:
         processes = [slot.process for slot in self._slots if slot.process is not None]
         for process in processes:
             process.terminate()
+        logger.info("Stopping the workers")
         deadline = time.monotonic() + self._settings.shutdown_seconds + _FAREWELL_SECONDS
         for process in processes:
             try:

@@ -20,6 +20,7 @@ SIMULATION = "simulations"
 FORMAT = 1  # of the stored input; every earlier one must stay readable
 
 _TRIAL_OPERATIONS = 2e7
+_MOST_TRIAL_OPERATIONS = 1e8  # engines overrun a budget to give any answer at all
 
 
 @dataclass(frozen=True)
@@ -113,26 +114,26 @@ class _TrialOver(BaseException):
 
 @dataclass
 class _TrialBudget(Budget):
-    """Affords only rough answers, so that a trial reaches every check of a use case cheaply."""
+    """Affords only rough answers, but refuses only what the job itself could not afford."""
 
-    def affords(self, operations: float) -> bool:
-        return self.spent + operations <= _TRIAL_OPERATIONS
+    job_operations: float = 0.0
 
     def spend(self, operations: float) -> None:
         super().spend(operations)
-        if self.spent > 5 * _TRIAL_OPERATIONS:
+        if self.spent > _MOST_TRIAL_OPERATIONS:
             raise _TrialOver
 
     def require(self, operations: float, what: str) -> None:
-        super().require(operations, what)
-        if operations > 5 * _TRIAL_OPERATIONS:
+        Budget(self.job_operations).require(operations, what)
+        if operations > _MOST_TRIAL_OPERATIONS:
             raise _TrialOver
 
 
 def _try_out(kind: str, request: Any, operations: float) -> None:
     """Some faults show only once the models are built, so run the use case roughly."""
     try:
-        USE_CASES[kind].run(request, budget=_TrialBudget(operations))
+        budget = _TrialBudget(min(_TRIAL_OPERATIONS, operations), job_operations=operations)
+        USE_CASES[kind].run(request, budget=budget)
     except _TrialOver:
         pass
     except WorkLimitError as error:

@@ -1,11 +1,14 @@
 """The job routes, with the workers' part done in this process."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 import sqlalchemy as sa
 
-from app.jobs import store, tables
+from app.core.errors import WorkLimitError
+from app.jobs import store, tables, tasks
+from app.services.catalogue import USE_CASES
 from tests.jobs.work import (
     AS_JOB,
     LONG,
@@ -177,6 +180,21 @@ def test_a_job_has_the_larger_budget(client_with, storage, database):
     result = api.get(location).json()["result"]
     assert result["warnings"] == []
     assert result["premiums"][0]["error"] <= 1e-6 * result["premiums"][0]["value"]
+
+
+def test_work_past_the_limit_of_a_job_is_refused_before_its_202(monkeypatch, configure):
+    def needing(operations):
+        def run(request, *, budget):
+            budget.require(operations, "This")
+            raise AssertionError("a check must not do the work")
+
+        monkeypatch.setitem(USE_CASES, "premiums", replace(USE_CASES["premiums"], run=run))
+        return tasks.prepare("premiums", USE_CASES["premiums"].request.model_validate(PRICING))
+
+    configure(max_job_operations=1e10)
+    assert needing(9e9)[1] == 1
+    with pytest.raises(WorkLimitError, match="LUNDBERG_MAX_JOB_OPERATIONS"):
+        needing(2e10)
 
 
 def test_a_job_is_refused_as_the_direct_request_would_be(api, database):

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import pytest
 import sqlalchemy as sa
 
 from app.jobs.executor import MOST_RECOVERIES
@@ -16,13 +17,13 @@ from tests.jobs.processes import (
     wait_for,
     wait_for_job,
 )
-from tests.jobs.work import LONG, SMALL, result_without_a_queue, workflows
+from tests.jobs.work import AS_JOB, LONG, PRICING, SMALL, result_without_a_queue, workflows
 
 ASLEEP_BYTES = 30 * 2**20  # one that has loaded DBOS is twice this
 
 
 def test_workers_are_replaced_and_sleep_when_idle(deployment):
-    service = deployment.serve(workers=2, idle_seconds=0.5, worker_timeout_seconds=6)
+    service = deployment.serve(workers=2, idle_seconds=0.5, worker_timeout_seconds=3600)
     service.wait_until_ready(workers=2)
     victim, other = service.workers()
 
@@ -52,6 +53,27 @@ def test_no_worker_outlives_a_killed_service(deployment):
     finally:
         for survivor in filter(is_alive, family):
             survivor.kill()
+
+
+def test_a_sleeping_worker_takes_over_from_one_that_hangs(deployment):
+    service = deployment.serve(workers=2, worker_timeout_seconds=2)
+    service.wait_until_ready(workers=2)
+    first_to_be_woken = min(service.workers(), key=lambda worker: worker.pid)
+    first_to_be_woken.suspend()
+
+    location = start_job(service.client, PRICING, "/v1/premiums", **AS_JOB)
+
+    assert result_of(service.client, location)["moments"]["mean"]["value"] == pytest.approx(1500)
+
+
+def test_old_jobs_are_deleted_while_the_workers_sleep(deployment, client_with, storage):
+    client = client_with(**storage)
+    location = start_job(client, SMALL)
+    client.post(f"{location}/cancel")
+
+    deployment.serve(workers=1, job_retention_days=1e-9)
+
+    wait_for(lambda: client.get(location).status_code == 404, "the job to be deleted")
 
 
 def test_two_services_on_one_data_directory_share_the_work(deployment):
