@@ -119,7 +119,7 @@ class SimulationRequest(Schema):
             )
         if self.tolerance is None and self.max_scenarios is not None:
             raise InvalidModelError(
-                "`max_scenarios` caps a run to a `tolerance`. For a fixed number, give `scenarios`.",
+                "`max_scenarios` caps a run to a `tolerance`. For a set number, give `scenarios`.",
                 "max_scenarios",
             )
         return self

@@ -11,7 +11,7 @@ from app.core.copulas import from_tau
 from app.core.frequency import ConstantCount, Poisson
 from app.core.portfolios import Collective, Individual, Line, Lines, RiskGroup
 from app.core.premiums import principles
-from app.core.severity import Discrete, Exponential, Gamma
+from app.core.severity import Discrete, Exponential, Gamma, Terms
 from app.core.simulation import Contributions
 from tests.simulation.runs import Repeated, like_risks
 
@@ -107,6 +107,14 @@ def test_atoms_are_covered():
     # Counts this small move in steps, so their intervals can only err on the safe side.
     assert min(shares.pop("quantile"), shares.pop("rare")) >= 0.95
     assert_between(shares, 0.92, 0.99)
+
+
+def test_a_tvar_just_short_of_a_limit_is_covered():
+    """Many samples have nothing but the limit above this level, and so no spread there."""
+    limit = -math.log(0.0095)
+    portfolio = like_risks(1, Exponential(1), aggregate=Terms(limit=limit))
+    figures = {"tvar": (lambda loss: loss.tvar(0.99, 0), math.log(100) + 0.05)}
+    assert_between(coverage(Repeated(portfolio, 4_000), 200, figures), 0.92, 1.0)
 
 
 def two_sums(copula):

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from app.core.arrays import Array
 from app.core.copulas import Copula
 from app.core.copulas.logits import logit_of
-from app.core.severity import Severity
+from app.core.severity import Mixture, Severity
 from app.core.simulation import sampler
 from app.core.simulation.sampler import Cost, Losses, Sampler
 from app.core.simulation.scores import Common, FactorScores, Scores, scores_of
@@ -19,6 +20,7 @@ from app.core.simulation.tables import CubicTable, keys_of, quantiles_at
 _CACHED_SCENARIOS = 2**15  # so many at a time keep a frailty's temporary arrays in the cache
 _IDLE_POLICIES = 20  # with more than this expected to claim nothing, the claims are counted first
 _MANY_ATOMS = 32
+_SEARCH = 20  # how much slower the quantiles are of a mixture whose components overlap
 
 
 class _Group:
@@ -49,6 +51,8 @@ class _Group:
         """The loss at each score, less the origin."""
 
         def exact(keys: Array) -> Array:
+            if self.pays_one_amount:
+                return np.where(keys > self.threshold - self.origin, self.law.upper, 0.0)
             return quantiles_at(self.law, keys_of(self.scores.logits(keys + self.origin)))
 
         quartiles = self.scores.of_logits(np.array([-1.0, 1.0]))
@@ -64,9 +68,11 @@ class _Group:
                 return Cost(4 * sampler.CALL, 2 * sampler.COUNT_DRAW)
         else:
             draws = 2 * sampler.ARRAY_PASS + self.count * self.scores.each_risk
+        laws = self.law.components if isinstance(self.law, Mixture) else []
+        slowness = _SEARCH if any(a.upper > b.lower for a, b in pairwise(laws)) else 1
         if not self.tabled or len(self.law.atoms) > _MANY_ATOMS:
-            draws += claims * sampler.EXACT_DRAW
-        return Cost(sampler.TABLE if self.tabled else 8 * sampler.CALL, draws)
+            draws += claims * sampler.EXACT_DRAW * slowness
+        return Cost(slowness * (sampler.TABLE if self.tabled else 8 * sampler.CALL), draws)
 
     def given(self, rng: np.random.Generator, scores: FactorScores, common: Common) -> Array:
         from app.core.simulation.kernels import drawing

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from app.core.aggregate.distribution import STEP_ALLOWANCE
 from app.core.arrays import Array
 from app.core.simulation.digest import SAME_TOTAL
 from app.core.simulation.sample import Reading, Sample, Z
@@ -37,7 +38,7 @@ class Ranks:
 
     @cached_property
     def _misplaced(self) -> Array:
-        """How many of each cell's scenarios the even spread may put on the wrong side of a point."""
+        """How many of a cell's scenarios the even spread may put on the wrong side of a point."""
         widths = np.where(self.sample.is_atom, np.inf, self.highs - self.lows)
         spread, densities = ~self.sample.is_atom, (self.counts - 1) / np.maximum(widths, 1e-290)
         around = np.pad(densities[spread], 1, mode="reflect") if spread.any() else np.zeros(2)
@@ -65,22 +66,33 @@ class Ranks:
         cell = max(int(self.before.searchsorted(self.scenarios * level)) - 1, 0)
         return bool(self.sample.is_atom[cell] and self.counts[cell] > 1)
 
+    def _ranks_around(self, level: float) -> tuple[int, int]:
+        """The 95% range of the true quantile's rank, to the first term of Cornish and Fisher."""
+        middle = self.scenarios * level + (1 - 2 * level) * (Z * Z - 1) / 6
+        reach = Z * math.sqrt(self.scenarios * level * (1 - level))
+        return math.ceil(middle - reach - 0.5), math.ceil(middle + reach + 0.5)
+
     def quantile(self, level: float) -> Reading:
-        n = self.scenarios
-        value, resolution = self._order_statistic(max(math.ceil(n * (level - 1e-12)), 1))
-        # The binomial quantiles of the rank, to the first term of Cornish and Fisher.
-        middle = n * level + (1 - 2 * level) * (Z * Z - 1) / 6
-        reach = Z * math.sqrt(n * level * (1 - level))
-        ranks = math.ceil(middle - reach - 0.5), math.ceil(middle + reach + 0.5)
-        lower, upper = (self._order_statistic(rank)[0] for rank in ranks)
+        rank = max(math.ceil(self.scenarios * (level - STEP_ALLOWANCE)), 1)
+        value, resolution = self._order_statistic(rank)
+        first, last = self._ranks_around(level)
+        lower, upper = self._order_statistic(first)[0], self._order_statistic(last)[0]
         sampling = max(value - lower, upper - value, 0.0)
-        unbounded = sampling > 0 and (ranks[0] < 1 or ranks[1] > n)
+        unbounded = sampling > 0 and (first < 1 or last > self.scenarios)
         return Reading(value, sampling, resolution, math.inf if unbounded else 0.0)
 
     def tvar(self, level: float) -> Reading:
-        """The quantile's own error drops out: it minimises this (Rockafellar and Uryasev, 2002)."""
-        quantile = self.quantile(level).value
-        return self.sample.stop_loss(quantile).scaled(1 / (1 - level), quantile)
+        """The least value of x + E (S − x)₊ / (1 − level) (Rockafellar and Uryasev, 2002).
+
+        The true minimum may lie at a lower x than the scenarios' does, where it is less certain.
+        """
+        lower = self._order_statistic(self._ranks_around(level)[0])[0]
+        found, other = (
+            self.sample.stop_loss(x).scaled(1 / (1 - level), x)
+            for x in (self.quantile(level).value, lower)
+        )
+        reach = other.sampling - (other.value - found.value)
+        return found._replace(sampling=reach) if reach > found.sampling else found
 
     def count_up_to(self, amount: float) -> tuple[float, float]:
         """The scenarios with totals up to an amount, and the resolution of their share."""
@@ -101,7 +113,7 @@ class Ranks:
         return float(count), float(self._misplaced[near].sum()) / self.scenarios
 
     def exceedance_curve(self) -> list[tuple[float, float]]:
-        """Amounts with the share of scenarios above: evenly in the body, then out to the last 10."""
+        """Amounts with the share of scenarios above: even in the body, then out to the last 10."""
         last = min(10 / self.scenarios, 0.1)
         shares = np.append(np.linspace(1, 0.1, 75, endpoint=False), np.geomspace(0.1, last, 75))
         amounts = sorted({self.quantile(1 - beyond).value for beyond in shares} - {math.inf})

@@ -1,4 +1,4 @@
-"""A run, cut into chunks whose summaries merge. A chunk depends on its number and the seed alone."""
+"""A run, cut into chunks whose summaries merge. A chunk depends only on its number and seed."""
 
 import math
 from collections.abc import Mapping
@@ -19,9 +19,9 @@ SECTIONS = 16
 
 _LONGEST_SCENARIO = 6e10
 _SUMMARY = Cost(5e6, 15.0)
-_LARGEST_CHUNK = 2**23
+_LARGEST_CHUNK = 2**22
 _LARGEST_BLOCK = 2**17
-_NUMBERS_AT_ONCE = 2**22
+_NUMBERS_AT_ONCE = 2**21
 _USEFUL_POOL = 2**14
 
 
@@ -43,7 +43,7 @@ class Layout:
                 f"{_NUMBERS_AT_ONCE:,} policies under negative dependence."
             )
         affordable = int(max(CHUNK_NANOSECONDS - cost.once, 2 * cost.once) / cost.each_scenario)
-        block = min(_LARGEST_BLOCK, _NUMBERS_AT_ONCE // (sampler.width + 4 * allocated_parts))
+        block = min(_LARGEST_BLOCK, _NUMBERS_AT_ONCE // (sampler.width + 2 * allocated_parts))
         if sampler.is_reordered:
             # A small pool blurs the copula, which is worse than a chunk that takes longer.
             block = min(block, max(affordable, min(_USEFUL_POOL, 8 * affordable)))

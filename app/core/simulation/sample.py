@@ -126,8 +126,7 @@ class Sample:
         sampling, skewness = self.spread(power - order * (before * z + moment * square / 2))
         sampling += (Z * order / 2) ** 2 / self.scenarios
         resolution = abs(float(np.sum((self._outer - self.weights) * power)))
-        # Nobody prices on these two, so they are called unreliable only at twice the skewness.
-        return Reading(moment - 3 * (order == 4), sampling, resolution, skewness / 2)
+        return Reading(moment - 3 * (order == 4), sampling, resolution, skewness)
 
     def stop_loss(self, amount: float) -> Reading:
         return self.expectation(lambda x: np.maximum(x - amount, 0.0))

@@ -1,5 +1,6 @@
 """Notices a loss too rare to have been drawn, of which the scenarios themselves give no sign."""
 
+import math
 from dataclasses import replace
 
 from app.core.aggregate.moments import Moments
@@ -23,8 +24,13 @@ def warn_of_unseen_losses(portfolio: Portfolio, simulated: Moments, budget: Budg
     exact = Cumulants.summed([part.cumulants for part in parts])
     checks = [("mean", simulated.mean, exact.mean)]
     checks += [("variance", simulated.variance, exact.variance)] * is_positive
+    if 0 < exact.variance < 1e150 and independent_parts(portfolio) is not None:
+        skewness = exact.third / exact.variance / math.sqrt(exact.variance)
+        kurtosis = exact.fourth / exact.variance / exact.variance
+        checks += [("skewness", simulated.skewness, skewness)]
+        checks += [("kurtosis", simulated.excess_kurtosis, kurtosis)]
     for name, found, least in checks:
-        if found.value + _ERRORS_APART * found.error < least * (1 - 1e-6):
+        if found.value + _ERRORS_APART * found.error < least - 1e-6 * abs(least):
             budget.warn(
                 FEW_SCENARIOS,
                 f"The scenarios' {name} is {found.value:.6g}, and the laws put it at no less than "
