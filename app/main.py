@@ -8,7 +8,7 @@ from fastapi_offline import FastAPIOffline
 
 from app import __version__
 from app.jobs.queue import JobQueue
-from app.routers import fits, imports, jobs, operation, pricing, simulations
+from app.routers import console, fits, imports, jobs, operation, pricing, simulations
 from app.routers.access import STATIC_PATH, AccessMiddleware
 from app.routers.bodies import BodyLimitMiddleware
 from app.routers.observation import Metrics, ObservationMiddleware
@@ -43,6 +43,7 @@ def create_app() -> FastAPI:
         version=__version__,
         description=DESCRIPTION,
         license_info={"name": "MIT", "identifier": "MIT"},
+        docs_url=None,  # `console` serves it
         redoc_url=None,  # it would call a CDN
         static_url=STATIC_PATH,
         swagger_ui_parameters={
@@ -62,6 +63,7 @@ def create_app() -> FastAPI:
     for resource in (pricing, simulations, jobs, fits, imports):
         app.include_router(resource.router, prefix="/v1", responses=refusals)
     app.include_router(operation.router)
+    app.include_router(console.router)
     complete_openapi(app)
 
     add_problem_handlers(app)

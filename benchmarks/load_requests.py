@@ -96,8 +96,7 @@ def past_limits() -> Iterator[tuple[str, Json, str, Callable[[], Any]]]:
         nested = {"family": "mixture", "components": [nested], "weights": [1]}
     rows = default("max_matrix_size") + 1
     matrix = {"family": "gaussian", "correlation": [[0.25] * rows] * rows}
-    work = individual(1, 10**15, copula={"family": "gaussian", "correlation": 0.5})
-    work["portfolio"]["risks"] = individual(400)["portfolio"]["risks"]
+    work = individual(5000, copula={"family": "clayton", "tau": 0.3})
     on_premiums = {
         "max_body_bytes": lambda: too_large,
         "max_body_bytes (chunked)": lambda: iter(

@@ -16,7 +16,7 @@ router = APIRouter(tags=["operation"])
 
 
 @router.get("/", include_in_schema=False)
-async def console() -> Response:
+async def go_to_console() -> Response:
     return RedirectResponse("docs")
 
 

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 from app.routers.bodies import json_body, read_body, read_request
 from app.routers.jobs import ACCEPTED_RESPONSES, accepted
-from app.routers.pricer import pricer
+from app.routers.pricer import pricer, while_connected
 from app.routers.renderings import RENDERED, FormatQuery
 from app.services.catalogue import USE_CASES
 
@@ -36,7 +36,8 @@ async def _respond(http_request: Request, name: str, format: str) -> Response:
     if _prefers_job(http_request):
         request = await read_request(http_request, USE_CASES[name].request)
         return await accepted(http_request, name, request, http_request.state.caller)
-    answer = await pricer(http_request).answer(name, await read_body(http_request), format)
+    body = await read_body(http_request)
+    answer = await while_connected(http_request, pricer(http_request).answer(name, body, format))
     missed = http_request.app.state.metrics.missed_tolerances
     missed.labels(http_request.scope["path"]).inc(answer.missed_tolerance)
     return Response(answer.content, media_type=answer.media_type)

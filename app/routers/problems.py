@@ -102,7 +102,7 @@ def route_template(scope: Any) -> str | None:
 
 
 async def _disconnected(request: Request, error: Any) -> Response:
-    return problem_response(ProblemError(400, "bad_request", "The body was cut short."))
+    return problem_response(ProblemError(400, "bad_request", "The caller left before the answer."))
 
 
 async def _out_of_memory(request: Request, error: Any) -> Response:

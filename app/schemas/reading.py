@@ -1,10 +1,12 @@
 """From the bytes of a JSON body to a valid request, refusing what is past a limit first."""
 
+import gc
 import json
 from collections import Counter
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
 
 from app.core.errors import InvalidModelError
 from app.schemas.faults import faults_of, shortened
@@ -20,19 +22,30 @@ _SCALARS = ("number", "integer", "string", "boolean")
 
 
 def read(body: bytes, model: type[Model]) -> Model:
-    sent = parse(body, model)
+    sent = _parse(_text_of(body))
+    _check_whole(sent, model)
     try:
         return model.model_validate(sent)
     except ValidationError as error:
         raise invalid_request(faults_of(error, sent, outline_of(model))) from None
 
 
-def parse(body: bytes, model: type[BaseModel]) -> Any:
-    """The JSON in `body`, once it is known to be within the limits for a `model`."""
-    text = _decoded(body)
-    check_limit("max_json_values", sum(map(text.count, ",[{")), "JSON values")
+def check_limits(body: bytes, model: type[BaseModel]) -> None:
+    """Only the limits of `read`, several times as fast. Its parser cannot see a repeated field."""
+    text = _text_of(body)
+    gc.disable()  # half the time would go on collections that find nothing
     try:
-        sent = json.loads(text, object_pairs_hook=_object)
+        sent = from_json(text)
+    except ValueError:
+        sent = _parse(text)  # for its account of the fault
+    finally:
+        gc.enable()
+    _check_whole(sent, model)
+
+
+def _parse(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         raise InvalidModelError(
             f"The body is not valid JSON. {error.msg.removesuffix(' at')} at line {error.lineno}, "
@@ -42,20 +55,19 @@ def parse(body: bytes, model: type[BaseModel]) -> Any:
         raise _too_deep() from None
     except ValueError:
         raise InvalidModelError("The body has a number with thousands of digits.") from None
-    outline = outline_of(model)
-    _check(outline, outline.root, sent, ())
-    return sent
 
 
-def _decoded(body: bytes) -> str:
+def _text_of(body: bytes) -> str:
     if not body.strip():
         raise InvalidModelError("The body is empty. Send the request as a JSON object.")
     try:
-        return body.decode(json.detect_encoding(body))
+        text = body.decode(json.detect_encoding(body))
     except UnicodeDecodeError as error:
         raise InvalidModelError(
             f"The body is neither UTF-8 nor UTF-16 (see byte {error.start}). Save it as UTF-8."
         ) from None
+    check_limit("max_json_values", sum(map(text.count, ",[{")), "JSON values")
+    return text
 
 
 class _Repeating(dict[str, Any]):
@@ -78,6 +90,11 @@ def _too_deep() -> InvalidModelError:
         f"The nesting is too deep: mixtures and lines may be nested {get_settings().max_nesting} "
         f"deep ({variable('max_nesting')})."
     )
+
+
+def _check_whole(sent: Any, model: type[BaseModel]) -> None:
+    outline = outline_of(model)
+    _check(outline, outline.root, sent, ())
 
 
 def _check(outline: Outline, declared: Node, value: Any, tags: tuple[str, ...]) -> None:

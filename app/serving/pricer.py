@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from app.schemas.base import Schema
-from app.schemas.reading import parse, read
+from app.schemas.reading import check_limits, read
 from app.services.catalogue import USE_CASES
 from app.services.guard import floating_point_guard
 from app.serving.answers import Answer, answer, warm_up
@@ -46,7 +46,7 @@ class Pricer:
         found = None
         if len(body) > SMALL_BODY_BYTES or format in CHARTS:
             # Past a limit, the refusal must not wait for a process.
-            await self._read(_check_limits, body, USE_CASES[name].request)
+            await self._read(check_limits, body, USE_CASES[name].request)
         elif not self._spills_to_pool():
             found = await self.run_light(answer, name, body, format, self._first_trial())
         if not found and not self.pool.has_room and not self.spare.waiting:
@@ -56,6 +56,8 @@ class Pricer:
         return found
 
     async def read(self, body: bytes, model: type[Request]) -> Request:
+        if len(body) > SMALL_BODY_BYTES:
+            await self._read(check_limits, body, model)
         return await self._read(read, body, model)
 
     async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
@@ -94,10 +96,6 @@ class Pricer:
         if len(body) <= SMALL_BODY_BYTES:
             return await self.run_light(reader, body, model)
         return await _run_in(self._reader, reader, body, model)
-
-
-def _check_limits(body: bytes, model: type[Schema]) -> None:
-    parse(body, model)
 
 
 async def _run_in(

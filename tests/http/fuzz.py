@@ -113,6 +113,7 @@ def send(case, url, session, outcome):
         causes = [str(one)[:300] for one in getattr(failure, "exceptions", [failure])]
         sent = json.dumps({"query": case.query, "body": case.body}, default=repr)
         outcome.failures.append(f"{case.operation.label}: {causes} on {sent[:2000]}")
+        print(outcome.failures[-1], flush=True)
 
 
 def fuzz(server, cases, seed, only=""):
@@ -152,7 +153,6 @@ def main():
         traces = Counter(
             " > ".join(one["trace"][-4:]) for one in server.entries() if "trace" in one
         )
-    print(*outcome.failures, sep="\n")
     print(*(f"logged {count} times: {trace}" for trace, count in traces.items()), sep="\n")
     print(
         f"{outcome.statuses.total():,} cases on {len(outcome.routes)} routes, "

@@ -47,11 +47,13 @@ def test_every_json_route_has_examples(document):
 
 
 def test_every_field_and_parameter_has_a_description(document):
+    schemas = document["components"]["schemas"]
     undescribed = [
         f"{name}.{field}"
-        for name, schema in document["components"]["schemas"].items()
+        for name, schema in schemas.items()
         for field, node in schema.get("properties", {}).items()
         if not node.get("description")
+        and not schemas.get(node.get("$ref", "").rpartition("/")[2], {}).get("description")
     ]
     undescribed += [
         f"{path} {parameter['name']}"

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import time
 
 import pytest
 
@@ -8,6 +9,7 @@ from app.routers.access import TokenBucket
 from app.schemas.reading import read
 from app.services.catalogue import USE_CASES
 from tests.http.samples import JSON, W1, faults, problem, w1_with
+from tests.http.server import wait_for
 
 RISK = {"severity": {"family": "constant", "amount": 1}}
 
@@ -128,6 +130,27 @@ def test_what_is_in_progress_at_once_is_bounded(configure, settings, statuses):
         assert await sender(100_000, more_body=False) == 422  # there is room again
 
     asyncio.run(send_all())
+
+
+def test_a_waiting_request_is_dropped_when_its_caller_leaves(configure):
+    configure(pricing_processes=1)
+    app = create_app()
+    pricer = app.state.pricer
+    bodies = [json.dumps(W1).encode().ljust(100_000)]
+
+    async def receive():
+        if bodies:
+            return {"type": "http.request", "body": bodies.pop()}
+        await asyncio.to_thread(wait_for, lambda: pricer.pool.waiting)
+        return {"type": "http.disconnect"}
+
+    try:
+        for pool in (pricer.pool, pricer.spare, pricer.spare):
+            pool.submit(time.sleep, 600)
+        assert asyncio.run(status_of(app, receive)) == 400
+        assert pricer.pool.waiting == 0
+    finally:
+        pricer.close()
 
 
 def test_an_endless_body_is_read_no_further_than_the_limit(configure):
