@@ -215,6 +215,7 @@ class Window:
             self.model.is_discrete and not self.knows_every_atom and size > 2 * _CHEAP_SIZE
         )
         hopeless = among_atoms and error * size > 4 * allowed * LARGEST_SIZE
+        hopeless = hopeless or (math.isinf(error) and size > _CHEAP_SIZE)
         return error > allowed and not hopeless and self.refine()
 
 
