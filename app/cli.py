@@ -20,8 +20,8 @@ from app.settings import PREFIX, SINGLE_THREADED, Settings, get_settings, variab
 
 logger = logging.getLogger("lundberg")
 
-# How long a pricing thread may keep the event loop waiting; Python's default is five times this.
-_SWITCH_SECONDS = 0.001
+# How long a pricing thread may keep the event loop waiting; Python's default is 0.005.
+_SWITCH_SECONDS = 0.0002
 
 
 def main(argv: Sequence[str] | None = None) -> int:

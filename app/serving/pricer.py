@@ -29,8 +29,7 @@ SMALL_BODY_BYTES = 32 * 1024
 CHARTS = ("svg", "png")  # never drawn here: the plotting library is large, and stays loaded
 
 _THREADS = 3
-_FIRST_TRIAL = Trial(largest_step=3e6, seconds=0.25, assured_seconds=0.008)
-_FIRST_TRIAL_BESIDE_IDLE_PROCESS_SECONDS = 0.02
+_FIRST_TRIAL = Trial(largest_step=3e6, seconds=0.25, assured_seconds=0.02)
 _SECOND_TRIAL = Trial(largest_step=4e7, seconds=0.4)
 
 
@@ -49,7 +48,7 @@ class Pricer:
             await self._read(check_limits, body, USE_CASES[name].request)
         elif not self._spills_to_pool():
             found = await self.run_light(answer, name, body, format, self._first_trial())
-        if not found and not self.pool.has_room and not self.spare.waiting:
+        if not found and format not in CHARTS and self._needs_spare():
             found = await self.spare.run(answer, name, body, format, _SECOND_TRIAL)
         found = found or await self.pool.run(answer, name, body, format)
         assert found
@@ -86,10 +85,13 @@ class Pricer:
             self.pool.submit(warm_up)
         return False
 
+    def _needs_spare(self) -> bool:
+        return not self.pool.has_room and not self.spare.waiting
+
     def _first_trial(self) -> Trial:
         trial = replace(_FIRST_TRIAL, others_wait=lambda: self._in_threads > 1)
-        if self.pool.has_idle_process:
-            return replace(trial, seconds=_FIRST_TRIAL_BESIDE_IDLE_PROCESS_SECONDS)
+        if self.pool.has_idle_process:  # then moving costs next to nothing
+            return replace(trial, seconds=trial.assured_seconds)
         return trial
 
     async def _read(self, reader: Callable[..., Result], body: bytes, model: type) -> Result:
