@@ -6,6 +6,8 @@ from typing import Any
 
 import httpx
 
+from examples.papers.markdown import table
+
 TABLE_1_STRENGTHS = {"0": 0, "2/3": 2 / 3, "2": 2, "∞": math.inf}
 TABLE_1_CAPITALS = [0, 4, 20, 60, 100, 200, 400, 600]
 TABLE_2_STRENGTHS = [0, 1, 2, 4, 7, 10, 20, 100, math.inf]
@@ -33,12 +35,6 @@ def _labels(numbers: Iterable[float]) -> list[str]:
     return ["∞" if math.isinf(number) else f"{number:g}" for number in numbers]
 
 
-def _markdown(title: str, header: list[str], rows: dict[str, list[float]], digits: int) -> str:
-    lines = [header, ["---"] * len(header)]
-    lines += [[name, *(f"{value:.{digits}f}" for value in row)] for name, row in rows.items()]
-    return "\n".join([f"### {title}", "", *(f"| {' | '.join(line)} |" for line in lines)])
-
-
 def _classical(severity: dict[str, Any]) -> dict[str, Any]:
     return {"model": "classical", "claim_rate": 4, "premium_rate": 24, "severity": severity}
 
@@ -50,14 +46,14 @@ def _table_1(client: httpx.Client) -> str:
         for name, strength in TABLE_1_STRENGTHS.items()
     }
     title = "Table 1: ruin by capital u, with Lomax(2, 3) claims joined by Clayton(α)"
-    return _markdown(title, ["α \\ u", *_labels([*TABLE_1_CAPITALS, math.inf])], rows, 4)
+    return table(title, ["α \\ u", *_labels([*TABLE_1_CAPITALS, math.inf])], rows, 4)
 
 
 def _table_2(client: httpx.Client) -> str:
     process = _classical({"family": "discrete", "amounts": [5, 7], "probabilities": [0.6, 0.4]})
     limits = [_ruin(client, process, strength, [])[0] for strength in TABLE_2_STRENGTHS]
     title = "Table 2: ruin at an infinite capital, with claims of 5 or 7 joined by Clayton(α)"
-    return _markdown(title, ["α", *_labels(TABLE_2_STRENGTHS)], {"ψ(∞)": limits}, 4)
+    return table(title, ["α", *_labels(TABLE_2_STRENGTHS)], {"ψ(∞)": limits}, 4)
 
 
 def _table_3(client: httpx.Client) -> str:
@@ -67,9 +63,9 @@ def _table_3(client: httpx.Client) -> str:
     names = _labels([*TABLE_3_CAPITALS, math.inf])
     rows = {name: list(row) for name, *row in zip(names, *columns, strict=True)}
     title = "Table 3: ruin in the discrete model, with claim indicators joined by Clayton(α)"
-    return _markdown(title, ["u \\ α", *_labels(TABLE_3_STRENGTHS)], rows, 5)
+    return table(title, ["u \\ α", *_labels(TABLE_3_STRENGTHS)], rows, 5)
 
 
 def tables(client: httpx.Client) -> str:
     """As Markdown."""
-    return "\n\n".join(table(client) for table in (_table_1, _table_2, _table_3)) + "\n"
+    return "\n\n".join(make(client) for make in (_table_1, _table_2, _table_3)) + "\n"

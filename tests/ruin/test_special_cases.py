@@ -67,7 +67,10 @@ def test_no_loading_makes_ruin_certain_with_a_warning(process):
 )
 @pytest.mark.parametrize("horizon", [None, 5])
 def test_a_surplus_that_cannot_fall_is_never_ruined(process, horizon):
-    response = ask(process, [0, 3], horizon=horizon, target_probability=0.01)
+    response = ask(
+        process, [0, 3], horizon=horizon, target_probability=0.01, approximations=["de_vylder"]
+    )
+    assert values(response.approximations[0]) == [None, None]
     assert [*values(response), response.limit.value, response.required_capital.value] == [0] * 4
     assert not response.warnings
 
@@ -173,6 +176,37 @@ def test_atoms_beside_a_density_are_right_on_their_corners():
     found = ruin(Exponential(1))
     assert_covers(found, fine + (fine - coarse) / 3, 2e-9)
     assert all(estimate.meets(1e-6) for estimate in found)
+
+
+@pytest.mark.parametrize(
+    ("amounts", "premium", "horizon"), [([1, 1.01], 1.05, 60), ([1, 2.01], 1.6, 40)]
+)
+def test_claims_near_a_lattice_that_have_no_common_unit(amounts, premium, horizon):
+    def ruin(shift, tolerance):
+        severity = listed([amounts[0], amounts[1] + shift], [0.5, 0.5])
+        process = classical(severity, premium_rate=premium)
+        return ask(process, [0, 2.5, 10], horizon=horizon, tolerance=tolerance)
+
+    on_unit, off_unit = ruin(0, 1e-6), ruin(math.pi * 1e-11, 1e-3)
+    assert on_unit.probabilities[0].method != off_unit.probabilities[0].method
+    assert_covers(off_unit.probabilities, values(on_unit), 1e-9)
+
+
+def test_thousands_of_observed_claims_are_thinned_within_the_error():
+    amounts = np.random.default_rng(5).gamma(2, 1, 4000).tolist()
+    process = classical({"family": "empirical", "amounts": amounts}, loading=1)
+    ultimate, in_time = (ask(process, [0, 5], horizon=t, tolerance=1e-4) for t in (None, 1e4))
+    assert_covers(in_time.probabilities, values(ultimate), 1e-7)
+    assert not in_time.warnings
+
+
+def test_two_lines_with_no_mean_have_a_probability_within_a_horizon():
+    """Comonotonic claims add up to one claim of twice the scale."""
+    pooled = two_lines(0, 1, (2, 3), [NO_MEAN] * 2, copula=COMONOTONIC)
+    single = classical({**NO_MEAN, "minimum": 2}, premium_rate=5)
+    found, truths = (ask(process, [0, 1, 1e4], horizon=3) for process in (pooled, single))
+    assert_covers(found.probabilities, values(truths), 1e-7)
+    assert not found.warnings
 
 
 @pytest.mark.parametrize("severity", [LOMAX, listed([1, 4], [0.5, 0.5])])

@@ -40,6 +40,8 @@ def approximate(
     capitals: Array,
 ) -> Array | str:
     """The approximate probabilities, or the reason why there are none."""
+    if process.cannot_fall:
+        return "The surplus never falls, and there is nothing to approximate."
     if process.margin.value == 0:
         return "Without a safety loading ruin is certain, and there is nothing to approximate."
     if isinstance(process, DiscreteTime):

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from app.core.arrays import Array
 from app.core.budget import Budget
@@ -12,6 +12,7 @@ from app.core.copulas import Factor
 from app.core.copulas.logits import ladder
 from app.core.copulas.panels import logistic_rule
 from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
+from app.core.roots import root_between
 from app.core.ruin.closed_forms import constant_claim_ruin
 from app.core.ruin.conditional_claims import ConditionalClaims, amounts_at, corner_logits, logits_at
 from app.core.ruin.function import Curve, RuinFunction, sensitivity, typical_claim
@@ -59,7 +60,7 @@ class FactorClaims(RuinFunction):
             found = ends[value] if value in ends else self._log_load(np.array([value]))[0]
             return float(found - log_load)
 
-        return optimize.brentq(excess, low, high, xtol=precision * (high - low), maxiter=300)
+        return root_between(excess, low, high, xtol=precision * (high - low))
 
     @cached_property
     def _critical(self) -> tuple[float, float]:

@@ -25,7 +25,9 @@ from app.core.ruin.paths import OrSimulated, SimulatedRuin
 from app.core.ruin.pooled import Pooled, PooledRuin, margin_of_sum, pool
 from app.core.ruin.processes import Classical, DiscreteTime, Renewal, RiskProcess, TwoLines
 from app.core.ruin.renewal import WienerHopf
+from app.core.ruin.thinning import on_thinned
 from app.core.ruin.ultimate import PollaczekKhinchine
+from app.core.severity import Severity
 
 _FACTOR_NODES = 100
 _FEW_STEPS = 400
@@ -97,14 +99,19 @@ def _classical(
             return _certain(budget)
         _warn_of_no_loading(process, budget)
         if isinstance(copula.factor, Factor):
-            return FactorClaims(process, copula.factor, budget)
+            factor = copula.factor
+            return on_thinned(
+                severity, lambda law: FactorClaims(replace(process, severity=law), factor, budget)
+            )
         if process.premium_rate == 0:
             return ConstantRuin(float(severity.sf(0.0)))
         return ComonotonicClaims(process, budget)
     if horizon is not None:
         if process.premium_rate == 0:
             return _NoPremium(process, horizon, budget)
-        return FiniteHorizon(process, horizon, budget)
+        return on_thinned(
+            severity, lambda law: FiniteHorizon(replace(process, severity=law), horizon, budget)
+        )
     if process.margin.value == 0:
         return _certain(budget)
     if exact := closed_form(process):
@@ -132,7 +139,14 @@ def _renewal(process: Renewal, horizon: float | None, budget: Budget) -> RuinFun
             walk = LatticeWalk(process, rate.value, budget)
             if walk.is_exact or (steps <= _FEW_STEPS and walk.rounding_is_slight):
                 return _light_tailed(walk, process)
-    return _light_tailed(WienerHopf(process, budget), process)
+
+    def factorised(claims: Severity) -> RuinFunction:
+        return on_thinned(
+            waiting,
+            lambda wait: WienerHopf(replace(process, severity=claims, waiting_time=wait), budget),
+        )
+
+    return _light_tailed(on_thinned(severity, factorised), process)
 
 
 def _discrete(process: DiscreteTime, horizon: float | None, budget: Budget) -> RuinFunction:

@@ -37,6 +37,7 @@ from app.core.ruin.inversion import (
     refine,
 )
 from app.core.ruin.processes import Classical
+from app.core.ruin.ripples import SCANNED, lattices
 from app.core.ruin.ruin_time import TIME_DAMPING, RuinTime
 from app.core.ruin.seal import lattice_ruin, seal_cost
 
@@ -68,6 +69,7 @@ class FiniteHorizon(RuinFunction):
         self.other_rate = 0.0 if severity.is_discrete else process.claim_rate * (1 - atoms.total)
         self.atoms_only = math.exp(-self.other_rate * horizon)
         self._known_parts: dict[bool, tuple[float, list[_Part]]] = {}
+        self._lattices: dict[bool, tuple[Array, Array]] = {}
 
     @cached_property
     def unit(self) -> float | None:
@@ -148,8 +150,11 @@ class FiniteHorizon(RuinFunction):
             rows, errors = self._rows(parts, points, time_terms, terms)
             values = rows[0] + known
             in_time = TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
-            ripple = self._ripple(np.abs(rows[3]), time_terms, len(parts) > 1)
-            lasting = self._ripple(np.abs(rows[3]), _MOST_TIME_TERMS // 4, len(parts) > 1)
+            room = 3 * np.minimum(np.abs(values), np.abs(1 - values))
+            ripple, lasting = (
+                np.minimum(np.abs(rows[3]) * self._ripple(parts, count), room)
+                for count in (time_terms, _MOST_TIME_TERMS // 4)
+            )
             errors += (_TABLE_ERROR + ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
             found = values, errors + in_time + ripple
             enough = np.maximum(allowed_error(values, tolerance) / 2, errors + lasting)
@@ -198,27 +203,26 @@ class FiniteHorizon(RuinFunction):
         transform = -np.expm1(-np.outer(s, amounts)) @ masses / s**2
         return transform, np.minimum(points[:, None], amounts) @ masses
 
-    def _ripple(self, rate_of_ruin: Array, time_terms: int, atoms_are_exact: bool) -> Array:
-        """Claims near a lattice make the rate of ruin periodic, perhaps faster than the series.
-
-        The rate is per horizon. The ripple fades as the total of claims spreads over the lattice.
-        """
-        severity, expected = self.process.severity, self.process.claim_rate * self.horizon
-        paying = float(severity.sf(0.0))
-        claim = float(severity.limited_mean(1e3 * self.scale)) / paying
-        lattices = [] if atoms_are_exact or self.unit is None else [(self.unit, self.atoms_only)]
-        if not severity.is_discrete:
-            low, high = severity.isf(paying * np.array([0.84, 0.16]))
-            coherence = math.exp(-5 * min((high - low) / self.scale, 10.0) ** 2)
-            if high > low:
-                left = coherence * math.exp(-expected * paying * (1 - coherence))
-                lattices.append((self.scale, left))
-        resolved = 2.5 * _TIME_PERIODS * self.income / time_terms
-        return rate_of_ruin * sum(
-            left * spacing / self.income * min(1.0, spacing / claim) / 4
-            for spacing, left in lattices
-            if spacing < resolved
+    def _ripple(self, parts: list[_Part], time_terms: int) -> float:
+        """The ripple too fast for the series, for a rate of ruin of 1 a horizon."""
+        with_atoms = len(parts) > 1
+        if with_atoms not in self._lattices:
+            rates, exact = parts[0].time.table, parts[1].time.table if with_atoms else None
+            self.budget.spend(SCANNED * rates.transform_cost)
+            spacings, left = lattices(rates, exact, self._claim, self.horizon)
+            if self.unit is not None and not with_atoms:
+                spacings, left = np.append(spacings, self.unit), np.append(left, self.atoms_only)
+            self._lattices[with_atoms] = spacings, left
+        spacings, left = self._lattices[with_atoms]
+        sizes = left * spacings / self.income * np.minimum(spacings / self._claim, 1.0) / 4
+        return float(
+            sizes[spacings < 2.5 * _TIME_PERIODS * self.income / time_terms].max(initial=0)
         )
+
+    @cached_property
+    def _claim(self) -> float:
+        severity = self.process.severity
+        return float(severity.limited_mean(30 * self.scale) / severity.sf(0.0))
 
 
 def _time_weights(terms: int) -> ComplexArray:

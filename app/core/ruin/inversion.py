@@ -90,6 +90,13 @@ def _bands(points: Array) -> Iterator[np.ndarray]:
         end = start
 
 
+def _has_stalled(errors: Array, before: Array, level: int) -> np.ndarray:
+    """Whether more terms have stopped helping, as they do once the error is rounding."""
+    change = np.abs(np.log(errors / before))
+    is_small = errors < (1e-8 if level > 2 else 1e-10)
+    return (change < 0.25) & is_small | (change < 0.002) & (level > 1)
+
+
 def refine(
     attempt: Attempt,
     points: Array,
@@ -118,9 +125,8 @@ def refine(
             short = errors[..., band] > np.maximum(
                 allowed_error(values[..., band], tolerance), floor
             )
-            # An error this small that has stopped falling is rounding.
-            is_level = is_unchanged & (np.abs(np.log(found[1] / before)) < 0.25)
-            short &= ~is_level | (found[1] > (1e-8 if level > 2 else 1e-10))
+            if is_unchanged:
+                short &= ~_has_stalled(found[1], before, level)
             if short.any():
                 left = band[short.reshape(-1, band.size).any(axis=0)]
                 unfinished.append((left, left.size == band.size))

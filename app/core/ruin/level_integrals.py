@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from app.core.arrays import Array
 from app.core.copulas.logits import DEEPEST, ladder
@@ -51,21 +51,30 @@ def integrate_rows(
     return totals
 
 
+def by_level(amounts: Callable[[Array], Array], corners: Array, depth: float) -> Piecewise:
+    """A table of an amount against the level, out to ±depth."""
+    edges = np.unique(np.clip(np.append(ladder(depth), corners), -depth, depth))
+    edges = edges[np.append(True, np.diff(edges) > 1e-10)]
+    floor = 1e-15 * float(amounts(np.zeros(1))[0]) + 1e-300
+
+    def allowed(starts: Array, ends: Array, sizes: Array) -> Array:
+        return 1e-13 * (1 + np.abs(starts)) * sizes + floor
+
+    return Piecewise.fitted(lambda x: np.minimum(amounts(x), 1e200), edges, allowed, 2000)
+
+
 class LevelSum:
     """One claim at a level plus the other at the same level (`sign` 1) or the opposite one (−1)."""
 
     def __init__(self, laws: tuple[Severity, Severity], sign: float, end: float) -> None:
-        def total(levels: Array) -> Array:
-            both = amounts_at(laws[0], levels) + amounts_at(laws[1], sign * levels)
-            return np.minimum(both, 1e200)
-
-        at_end = [float(logits_at(law, np.array(end))) for law in laws]
-        depth = float(np.clip(min(at_end) + 10, 80, DEEPEST)) if min(at_end) < np.inf else 80.0
+        at_end = min(float(logits_at(law, np.array(end))) for law in laws)
+        depth = float(np.clip(at_end + 10, 80, DEEPEST)) if at_end < np.inf else 80.0
         corners = np.append(corner_logits(laws[0]), sign * corner_logits(laws[1]))
-        edges = np.unique(np.clip(np.append(ladder(depth), corners), -depth, depth))
-        edges = edges[np.append(True, np.diff(edges) > 1e-10)]
-        floor = 1e-15 * float(total(np.zeros(1))[0]) + 1e-300
-        self.table = Piecewise.fitted(total, edges, lambda *panel: 1e-13 * panel[2] + floor, 2000)
+        self.table = by_level(
+            lambda levels: amounts_at(laws[0], levels) + amounts_at(laws[1], sign * levels),
+            corners,
+            depth,
+        )
         self.turns = self._turns() if sign < 0 else np.empty(0)
         # Between these the sum is monotone. They are moved inward, off the jumps.
         cuts = np.union1d(self.table.edges, self.turns)
@@ -80,15 +89,13 @@ class LevelSum:
         totals = self.table(levels)
         rises = np.diff(totals)
         rises = np.sign(rises) * (np.abs(rises) > 1e-12 * totals[1:])
-        turns = []
-        for k in np.flatnonzero(rises[:-1] * rises[1:] < 0)[:20]:
-            found = optimize.minimize_scalar(
-                lambda level, k=k: -rises[k] * float(self.table(np.array(level))),
-                bounds=(levels[k], levels[k + 2]),
-                options={"xatol": 1e-10},
-            )
-            turns.append(found.x)
-        return np.array(turns)
+        turning = np.flatnonzero(rises[:-1] * rises[1:] < 0)[:20]
+        low, high = levels[turning], levels[turning + 2]
+        for _ in range(12):
+            tried = np.linspace(low, high, 17)
+            best = np.argmax(rises[turning] * self.table(tried), axis=0).clip(1, 15)
+            low, high = (tried[best + side, np.arange(turning.size)] for side in (-1, 1))
+        return (low + high) / 2
 
     def above(self, amounts: Array) -> Array:
         """The probability that the sum exceeds each amount."""

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
 from app.core.arrays import EPSILON, Array
 from app.core.cumulants import Cumulants
 from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
+from app.core.roots import root_between
 from app.core.ruin.closed_forms import exponential_mean
 from app.core.ruin.function import Curve, RuinFunction, typical_claim
 from app.core.ruin.processes import Classical, DiscreteTime, Renewal
@@ -119,7 +119,7 @@ def lundberg_root(exponent: Exponent, ceiling: float, guess: float) -> Estimate:
     def squashed(r: float) -> float:
         return math.asinh(min(exponent(r)[0] / r * guess, 1e300))
 
-    root = optimize.brentq(squashed, lower, upper, xtol=1e-300, rtol=8 * EPSILON, maxiter=500)
+    root = root_between(squashed, lower, upper, rtol=8 * EPSILON)
     # By convexity the slope at the root is at least that of this chord.
     slope = max(-exponent(0.9 * root)[0] / (0.1 * root), 1e-300)
     return Estimate(root, min(exponent(root)[1] / slope, root) + 16 * EPSILON * root, QUADRATURE)

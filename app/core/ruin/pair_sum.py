@@ -5,7 +5,7 @@ sum past the amount. Comonotonic and countermonotonic claims make the sum a func
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ from app.core.copulas.logits import DEEPEST, ladder
 from app.core.quadrature import graded, log_sum_exp, panel_rule
 from app.core.ruin.conditional_claims import amounts_at, corner_logits, logits_at
 from app.core.ruin.function import typical_claim
-from app.core.ruin.level_integrals import LevelSum, integrate_rows
+from app.core.ruin.level_integrals import LevelSum, by_level, integrate_rows
 from app.core.ruin.piecewise import Piecewise
 from app.core.severity import Severity
 from app.core.severity.base import FAR
@@ -92,6 +92,13 @@ class PairSum(Severity):
         narrow = 1e-2 * self.accuracy * self._scale * sizes / (ends - starts)
         return self.accuracy * sizes + narrow + 1e-40
 
+    @cached_property
+    def _quantiles(self) -> list[Piecewise]:
+        """Tables, since some laws find each quantile by a search."""
+        return [
+            by_level(partial(amounts_at, law), corner_logits(law), DEEPEST) for law in self.laws
+        ]
+
     def _exact(self, amounts: Array) -> Array:
         flat = amounts.ravel()
         if self._is_function and self._levels is not None:
@@ -114,12 +121,12 @@ class PairSum(Severity):
             fixed.append(self._levels.turns * (1, -1)[index])
         shared = np.tile(np.concatenate(fixed), (totals.size, 1))
         edges = np.clip(np.hstack([shared, corners, half]), -depth, half if index else depth)
-        cost = 30 if self.copula.family != "student_t" else 250
+        cost = 30 if self.copula.family != "student_t" else 120
 
         def passes(rows: np.ndarray, levels: Array) -> Array:
             self.budget.spend(cost * levels.size)
             distinct, position = np.unique(levels, return_inverse=True)
-            paid = amounts_at(given, distinct)[position].reshape(levels.shape)
+            paid = self._quantiles[index](distinct)[position].reshape(levels.shape)
             total = totals[rows, None]
             needed = np.maximum(total - paid, total / 2)
             logits = np.clip(logits_at(other, needed), -DEEPEST, DEEPEST)
@@ -169,14 +176,15 @@ class PairSum(Severity):
         nodes, shares = self._tilted_rule(t)
         far = shares[nodes > 0.7 * self._end] if self._end < self.upper else shares[:0]
         cut_off = math.exp(log_sum_exp(far) - log_sum_exp(shares)) if far.size else 0.0
-        return self.accuracy + self.stray_mean / self.mean + 30 * cut_off
+        return self.accuracy + float(self.stray_mean(np.array(np.inf))) / self.mean + 30 * cut_off
 
-    @cached_property
-    def stray_mean(self) -> float:
-        """A bound on the integral of the table's error beyond its relative `accuracy`."""
+    def stray_mean(self, reach: Array) -> Array:
+        """A bound on the integral, up to each reach, of the table's error beyond its `accuracy`."""
         table = self.table
         allowed = 2 * self.accuracy * np.abs(table.coefficients).sum(axis=1)
-        stray = float(np.maximum(table.residuals - allowed, 0.0) @ np.diff(table.edges))
-        if math.isfinite(self.mean):
-            stray += max(abs(float(self.stop_loss(0.0)) - self.mean) - self.accuracy * self.mean, 0)
-        return stray
+        strays = np.cumsum(np.maximum(table.residuals - allowed, 0.0) * np.diff(table.edges))
+        within = strays[np.minimum(table.edges[1:].searchsorted(reach), len(table) - 1)]
+        if math.isinf(self.mean):
+            return within
+        missed = max(abs(float(self.stop_loss(0.0)) - self.mean) - self.accuracy * self.mean, 0.0)
+        return within + missed * (reach >= table.edges[-1])

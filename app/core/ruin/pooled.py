@@ -16,6 +16,7 @@ from app.core.ruin.function import Curve, RuinFunction, sensitivity
 from app.core.ruin.pair_cells import EXACT_AMOUNTS, is_listed, summed_cells
 from app.core.ruin.pair_sum import PairSum
 from app.core.ruin.processes import Classical, TwoLines
+from app.core.ruin.thinning import TwoResolutions
 from app.core.severity import Discrete, Mixture, Severity
 
 _MOST_CORNERS = 70
@@ -52,7 +53,9 @@ def pool(process: TwoLines, tolerance: float, budget: Budget) -> Pooled:
         return Pooled(with_total(max(laws, key=lambda law: law.upper)))
     if all(map(is_listed, laws)):
         return Pooled(with_total(summed_cells(laws, copula, EXACT_AMOUNTS, budget)))
-    if laws[0].breakpoints.size * laws[1].breakpoints.size > _MOST_CORNERS:
+    # The t copula's conditional law costs about four times the others'.
+    most_corners = _MOST_CORNERS // (4 if copula.family == "student_t" else 1)
+    if laws[0].breakpoints.size * laws[1].breakpoints.size > most_corners:
         fine, coarse = (summed_cells(laws, copula, cells, budget) for cells in (800, 400))
         return Pooled(with_total(fine), coarser=with_total(coarse))
     margin = margin_of_sum(process).value or 0.01
@@ -66,28 +69,24 @@ class PooledRuin(RuinFunction):
     def __init__(
         self, pooled: Pooled, horizon: float | None, engine: Callable[[Classical], RuinFunction]
     ) -> None:
-        self.pooled, self.horizon, self.fine = pooled, horizon, engine(pooled.process)
-        self.coarse = pooled.coarser and engine(pooled.coarser)
-        self.scale = self.fine.scale
+        self.pooled, self.horizon, self.inner = pooled, horizon, engine(pooled.process)
+        if pooled.coarser is not None:
+            self.inner = TwoResolutions(self.inner, engine(pooled.coarser))
+        self.scale = self.inner.scale
 
     def limit(self, tolerance: float) -> Estimate:
-        return self.fine.limit(tolerance)
+        return self.inner.limit(tolerance)
 
     def curve(self, capitals: Array, tolerance: float) -> Curve:
         process, table = self.pooled.process, self.pooled.table
-        tolerance = max(tolerance, 1e-6) if self.coarse else tolerance
-        found = self.fine.curve(capitals, 0.7 * tolerance)
+        found = self.inner.curve(capitals, 0.7 * tolerance)
         # An error in the law counts once for each ladder step, or each claim, on the way to ruin.
-        steps = 1 / max(process.margin.value, 1e-300)
+        steps, reach = 1 / max(process.margin.value, 1e-300), np.full(capitals.size, np.inf)
         if self.horizon is not None:
             steps = min(steps, 3 + process.claim_rate * self.horizon)
-        relative, stray = _CELL_ROUNDING, 0.0
-        if table is not None:
-            relative = 3 * table.accuracy
-            stray = 2 * table.stray_mean / min(process.severity.mean, 1e3 * self.scale)
-        if self.coarse is not None:
-            relative = 1e-9
-            found = found.widened(
-                2 * np.abs(self.coarse.curve(capitals, tolerance).values - found.values)
-            )
-        return found.widened(steps * (relative * sensitivity(found.values) + stray))
+            reach = capitals + process.premium_rate * self.horizon
+        if table is None:
+            return found.widened(steps * _CELL_ROUNDING * sensitivity(found.values))
+        claim = min(process.severity.mean, 100 * self.scale)
+        stray = 2 * table.stray_mean(reach) / claim
+        return found.widened(steps * (3 * table.accuracy * sensitivity(found.values) + stray))
