@@ -93,8 +93,13 @@ class Frailty(Factor):
         return -self.sign * self.log_generator(self.sign * as_array(logits))
 
     def exceedance(self, scores: ArrayLike, values: ArrayLike) -> Array:
-        hazard = np.exp(np.minimum(self._log_hazard(scores, values), DEEPEST))
-        return -np.expm1(-hazard) if self.sign > 0 else np.exp(-hazard)
+        # In place, as this is the inner loop of every mixture.
+        work = as_array(self._log_hazard(scores, values))
+        np.minimum(work, 4.0 if self.sign > 0 else 7.0, out=work)
+        np.negative(np.exp(work, out=work), out=work)
+        if self.sign < 0:
+            return np.exp(work, out=work)
+        return np.negative(np.expm1(work, out=work), out=work)
 
     def conditional(self, scores: ArrayLike, values: ArrayLike) -> Array:
         return -self.sign * log_expm1(self._log_hazard(scores, values))
@@ -127,7 +132,8 @@ class NormalFactor(Factor):
         return normal_score(logits) if self.freedom is None else student_score(logits, self.freedom)
 
     def exceedance(self, scores: ArrayLike, values: ArrayLike) -> Array:
-        return special.ndtr(-self._noise(scores, values))
+        work = as_array(self._noise(scores, values))
+        return special.ndtr(np.negative(work, out=work), out=work)
 
     def conditional(self, scores: ArrayLike, values: ArrayLike) -> Array:
         return normal_logit(self._noise(scores, values))

@@ -10,6 +10,7 @@ from app.core.copulas.bivariate import NegativeClayton, NegativeFrank, Yager
 from app.core.copulas.elliptical import elliptical
 from app.core.copulas.survival import Survival
 from app.core.errors import InvalidModelError
+from app.core.roots import root_between
 
 ELLIPTICAL = ("gaussian", "student_t")
 LEAST_THETA = {"clayton": -1.0, "gumbel": 1.0, "frank": -math.inf, "joe": 1.0, "yager": 1.0}
@@ -83,6 +84,4 @@ def turned(copula: Copula) -> Copula:
 def _solve(
     function: Callable[[float], float], low: float, high: float, tolerance: float = 1e-15
 ) -> float:
-    from scipy.optimize import brentq  # slow to load
-
-    return float(brentq(function, low, high, xtol=1e-300, rtol=tolerance, disp=False))
+    return root_between(function, low, high, xtol=1e-300, rtol=tolerance)

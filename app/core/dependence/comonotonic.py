@@ -49,7 +49,7 @@ class ComonotonicSum(CurveSum):
         """The level at which the total first passes each amount."""
         if len(self.margins) == 1:
             return self.margins[0].levels(amounts / self.risks)
-        passed = amounts * (1 + SAME_AMOUNT)
+        passed = amounts * (1 + SAME_AMOUNT) + 1e-300
         return bisect(self.comonotonic_amounts, passed, DEEPEST)
 
     def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, sparse
 
-from app.core.aggregate.discretise import _KERNEL
+from app.core.aggregate.discretise import KERNEL
 from app.core.aggregate.grid import OVERHANG, Grid
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
@@ -26,7 +26,7 @@ FactorAt = Callable[[np.ndarray], Factor]
 
 _LOWEST_CUT = -28.0
 _MOST_CUTS = 250
-_MOST_ENTRIES = 400_000
+_MOST_ENTRIES = 50_000
 _VANISHING = -45.0
 _LARGEST_POOLED_ODDS = 0.6
 _FEWEST_POOLED = 6
@@ -81,7 +81,7 @@ class ConditionalLattice:
         size = (
             self.grid.size + 30 * len(self._pooled) + max(len(each.amounts) for each in self._atoms)
         )
-        small = len(batch) * size <= _MOST_ENTRIES
+        small = len(batch) * size <= _MOST_ENTRIES * min(len(self.margins), 8)
         needs_cuts = self.fixed_cuts is None and not atoms_only
         cuts = None
         if needs_cuts and (small or len(batch) == 1):
@@ -108,13 +108,13 @@ class ConditionalLattice:
                 rest = rest if margin.law.is_discrete else np.clip(1 - masses.sum(axis=0), 0.0, 1.0)
             else:
                 scores, matrix = self._continuous(index, cuts)
-                self.budget.spend(1.5 * len(scores) * len(values))
+                self.budget.spend(0.8 * len(scores) * len(values))
                 exceedances = matrix @ factor.exceedance(scores[:, None], values)
             count = margin.count - (index == self.biased)
             if index == self.biased:
                 weight = self._size_biased(exceedances, margin)
             if count:
-                self.budget.spend(1e4 + 2 * grid.size * len(values))
+                self.budget.spend(5e3 + 1.2 * grid.size * len(values))
                 logs += count * log1p(self._transform(exceedances) - rest[:, None])
                 log_mass += count * np.log(np.maximum(1 - rest, 1e-300))
         if self._pooled:
@@ -190,7 +190,7 @@ class ConditionalLattice:
         cells = cells.astype(np.intp)
         self.budget.spend(5e4 + 40 * len(nodes))
         shares = weights[:, None] * (
-            np.vander(nodes - cells, len(_KERNEL), increasing=True) @ _KERNEL
+            np.vander(nodes - cells, len(KERNEL), increasing=True) @ KERNEL
         )
         found = self.scorer.scores(margin.levels(nodes * step)), _banded(shares, cells)
         if cuts is None:

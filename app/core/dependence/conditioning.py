@@ -14,7 +14,7 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.copulas import Copula, Factor
-from app.core.copulas.logits import ladder
+from app.core.copulas.logits import DEEPEST, ladder
 from app.core.copulas.panels import Rule, logistic_rule
 from app.core.dependence.margins import SHALLOWEST, Margin, Payoff, Points, spread
 from app.core.quadrature import edges_within
@@ -171,7 +171,7 @@ class GivenFirst(Conditioning):
 
     def expectations(self, values: Array) -> Array:
         first = np.clip(self.margins[0].amounts(values), *self.panels[0][[0, -1]])
-        rows = max(_MOST_ENTRIES // (4 * self.order * (len(self.panels[1]) + 16)), 1)
+        rows = max(_MOST_ENTRIES // (4 * self.order * (len(self.panels[1]) + 30)), 1)
         second = [self._second(values[at : at + rows, None]) for at in range(0, len(values), rows)]
         return np.stack([self.payoffs[0](first)[0], np.concatenate(second)])
 
@@ -208,7 +208,11 @@ class GivenLevel(Conditioning):
 def conditional_panels(copula: Copula, margin: Margin, edges: Array, firsts: Array) -> Array:
     """For each first level, in a column, the second's panels cut where its law is steep."""
     levels = np.concatenate([[-np.inf], CONDITIONAL_LEVELS, [np.inf]])
-    cuts = margin.amounts(copula.conditional_quantile(firsts, levels))
+    cuts = copula.conditional_quantile(firsts, levels)
+    for edge, inward in ((cuts[:, :1], 1), (cuts[:, -1:], -1)):
+        if np.abs(edge).min() < DEEPEST - 10:  # The law rises from such an edge as a power.
+            cuts = np.hstack([cuts, edge + inward * 3.0 ** np.arange(-14, 2)])
+    cuts = margin.amounts(cuts)
     fixed = np.broadcast_to(edges, (len(firsts), edges.shape[-1]))
     return np.sort(np.hstack([fixed, np.clip(cuts, fixed[:, :1], fixed[:, -1:])]), axis=1)
 

@@ -6,6 +6,7 @@ total cumulance does the rest. The work grows with the number of margins, not of
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from app.core.budget import Budget
 from app.core.copulas import Copula, Factor, StudentFactors
 from app.core.copulas.panels import gauss_rule, integrate
 from app.core.dependence.conditioning import Conditioning, GivenFactor, GivenFirst, GivenLevel
-from app.core.dependence.margins import Margin, central_powers, depth_for, spread
+from app.core.dependence.margins import SHALLOWEST, Margin, central_powers, depth_for, spread
 
 INNER_ERROR = 2e-8
 """What the rules inside a conditional expectation lose, relative to its size."""
@@ -77,6 +78,12 @@ def cross_covariances(
     values, errors = integrate(
         products, given.edges(), given.rule, tolerance / 4, allowed * shares, _most_panels(margins)
     )
+    if isinstance(given, GivenFirst):  # Such copulas have edges, at which their laws are rough.
+        rougher, given = values, replace(given, order=12)
+        values, errors = integrate(
+            products, given.edges(), given.rule, tolerance / 4, allowed * shares
+        )
+        errors += np.abs(rougher - values) / 2
     return Figures(values, errors + shares * missed + INNER_ERROR * (own + np.abs(values)))
 
 
@@ -106,7 +113,12 @@ def standardised_moments(
             _student_moments(margins, copula.factor, deviation, orders, depth, order, budget)
             for order in (3, 4, 6)
         )
-        return Figures(fine, missed + 2 * np.maximum(abs(fine - middle), abs(fine - rough) / 4))
+        return Figures(
+            fine,
+            missed
+            + 1e-5 * (1 + abs(fine))
+            + 2 * np.maximum(abs(fine - middle), abs(fine - rough) / 4),
+        )
     given = _conditioning(margins, copula, deviation, orders, depth, budget)
     values, errors = integrate(
         lambda values: _central_moments(given.expectations(values), counts),
@@ -130,7 +142,7 @@ def _student_moments(
 ) -> Array:
     """A fixed rule over both factors, with every margin moved onto one lattice of scores."""
     normal, counts = factors.given(0.0), np.array([margin.count for margin in margins])
-    low, high = np.arcsinh(normal.scores([-20.0, depth + 8]))
+    low, high = np.arcsinh(normal.scores([-SHALLOWEST, depth + 8]))
     size = order * int(np.clip(5 * (high - low), 40, 100))
     step = (high - low) / (size - 1)
     bases, rises = [], []

@@ -115,7 +115,13 @@ def _terms(
     for batch in np.array_split(order, math.ceil(len(order) / _BATCH)):
         values[batch], errors[batch] = curve.clipped_survivals(amounts[batch], tolerance / 5, 0.0)
     at = amounts if at is None else at
-    low, middle, high = (integrand(at.T, np.clip(values + k * errors, 0, 1)).T for k in (-1, 0, 1))
+    repeats = at.size // len(amounts)
+    low, middle, high = (
+        integrand(at.ravel(), np.repeat(np.clip(values + k * errors, 0, 1), repeats)).reshape(
+            at.shape
+        )
+        for k in (-1, 0, 1)
+    )
     return np.stack([middle, np.maximum(np.abs(high - middle), np.abs(low - middle))], axis=-1)
 
 

@@ -66,7 +66,7 @@ def _on_lattice(
     """Scores evenly spaced as the kernel sees them, and each margin's dx there, by stencil."""
     normal = NormalFactor(0.0, freedom)
     root = math.sqrt(freedom or 1e12)
-    low, high = root * np.arcsinh(normal.scores([-25.0, depth + 8]) / root)
+    low, high = root * np.arcsinh(normal.scores([-30.0, depth + 8]) / root)
     step = 0.2 * width * root / math.hypot(root, 1.0)
     size = min(math.ceil((high - low) / step), _MOST_SCORES)
     step = (high - low) / (size - 1)

@@ -9,7 +9,7 @@ from scipy import special
 from app.core.arrays import Array
 from app.core.atoms import SAME_AMOUNT, Atoms
 from app.core.copulas import Factor, NormalFactor, StudentFactors
-from app.core.copulas.logits import DEEPEST, ladder
+from app.core.copulas.logits import DEEPEST, ladder, logit_of
 from app.core.dependence.atom_masses import AtomMasses
 from app.core.dependence.conditional_lattice import cut_levels
 from app.core.dependence.conditioning import factor_edges
@@ -96,14 +96,43 @@ class Exchangeable(JoinedSum):
         return cuts if len(cuts) <= _MOST_FIXED_CUTS * (1 + (self.slices > 1)) else None
 
     def rough_quantile(self, level: float) -> float:
-        """Between the comonotonic sum's, and that of independent risks with one large claim."""
-        logit = np.array([special.logit(level), -special.logit((1 - level) / max(self.risks, 2))])
-        each = np.array([margin.rough_amounts(logit) for margin in self.margins])
-        together = float(np.array([margin.count for margin in self.margins]) @ each[:, 0])
-        mean = self.mean(1.0)
-        apart = (mean.value if mean.exists else 0.0) + float(each[:, 1].max())
-        strength = math.sqrt(max(self.copula.kendall_tau, 0.0))
-        return min(max(apart, strength * together + (1 - strength) * apart), self.upper)
+        """The mean with the factor at that level, and the spread of independent claims on top."""
+        level = min(max(level, 0.3), 1 - 1e-16)
+        factor, value = self._factor_at(float(special.logit(level)))
+        mean = variance = largest = 0.0
+        for margin in self.margins:
+            self.budget.spend(1e4)
+            edges, levels = margin.graded
+            above = factor.exceedance(self.scorer.scores(levels), value)
+            # Claims that no policy is likely to have say nothing of the quantile.
+            seen = max(int(np.argmin(np.append(margin.count * above > 1 - level, False))), 1)
+            edges, above = edges[: seen + 1], above[: seen + 1]
+            heights = above[:-1] if margin.law.is_discrete else np.sqrt(above[:-1] * above[1:])
+            first = float(np.diff(edges) @ heights)
+            mean += margin.count * first
+            variance += margin.count * max(float(np.diff(edges**2) @ heights) - first**2, 0.0)
+            alone = margin.rough_amounts(
+                -special.logit(np.array([(1 - level) / (margin.count + 1)]))
+            )
+            largest = max(largest, float(alone[0]))
+        spread = max(special.ndtri(level), 0.5) * math.sqrt(variance)
+        return min(max(mean + spread, largest + (mean + spread) / 2), self.upper)
+
+    def _factor_at(self, logit: float) -> tuple[Factor, float]:
+        """A value at about this level; for the t copula, of its two factors' ratio."""
+        if isinstance(self.factor, Factor):
+            edges, levels = self._factor_levels
+            return self.factor, float(np.interp(logit, levels, edges))
+        ratio, freedom = float(self.scorer.scores(logit)), self.factor.freedom
+        scale = math.sqrt((freedom + 1) / (freedom + ratio**2))
+        return NormalFactor(self.factor.correlation, freedom, scale), ratio * scale
+
+    @cached_property
+    def _factor_levels(self) -> tuple[Array, Array]:
+        edges = self.scorer.edges(40.0)
+        masses = self.scorer.rule(edges[:-1], edges[1:], 3)[1].sum(axis=1) + 1e-300
+        below, above = np.append(1e-300, masses).cumsum(), np.append(masses, 1e-300)[::-1].cumsum()
+        return edges, logit_of(below, above[::-1])
 
     @cached_property
     def any_loss(self) -> Estimate:
@@ -145,6 +174,25 @@ class Exchangeable(JoinedSum):
 
         mixed = self.mixer(SHALLOWEST).mix(conditional, lambda row: np.full(1, 2e-12), False)
         return float(mixed.values[0])
+
+    def atoms_beyond(self, amount: float) -> float:
+        """Chernoff's bound on the mass in the sum's atoms above an amount."""
+        largest = max(atoms.amounts[-1] for atoms in self.atom_masses)
+        if amount < 20 * largest:
+            return 1.0
+        rates = np.array([0.0, 0.1, 0.3, 1.0, 3.0]) / largest
+
+        def conditional(values: Array, scales: Array) -> Array:
+            logs = -rates[:, None] * amount + 0 * values
+            for margin, atoms in zip(self.margins, self.atom_masses, strict=True):
+                self.budget.spend(3e3 + 4 * len(atoms.amounts) * len(values))
+                masses = atoms.given(at_scales(self.factor, scales), values)
+                moments = np.exp(np.outer(rates, atoms.amounts)) @ masses
+                logs += margin.count * np.log(np.maximum(moments, 1e-300))
+            return np.exp(np.minimum(logs.min(axis=0), 0.0))[:, None]
+
+        mixed = self.mixer(SHALLOWEST + 4).mix(conditional, lambda row: row + 2e-17, False)
+        return float(mixed.values[0] + mixed.errors[0])
 
     def listed_atoms(self, biased: int | None) -> Atoms | None:
         """Every atom of the sum, found by adding the policies one at a time, if they are few."""

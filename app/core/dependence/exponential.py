@@ -116,6 +116,8 @@ def tilted(
 ) -> Tilted:
     """For a moment that exists, under a copula that has a factor or joins two risks."""
     least = sum(margin.count * margin.law.mean for margin in margins) * rate
+    if least == 0:
+        return Tilted(Estimate(0.0), Estimate(0.0))
     depth, log_missed = _depth(margins, rate, least + math.log(tolerance * min(least, 1) / 100))
     log_mgf, mean = _to_depth(margins, copula, rate, depth, 8, tolerance / 10, budget)
     inner = 2e-8

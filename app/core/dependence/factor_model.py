@@ -5,6 +5,7 @@ made accurate only where its `Focus` says that it will be read.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from app.core.aggregate.lattice_model import LatticeModel, ListedAtoms
 from app.core.aggregate.moments import Moments
 from app.core.aggregate.window import PADDING
 from app.core.arrays import Array
-from app.core.atoms import Atoms
+from app.core.atoms import Atoms, common_unit
 from app.core.dependence.conditional_lattice import ConditionalLattice
 from app.core.dependence.exchangeable import Exchangeable
 from app.core.dependence.focus import Focus
@@ -28,16 +29,14 @@ from app.core.frequency import Binomial
 from app.core.tail import Tail
 
 _STENCIL_REACH = 24
-_CLAIM_ERROR = 1e-9  # of the rules on a law's own panels, which no finer lattice changes
 _USUAL_NODES = 120
 
 
 class FactorModel(LatticeModel):
-    first_size = 256
-
     def __init__(self, total: Exchangeable, focus: Focus, biased: int | None = None) -> None:
         """With `biased`, the law in which outcomes weigh as much as that margin's loss."""
         self.total, self.focus, self.biased = total, focus, biased
+        self.first_size = 128 if focus.tolerance > 2e-5 else 256
         self._mixers: dict[float, Mixer] = {}
         self._found: dict[Grid, tuple[Spectrum, Spectrum]] = {}
         self._errors: dict[Grid, tuple[tuple[float, float], ...]] = {}
@@ -53,6 +52,11 @@ class FactorModel(LatticeModel):
     @property
     def largest_tilt(self) -> float:
         return 0.0
+
+    @property
+    def count_is_heavy(self) -> bool:
+        """A steep power is reached only far beyond rounding, and looks light until then."""
+        return self.tail.index < 8
 
     @property
     def is_discrete(self) -> bool:
@@ -86,14 +90,22 @@ class FactorModel(LatticeModel):
 
     @cached_property
     def atomic_mass(self) -> float:
+        if not len(self.atom_amounts):
+            return 1 - self.any_loss.value
         return self.total.atomic_mass(self.biased)
 
     @cached_property
     def atom_amounts(self) -> Array:
         atoms = [margin.law.atoms.amounts for margin in self.total.margins]
-        if not all(map(len, atoms)):
+        amounts = np.setdiff1d(np.concatenate(atoms), [0.0])
+        if not (len(amounts) and all(map(len, atoms))):
             return np.empty(0)
-        return np.setdiff1d(np.concatenate(atoms), [0.0])
+        # Among many claims, totals made of atoms alone are found only near 0.
+        beyond, amount = self.focus.beyond, self.focus.amount
+        least = amount or (beyond and self.rough_quantile(1 - beyond) / 8)
+        if least and not self.is_discrete and self.total.atoms_beyond(least / 2) < 1e-16:
+            return np.empty(0)
+        return amounts
 
     @cached_property
     def corner_amounts(self) -> Array:
@@ -114,7 +126,7 @@ class FactorModel(LatticeModel):
         return IndependentSum(parts)
 
     def grain(self, step: float, known_mass: float) -> float:
-        if self.total.risks < 30 and not self.is_discrete:
+        if not self.is_discrete and (self.total.risks < 30 or not len(self.atom_amounts)):
             return 0.0
         return self._thinned.grain(step, 0.0 if self.is_discrete else known_mass)
 
@@ -133,8 +145,16 @@ class FactorModel(LatticeModel):
             self._found = {grid: self._mixed_spectra(grid)}
         return self._found[grid]
 
+    def _focus_on(self, grid: Grid) -> Focus:
+        amount, corners = self.focus.amount, self.corner_amounts
+        unit = common_unit(corners[corners <= grid.size * grid.step], 1e5) if amount else None
+        if not (amount and unit and unit >= 16 * grid.step):
+            return self.focus
+        distance = abs(math.remainder(amount, unit))
+        return replace(self.focus, is_at_corner=distance <= min(8 * grid.step, amount / 2))
+
     def _mixed_spectra(self, grid: Grid) -> tuple[Spectrum, Spectrum]:
-        total, budget = self.total, self.total.budget
+        total, budget, focus = self.total, self.total.budget, self._focus_on(grid)
         last = math.ceil(grid.size / PADDING) + (0 if grid.exact else _STENCIL_REACH)
         points = range(0 if grid.exact else -MARGIN, last)
         depth = total.depth_at(last * grid.step)
@@ -158,16 +178,17 @@ class FactorModel(LatticeModel):
                 )
                 for kind in kinds
             ]
-            sums = [self.focus.running_sum(part, grid, points)[:, None] for part in parts]
+            sums = [focus.running_sum(part, grid, points)[:, None] for part in parts]
             return np.hstack([np.hstack(pair) for pair in zip(parts, sums, strict=True)])
 
         masses = [self.atomic_mass if kind else 1.0 for kind in kinds]
-        # A size-biased law comes as minus its cdf.
-        offsets = np.outer(masses, np.array(points) >= 0) * (self.biased is not None)
+        # A size-biased law comes as minus its cdf, which also wraps around the circle.
+        offsets = np.outer(masses, (np.array(points) >= 0) + 1 / math.expm1(grid.damping))
+        offsets *= self.biased is not None
 
         def allowed(row: Array) -> Array:
             first = row[: len(points) + 1] + np.append(offsets[0], 0.0)
-            return np.tile(self.focus.allowed(first, grid, points), len(kinds))
+            return np.tile(focus.allowed(first, grid, points), len(kinds))
 
         key = 0.0 if grid.exact else grid.size * grid.step
         if key not in self._mixers or grid.exact:
@@ -176,7 +197,8 @@ class FactorModel(LatticeModel):
         mixed = self._mixers[key].mix(conditional, allowed, monotone)
         values, errors = (part.reshape(len(kinds), -1) for part in mixed)
         whole = Mixed(values[0] + np.append(offsets[0], 0.0), errors.sum(axis=0))
-        self._errors[grid] = self.focus.error_terms(whole, grid, points, _CLAIM_ERROR)
+        atoms = (values[:, :-1] + offsets)[-1] if len(kinds) == 2 or self.is_discrete else 0.0
+        self._errors[grid] = focus.error_terms(whole, grid, points, atoms)
         spectra = list(map(partial(self._transformed, grid, points), values[:, :-1] + offsets))
         return spectra[0], spectra[-1]
 

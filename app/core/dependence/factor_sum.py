@@ -1,5 +1,7 @@
 """The distribution of a sum under an exchangeable copula, on the lattice engine."""
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +12,7 @@ from app.core.arrays import Array
 from app.core.dependence.exchangeable import Exchangeable
 from app.core.dependence.factor_model import FactorModel
 from app.core.dependence.focus import Focus
+from app.core.dependence.joined import JUST_BELOW
 from app.core.estimate import Estimate
 
 _MOST_FOCUSED = 12
@@ -36,15 +39,47 @@ class FactorSum(Exchangeable):
         return self._lattice(Focus(1.0)).is_continuous
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
+        for (kind, level), (asked, quantile) in self._found.items():
+            # A quantile's lattice is accurate around it.
+            near = abs(amount - quantile.value) <= 1.01 * quantile.error < 1e-4 * amount
+            if kind == "_quantile" and near and tolerance >= 10 * asked:
+                return self._lattice(Focus(asked, beyond=1 - level)).survival(amount, tolerance)
         return self._lattice(Focus(tolerance, amount)).survival(amount, tolerance)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         return self._lattice(Focus(tolerance, amount)).mass(amount, tolerance)
 
+    @cached_property
+    def _found(self) -> dict[tuple[str, float], tuple[float, Estimate]]:
+        return {}
+
+    def _once(
+        self, find: Callable[[float, float], Estimate], where: float, tolerance: float
+    ) -> Estimate:
+        """An earlier figure serves again if it is fine enough, or if no finer one can be had."""
+        asked, found = self._found.get((find.__name__, where), (math.inf, None))
+        if found is None or (tolerance < asked and not found.meets(tolerance)):
+            found = find(where, tolerance)
+            self._found[find.__name__, where] = tolerance, found
+        return found
+
     def quantile(self, level: float, tolerance: float) -> Estimate:
+        return self._once(self._quantile, level, tolerance)
+
+    def _quantile(self, level: float, tolerance: float) -> Estimate:
         return self._lattice(Focus(tolerance, beyond=1 - level)).quantile(level, tolerance)
 
+    def tvar(self, level: float, tolerance: float) -> Estimate:
+        # A rough stop-loss premium costs as much as a fine one, so begin with that.
+        quantile = self.quantile(level, tolerance)
+        if quantile.exists and self.tail.has_moment(1):
+            self.stop_loss(quantile.value, tolerance)
+        return super().tvar(level, tolerance)
+
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        return self._once(self._stop_loss, amount, tolerance)
+
+    def _stop_loss(self, amount: float, tolerance: float) -> Estimate:
         mean = self.mean(tolerance)
         if not mean.exists or amount <= self.lower:
             return mean - amount
@@ -69,7 +104,12 @@ class FactorSum(Exchangeable):
                 continue
             model = FactorModel(self, Focus(tolerance, float(np.max(amounts))), index)
             biased = LatticeDistribution(model, self.budget)
-            found.append([mean * biased.survival(amount, tolerance) for amount in amounts.tolist()])
+            low, high = amounts.tolist()
+            above = biased.survival(high, tolerance)
+            if low >= high * JUST_BELOW**2 and low < high:  # Just below an atom.
+                found.append([mean * (above + biased.mass(high, tolerance)), mean * above])
+            else:
+                found.append([mean * biased.survival(low, tolerance), mean * above])
         return found
 
 
@@ -79,4 +119,4 @@ class _Near(LatticeDistribution):
     def integrate(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
-        return Estimate(0.0, np.inf)
+        return Estimate(0.0, math.inf)

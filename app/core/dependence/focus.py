@@ -1,19 +1,22 @@
 """Where on a lattice a mixture over the factor has to be accurate, and how accurate."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from app.core.aggregate.grid import Grid
+from app.core.aggregate.window import PADDING
 from app.core.arrays import Array
 from app.core.dependence.mixing import Mixed
 from app.core.estimate import PROBABILITY_FLOOR
 
 _NEIGHBOURS = 8
-# The engine takes ripples in the mixture's error for roughness, some ten times over.
-_SHARE = 1 / 25
+# Beside a corner the engine extrapolates from one side, which takes more points and magnifies errors.
+_CORNER_NEIGHBOURS, _CORNER_GAIN = 24, 1000
+# The engine counts the mixture's error twice, and takes ripples in it for roughness.
+_SHARE = 1 / 12
 _EXACT_ATOMS = 1e-11
+_CLAIM_ERROR = 2e-10  # of the rules on a law's own panels, which no finer lattice changes
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Focus:
     """The survival probability whose quantile is wanted."""
     mean: float | None = None
     """Given if the stop-loss premium at the amount is wanted."""
+
+    is_at_corner: bool = False
 
     def running_sum(self, rows: Array, grid: Grid, points: range) -> Array:
         """About the limited mean at the amount, in units of the mean."""
@@ -48,8 +53,9 @@ class Focus:
         elif self.amount is not None:
             place = self._place(grid, points)
         else:
-            return slice(-points.start + points.stop // 12, len(points))
-        return slice(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, len(points)))
+            return slice(-points.start + grid.size // PADDING // 12, len(points))
+        reach = _CORNER_NEIGHBOURS if self.is_at_corner else _NEIGHBOURS
+        return slice(max(place - reach, 0), min(place + reach + 1, len(points)))
 
     def allowed(self, row: Array, grid: Grid, points: range) -> Array:
         values, read = row[:-1], self._read(row[:-1], grid, points)
@@ -61,39 +67,42 @@ class Focus:
         elif self.beyond is not None:
             middle = max((read.start + read.stop) / 2 + points.start, 1.0)
             slope = np.ptp(sizes) / len(sizes) * middle
-            out_of_sight = values[-1] > self.beyond or middle < points.stop / 12
+            out_of_sight = values[-1] > self.beyond or middle < grid.size / PADDING / 16
             allowed[read] = (1e-3 if out_of_sight else share) * max(slope, 1e-4 * self.beyond)
         elif self.mean is not None:
             allowed[-1] = 4 * share * max(1 - row[-1], 1e-6)
             allowed[read] = allowed[-1] * self.mean / grid.step / _NEIGHBOURS
         elif self.amount is not None:
             allowed[read] = max(share * sizes.mean(), _SHARE * PROBABILITY_FLOOR)
+            allowed[read] /= _CORNER_GAIN if self.is_at_corner else 1
         else:
             allowed[read] = share * (sizes + 1e-3 * sizes[0])
         # Undoing the damping raises the rounding error, and nothing can be done about that.
         growth = np.exp(grid.damping / grid.size * np.array(points))
-        allowed[:-1] = np.maximum(allowed[:-1], 1e-16 * growth * np.abs(values).mean())
+        allowed[:-1] = np.maximum(allowed[:-1], 3e-16 * growth * np.abs(values).max())
         return allowed
 
     def error_terms(
-        self, mixed: Mixed, grid: Grid, points: range, claim_error: float
+        self, mixed: Mixed, grid: Grid, points: range, atoms: Array | float
     ) -> tuple[tuple[float, float], ...]:
         """The mixture's error as exponentials in the amount: their sizes at 0 and their rates."""
         values, errors = mixed.values[:-1], mixed.errors[:-1]
         read, places = self._read(values, grid, points), np.array(points)
         if self.mean is not None and self.amount is not None and not grid.exact:
             near = _NEIGHBOURS / 4 * errors[read].max() * grid.step
-            shift = claim_error * min(
+            shift = _CLAIM_ERROR * min(
                 self.mean * (1 - mixed.values[-1]) + self.amount * abs(values[read]).mean(),
                 self.mean,
             )
             return (((mixed.errors[-1] * self.mean + near + abs(shift)) / self.amount, 0.0),)
         if not grid.exact:
-            errors = errors + claim_error * np.abs(places * np.gradient(values))
+            errors = errors + _CLAIM_ERROR * np.abs(places * np.gradient(values - atoms))
         errors, places = errors[read] + 1e-300, places[read]
         if self.amount is not None or self.beyond is not None or len(errors) < 4:
             return ((float(errors.max()), 0.0),)
         # Over a whole window the error falls with the survival function.
-        last = errors[-len(errors) // 4 :].max()
-        rate = max(math.log(last / errors.max()) / (places[-1] - places[0]), -30 / places[-1])
-        return ((float((errors * np.exp(-rate * places)).max()), rate / grid.step),)
+        rates = -np.arange(31.0)[:, None] / places[-1]
+        sizes = (errors * np.exp(-rates * places)).max(axis=1)
+        scale = np.abs(values[read]) + 1e-4 * np.abs(values[read]).max() + 1e-300
+        best = int(np.argmin(sizes * (np.exp(rates * places) / np.sqrt(scale)).sum(axis=1)))
+        return ((float(sizes[best]), float(rates[best, 0]) / grid.step),)

@@ -20,6 +20,7 @@ from app.core.dependence.margins import Margin
 from app.core.estimate import QUADRATURE, Estimate, to_tolerance
 from app.core.tail import Tail
 
+_WORK_OF_MOMENTS = 2e5
 JUST_BELOW = 1 - 3 * SAME_AMOUNT
 
 Shape = tuple[Estimate, Estimate]
@@ -55,7 +56,7 @@ class JoinedSum(LossDistribution):
         self._tilts: dict[tuple[float, float], Tilted] = {}
 
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
-        """E (a margin's total; S > amount), by margin and amount."""
+        """E (a margin's total; S > amount), by margin, for a lower and a higher amount."""
         raise NotImplementedError
 
     def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
@@ -64,6 +65,8 @@ class JoinedSum(LossDistribution):
         Those are the totals above the quantile and, if that is an atom, a share of it.
         """
         beyond, quantile = 1 - level, self.quantile(level, tolerance / 40)
+        if quantile.value >= self.upper * JUST_BELOW and quantile.error == 0:
+            return [Estimate.rounded(one.count * one.law.upper) for one in self.margins]
         low, high = quantile.value - quantile.error, quantile.value + quantile.error
         amounts = np.array([low * JUST_BELOW if low > 0 else high, high])
         parts = self.partial_means(amounts, tolerance / 4)
@@ -76,8 +79,7 @@ class JoinedSum(LossDistribution):
                 (half if low > 0 or high == 0 else half + Estimate(0.0, high)) / beyond
                 for half in halves
             ]
-        wide, narrow = (self.survival(amount, tolerance / 100) for amount in amounts.tolist())
-        share = (beyond - narrow) / (wide - narrow)
+        share = (beyond - self.survival(high, tolerance / 30)) / self.mass(high, tolerance / 30)
         share = share.clipped(0.0, 1.0) if share.exists else Estimate(0.5, 0.5)
         return [
             (
@@ -91,10 +93,10 @@ class JoinedSum(LossDistribution):
 
     @cached_property
     def tail(self) -> Tail:
-        return joint_tail(self._tails, self.copula)
+        return joint_tail(self._tails_and_counts, self.copula)
 
     @property
-    def _tails(self) -> list[tuple[Tail, float]]:
+    def _tails_and_counts(self) -> list[tuple[Tail, float]]:
         return [(margin.law.tail, margin.count) for margin in self.margins]
 
     @cached_property
@@ -120,10 +122,16 @@ class JoinedSum(LossDistribution):
     def covariances(self, tolerance: float) -> list[Estimate]:
         """Of each margin's total with the sum, which has a variance."""
         if tolerance < self._covariances[0]:
+            self._require(_WORK_OF_MOMENTS, "The variance of these risks")
             found = covariances_with_sum(self.margins, self.copula, tolerance, self.budget)
             pairs = zip(found.values.tolist(), found.errors.tolist(), strict=True)
             self._covariances = tolerance, [Estimate(*pair, QUADRATURE) for pair in pairs]
         return self._covariances[1]
+
+    def _require(self, each: float, what: str) -> None:
+        """Refuse at once what takes this much for each margin that is not a few fixed amounts."""
+        smooth = sum(not margin.law.is_discrete for margin in self.margins)
+        self.budget.require(each * smooth + 1e4 * len(self.margins), what)
 
     def _variance(self, tolerance: float) -> Estimate:
         independent = self._if_independent[1]
@@ -163,7 +171,7 @@ class JoinedSum(LossDistribution):
         return self._tilted(rate, tolerance).mean
 
     def _tilted(self, rate: float, tolerance: float) -> Tilted:
-        if reason := why_no_moment(self._tails, self.copula, rate):
+        if reason := why_no_moment(self._tails_and_counts, self.copula, rate):
             return Tilted(Estimate.missing(reason), Estimate.missing(reason))
         if (rate, tolerance) not in self._tilts:
             with np.errstate(over="ignore"):

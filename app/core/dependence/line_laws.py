@@ -6,6 +6,7 @@ sum (Müller and Stoyan, 2002), so a figure's change between the two is the erro
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from app.core.portfolios.engines import loss_distribution
 from app.core.severity import Discrete, Mixture, Severity, with_terms
 from app.core.severity.base import FAR
 
+_SHARE_OF_BUDGET = 0.25
 _MOST_STEPS = 20_000
 _MOST_ATOMS = 500
 _MOST_PIECES = 300
@@ -36,13 +38,22 @@ class LineLaw(NamedTuple):
 
 
 def line_law(portfolio: Portfolio, budget: Budget, tolerance: float) -> LineLaw:
+    """One line may spend only a share of the budget, which leaves enough for the sum."""
+    start = max(budget.spent, (1 - _SHARE_OF_BUDGET) * budget.operations)
+    share = replace(budget, spent=start)
+    found = _line_law(portfolio, share, tolerance)
+    budget.spend(share.spent - start)
+    return found
+
+
+def _line_law(portfolio: Portfolio, budget: Budget, tolerance: float) -> LineLaw:
     total = loss_distribution(replace(portfolio, aggregate=None), budget, tolerance)
     if isinstance(total, SingleClaim):
         exact = with_terms(total.law, portfolio.aggregate)
         return LineLaw(exact, exact)
     claims, is_discrete = _claim_atoms(replace(portfolio, aggregate=None))
     unit = None if total.is_continuous else common_unit(claims, 1e7)
-    laws = _steps(total, unit, budget) if unit and is_discrete else None
+    laws = _steps(total, unit) if unit and is_discrete else None
     laws = laws or _mixed(
         total, _atoms(total, claims, None if is_discrete else unit), budget, tolerance
     )
@@ -79,9 +90,9 @@ def _range(total: LossDistribution, unit: float) -> tuple[int, int]:
     return max(math.floor(low / unit), 0), math.ceil(min(high, total.upper) / unit * (1 - 1e-12))
 
 
-def _steps(total: LossDistribution, unit: float, budget: Budget) -> LineLaw | None:
+def _steps(total: LossDistribution, unit: float) -> LineLaw | None:
     first, last = _range(total, unit)
-    if last - first > _MOST_STEPS or not budget.affords(2e4 * (last - first)):
+    if last - first > _MOST_STEPS:
         return None
     found = [total.survival(k * unit, 1e-10) for k in range(first, last + 1)]
     values, errors = np.array([(each.value, each.error) for each in found]).T
@@ -149,10 +160,13 @@ class _Tabulation:
         """At the amount with this logarithm, with its error."""
         if log not in self._known:
             amount, mass = math.exp(log), 1 - self.atoms.total
-            found = self.total.survival(amount, self.tolerance * min(2 * mass, 1.0))
+            # Beside an atom the law has a corner, where fine figures are dear and count for little.
+            at_corner = (np.abs(self.atoms.amounts - amount) < 0.02 * amount).any()
+            tolerance = self.tolerance * (10 if at_corner else 1)
+            found = self.total.survival(amount, tolerance * min(2 * mass, 1.0))
             above = found.value - float(self.atoms.mass_above(amount))
             if above > 0.99 * mass:
-                found = self.total.cdf(amount, self.tolerance)
+                found = self.total.cdf(amount, tolerance)
                 above = 1 - found.value - float(self.atoms.mass_above(amount))
             above, error = min(max(above / mass, 1e-300), 1 - 1e-16), found.error / mass
             self._known[log] = math.log((1 - above) / above), error / (above * (1 - above))
@@ -199,15 +213,21 @@ class _Tabulation:
         edges = (
             sorted({*edges, *corners[:60]}) if len(edges) > 1 else [middle - step, middle + step]
         )
-        waiting, done = list(zip(edges, edges[1:], strict=False)), []
+        waiting, done = list(pairwise(edges)), []
         while waiting:
             left, right = waiting.pop(0)
             logs = left * (1 - POSITIONS) + right * POSITIONS
             logits, errors = np.array([self._logit(log) for log in logs.tolist()]).T
             misfit = float(np.abs(_HIGHEST_TERMS @ logits).sum())
             allowed = max(self.tolerance, 2 * errors.max(), 1e-13 * math.exp(min(-logits[-1], 30)))
-            may_split = len(done) + len(waiting) < _MOST_PIECES and self.budget.affords(0)
-            if misfit > allowed and may_split and right - left > 1e-10:
+            may_split = len(done) + len(waiting) < _MOST_PIECES and self.budget.affords(
+                -self.budget.operations / 2
+            )
+            # A polynomial would carry the errors of one end to the other.
+            uneven = (
+                errors.max() > 20 * max(errors.min(), self.tolerance) and right - left > step / 8
+            )
+            if (misfit > allowed or uneven) and may_split and right - left > 1e-10:
                 waiting += [(left, (left + right) / 2), ((left + right) / 2, right)]
             else:
                 done.append((left, right, logits, np.minimum(errors + misfit, 1.0)))

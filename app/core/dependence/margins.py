@@ -67,26 +67,34 @@ class Margin:
         """Right to within a panel, at no cost."""
         if self.law.is_discrete:
             return self.amounts(levels)
-        edges, known = self._graded
+        edges, known = self.graded
         return np.interp(levels, known, edges)
 
     @cached_property
     def negligible_below(self) -> float:
         """One panel up to here changes the mean by less than 1e-11 of a typical claim."""
-        edges, levels = self._graded
+        edges, levels = self.graded
         chances = special.expit(levels) - special.expit(levels[0])
         small = edges * chances < 1e-10 * self.law.typical_amount * special.expit(-levels[0])
         return float(edges[max(int(np.argmin(small)) - 1, 0)])
 
     @cached_property
-    def _graded(self) -> tuple[Array, Array]:
-        edges = self.law.panels
+    def graded(self) -> tuple[Array, Array]:
+        """The edges of panels that suit the law given any factor, and their levels."""
+        edges, law = self.law.panels, self.law
+        if not law.is_discrete and (law.lower > 0 or math.isfinite(law.upper)):
+            # A law may be smooth at its ends, but given a factor it is not.
+            ends = np.arange(0.6, 24, 1.2)
+            ends = np.append(-ends[: 20 * (law.lower > 0)], ends[: 20 * math.isfinite(law.upper)])
+            before, after = self.levels(np.array([law.lower, min(law.upper, 1e300) * (1 - 1e-12)]))
+            ends = ends[((ends < 0) & (before < -20)) | ((ends > 0) & (after > 20))]
+            edges = np.union1d(edges, np.minimum(self.amounts(ends), edges[-1]))
         return edges, np.maximum.accumulate(self.levels(edges))
 
     @cached_property
     def floor(self) -> float:
         """An amount below which the law can be left unresolved."""
-        edges, levels = self._graded
+        edges, levels = self.graded
         if self.law.is_discrete:
             return self.law.lower
         typical = edges[min(levels.searchsorted(max(levels[0], 0) + 0.5), len(edges) - 1)]
@@ -95,7 +103,7 @@ class Margin:
 
     def edges(self, depth: float) -> Array:
         """Panels from the `floor` to where the level passes `depth`, or the law ends."""
-        edges, levels = self._graded
+        edges, levels = self.graded
         last = edges[min(levels.searchsorted(depth), len(edges) - 1)]
         return edges_within(edges, self.floor, max(last, self.floor))
 
@@ -120,7 +128,7 @@ class Margin:
 
     def tail_norms(self, order: int, depths: Array) -> Array:
         """(E X^order over the levels beyond each depth)^(1/order), or more; 0 past the law's end."""
-        edges, levels = self._graded
+        edges, levels = self.graded
         last = np.minimum(levels.searchsorted(depths), len(edges) - 1)
         nodes, weights = panel_rule(edges, 1 if self.law.is_discrete else 6)
         within = (order * weights * nodes ** (order - 1) * self.law.sf(nodes)).sum(axis=1)

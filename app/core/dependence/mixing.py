@@ -28,6 +28,7 @@ Allowed = Callable[[Array], Array]
 
 _MASS_ORDER = 16
 _LOPSIDED = 0.98
+_ROUNDING_AT_MOST = 1e-10
 _MOST_ROUNDS = 120
 _MOST_FIGURES = 25_000_000
 _FIRST_SCALE_DEPTH = 12.0
@@ -89,6 +90,7 @@ class Mixer:
     def mix(self, conditional: Conditional, allowed: Allowed, monotone: bool = True) -> Mixed:
         """Figures that are not `monotone` in the factor must be of the size of probabilities."""
         sums = _Sums(self, conditional, monotone)
+        earlier = len(self._spans), math.inf
         for _ in range(_MOST_ROUNDS):
             values, errors = sums.over(self._spans)
             slices = (-self._mixings).searchsorted([-span.mixing for span in self._spans])
@@ -104,11 +106,18 @@ class Mixer:
             if (found.errors <= room).all() or spent:
                 break
             if (short := inner > room / 2).any():
+                if len(self._spans) >= earlier[0]:
+                    # An error that twice the panels do not halve is rounding.
+                    excess = float((inner / room).max())
+                    if excess > earlier[1] / 2 and inner[short].max() < _ROUNDING_AT_MOST:
+                        break
+                    earlier = 2 * len(self._spans), excess
                 self._refine(sums, (errors[:, short] / room[short]).max(axis=1), room)
             elif (cut_short > room / 8).any():
+                earlier = 0, math.inf
                 self._add_mixings(self._mixings_to(min(-math.log(room.min()) + 4, 690.0)))
             elif self._student and len(self._mixings) < 2000:
-                self._step /= 2
+                self._step, earlier = self._step / 2, (0, math.inf)
                 self._add_mixings(self._top - self._step * np.arange(2 * len(self._mixings) - 1))
             else:
                 break
@@ -120,7 +129,7 @@ class Mixer:
         fine, middle, coarse = (self._scale_weights(k)[slices] @ values for k in (1, 2, 4))
         last, earlier = np.abs(fine - middle), np.abs(middle - coarse)
         # Two rules can agree by chance, so the change before has a say too.
-        gain = np.clip(4 * last / np.maximum(earlier, 1e-300), 0.03, 1.0)
+        gain = np.clip(4 * last / np.maximum(earlier, 1e-300), 2e-3, 1.0)
         chance = earlier * np.minimum(earlier / np.maximum(np.abs(fine), 1e-300), 0.1) ** 3
         beyond = float(self._student.mixing.split(self._mixings[-1])[0])
         size = np.maximum(np.abs(values[slices == slices.max()].sum(axis=0)), np.abs(fine))

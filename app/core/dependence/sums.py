@@ -51,7 +51,7 @@ def joined_sum(
 
 
 def exact_sum(margins: Sequence[Margin], copula: Copula, budget: Budget) -> JoinedSum:
-    budget.spend(3e3 * len(margins))
+    budget.spend(300 * len(margins))
     if copula.is_comonotonic:
         return ComonotonicSum(margins, copula, budget)
     if (copula.factor is not None or copula.is_independent) and usable_unit(margins):

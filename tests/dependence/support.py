@@ -1,0 +1,64 @@
+"""Short ways to build dependent sums, and to hold an estimate to a truth."""
+
+import numpy as np
+from scipy import stats
+
+from app.core.budget import Budget
+from app.core.copulas import from_tau, turned
+from app.core.dependence.margins import Margin
+from app.core.dependence.sums import exact_sum
+from app.core.portfolios import RiskGroup
+from app.core.severity import Severity
+from app.core.tail import Tail
+
+
+def copula(family, tau, freedom=4.0):
+    """A leading ~ gives the survival form."""
+    plain = from_tau(family.lstrip("~"), tau, freedom if family == "student_t" else None)
+    return turned(plain) if family.startswith("~") else plain
+
+
+def risks(law, count=1, probability=1.0, terms=None):
+    return Margin(RiskGroup(None, count, probability, law, terms).loss, count)
+
+
+def total(margins, joined_by):
+    return exact_sum(margins, joined_by, Budget())
+
+
+def assert_covers(estimate, truth, tolerance=1e-6, floor=0.0):
+    """The truth, a number or an estimate, lies within the stated error, which is small enough."""
+    value, slack = getattr(truth, "value", truth), getattr(truth, "error", 0.0)
+    assert abs(estimate.value - value) <= estimate.error + slack + 1e-12 * abs(value), (
+        estimate,
+        truth,
+    )
+    assert estimate.meets(tolerance, floor), estimate
+
+
+class Shifted(Severity):
+    """A normal or t law moved far to the right. Under its own copula, sums keep its shape."""
+
+    def __init__(self, centre, scale, freedom=None):
+        self.law = stats.t(freedom, centre, scale) if freedom else stats.norm(centre, scale)
+        self.freedom = freedom
+
+    @property
+    def tail(self):
+        return Tail(self.freedom) if self.freedom else Tail.bounded()
+
+    def sf(self, x):
+        return self.law.sf(x)
+
+    def cdf(self, x):
+        return self.law.cdf(x)
+
+    def isf(self, q):
+        return np.maximum(self.law.isf(q), 0.0)
+
+    def ppf(self, p):
+        return np.maximum(self.law.ppf(p), 0.0)
+
+    def _landmarks(self):
+        chances = np.exp(-np.geomspace(0.7, 600, 40))
+        return np.append(self.ppf(chances[:24]), self.isf(chances))
