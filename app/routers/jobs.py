@@ -4,7 +4,6 @@ import re
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from app.jobs import tasks
 from app.jobs.queue import JobQueue
@@ -55,13 +54,13 @@ def _idempotency_key(http_request: Request) -> str | None:
 async def accepted(http_request: Request, kind: str, request: Schema, caller: str) -> Response:
     """Check a request fully, store it as a job, and answer 202."""
     is_simulation = kind == tasks.SIMULATION
+    pricing = pricer(http_request)
 
     async def prepare() -> tuple[str, int]:
         if is_simulation and len(await read_body(http_request)) <= SMALL_BODY_BYTES:
-            return await run_in_threadpool(tasks.prepare, kind, request)
+            return await pricing.run_light(tasks.prepare, kind, request)
         # Jobs are the way out of a full pool, so their checks do not wait in it.
-        pools = pricer(http_request)
-        pool = pools.pool if pools.pool.has_room else pools.spare
+        pool = pricing.pool if pricing.pool.has_room else pricing.spare
         return await pool.run(tasks.prepare, kind, request)
 
     key = _idempotency_key(http_request)

@@ -6,6 +6,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from app.schemas.base import Output, Response, omitted_if_none
+from app.schemas.problems import Problem
+from app.schemas.simulations import SimulationResponse
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -31,12 +33,12 @@ class JobSummary(Output):
 class JobOut(Response, JobSummary):
     """A job, with its result or error once it has one."""
 
-    # Plain objects, so that what an earlier version stored is returned as it was stored.
-    result: dict[str, Any] | None = omitted_if_none(
+    # Always held as a plain object, so that a result is returned as its version stored it.
+    result: dict[str, Any] | SimulationResponse | None = omitted_if_none(
         "Once succeeded: the answer. A simulation's is a `SimulationResponse`; any other is what "
         "its route answers without `Prefer: respond-async`."
     )
-    error: dict[str, Any] | None = omitted_if_none("Once failed: a problem document.")
+    error: Problem | None = omitted_if_none("Once failed: a problem document.")
 
 
 class JobPage(Response):

@@ -172,7 +172,7 @@ def test_a_pricing_request_as_a_job_has_the_same_answer_in_every_format(api, dat
 def test_a_job_has_the_larger_budget(client_with, storage, database):
     api = client_with(**storage, max_operations=1000)
     direct = api.post("/v1/premiums", json=PRICING).json()
-    assert direct.get("code") == "too_much_work" or direct["warnings"]
+    assert direct["code"] == "too_much_work"
 
     location = api.post("/v1/premiums", json=PRICING, headers=AS_JOB).headers["location"]
     work_off(database)

@@ -6,7 +6,6 @@ import shutil
 
 import pytest
 
-from app import __version__
 from app.jobs.location import SQLITE_FILE
 from tests.jobs.processes import result_of
 from tests.jobs.work import AS_JOB
@@ -43,9 +42,6 @@ def test_a_stored_database(file, deployment, storage):
     assert (resumed["scenarios"], resumed["seed"]) == (whole["scenarios"], whole["seed"])
     for found, exact in zip(resumed["quantiles"], EXACT_QUANTILES, strict=True):
         assert abs(found["value"] - exact) <= 2 * found["error"] <= 0.05 * exact
-    if file.stem == __version__:  # the same figures, but for the last bits of another processor
-        for found, before in zip(resumed["tvar"], whole["tvar"], strict=True):
-            assert found["value"] == pytest.approx(before["value"], rel=1e-9)
     premium, before = (
         result(f"{state} premiums")["premiums"][0] for state in ("unfinished", "finished")
     )

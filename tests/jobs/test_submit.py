@@ -20,7 +20,7 @@ EXAMPLES = [
 @pytest.fixture(scope="module")
 def url(tmp_path_factory):
     folder = tmp_path_factory.mktemp("submit")
-    deployment = Deployment(folder, {"data_dir": folder, "api_keys": KEY})
+    deployment = Deployment(folder, {"data_dir": folder, "api_keys": KEY, "max_operations": 50_000})
     try:
         yield str(deployment.serve(workers=1).client.base_url)
     finally:
@@ -45,7 +45,11 @@ def test_against_a_service(submit, url, monkeypatch):
     assert (code, json.loads(printed)) == (0, result_without_a_queue(SMALL))
     assert "succeeded 100%" in bar
 
-    code, printed, _ = submit(PRICING, url, encoding="utf-16")
+    code, printed, bar = submit({"copula": {"family": "clayton", "tau": 0.5}}, url, "utf-16")
+    assert (code, json.loads(printed)["theta"], bar) == (0, pytest.approx(2), "")
+
+    code, printed, bar = submit(PRICING, url)
+    assert "succeeded 100%" in bar, "past the limit on work, it was to become a job"
     assert (code, json.loads(printed)["moments"]["mean"]["value"]) == (0, pytest.approx(1500))
 
     code, printed, message = submit(SMALL | {"levels": [99.5]}, url)
