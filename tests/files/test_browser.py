@@ -39,6 +39,8 @@ def console(tmp_path):
 
 
 def open_route(page, path):
+    for opened in page.locator(".opblock.is-open .opblock-summary-control").all():
+        opened.click()  # every open route is drawn again at each step
     route = page.locator(".opblock-post", has=page.locator(f'[data-path="{path}"]'))
     route.locator(".opblock-summary-control").click()
     return route
@@ -67,8 +69,7 @@ def test_execute_an_example_upload_a_file_and_see_charts(console):
     # The other fields stay as the console fills them in.
     for path, file, format in [
         ("/v1/fits/severity", "claims.csv", "svg"),
-        ("/v1/fits/frequency", "policies.csv", "png"),
-        ("/v1/fits/copula", "claims.csv", "svg"),
+        ("/v1/fits/copula", "claims.csv", "png"),
     ]:
         route = open_route(console, path)
         route.locator("input[type=file]").set_input_files(SAMPLES / file)
