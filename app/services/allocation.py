@@ -58,9 +58,9 @@ def allocate(
     budget: Budget,
     report: Report,
     tolerance: float,
-    premium: Estimate | None = None,
+    premium: Estimate,
 ) -> list[AllocationOut] | None:
-    """None for a principle that is not allocated. `premium` is the whole, if it is known already."""
+    """None for a principle that is not allocated. `premium` is the whole."""
     whole = allocatable(portfolio)
     if principle.principle not in ALLOCATED or principle.approximation is not None:
         detail = (
@@ -68,7 +68,6 @@ def allocate(
         )
         budget.warn("not_allocated", detail)
         return None
-    premium = premium or principle.build()(loss_distribution(whole, budget, tolerance), tolerance)
     names = part_names(whole)
     if not premium.exists or len(names) == 1:
         contributions = [premium] * len(names)

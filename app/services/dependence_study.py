@@ -42,7 +42,7 @@ def study_dependence(request: DependenceStudyRequest, *, budget: Budget) -> Depe
     report = Report(budget, request.tolerance)
     independent, comonotonic = (
         study.checked(name, study.joined(FixedCopulaSchema(family=family)), report)
-        for name, family in (("independent", "independence"), ("comonotonic", "comonotonic"))  # type: ignore[arg-type]
+        for name, family in (("independent", "independence"), ("comonotonic", "comonotonic"))
     )
     curves = []
     for which, (copula, row) in enumerate(zip(request.copulas, models, strict=True)):
@@ -138,6 +138,7 @@ class _Ruin(_Study):
     def __init__(self, request: DependenceStudyRequest, budget: Budget) -> None:
         super().__init__(request, budget)
         self.process: Any = request.process
+        assert self.process is not None
         if self.process.model == "renewal":
             detail = "A copula joins the claims of `classical`, `two_lines` or `discrete`."
             raise InvalidModelError(detail, "process", "model")

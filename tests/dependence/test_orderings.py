@@ -48,7 +48,7 @@ def test_variance_rises_with_tau_up_to_the_comonotonic_bound(margins, family, ta
 @given(MARGINS, st.sampled_from(FAMILIES), TAUS, st.sampled_from([0.7, 0.99]))
 def test_tvar_rises_with_tau_up_to_the_comonotonic_bound(margins, family, taus, level):
     tvars = [loss.tvar(level, 1e-4) for loss in ladder_of(margins, family, taus)]
-    assert all(tvar.meets(1e-4) for tvar in tvars)
+    assert all(tvar.meets(1e-4) for tvar in tvars), (tvars, family, taus, level)
     assert_rising(tvars)
 
 

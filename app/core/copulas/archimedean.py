@@ -15,14 +15,9 @@ from scipy import special
 
 from app.core.arrays import Array, as_array
 from app.core.copulas.base import Copula
+from app.core.copulas.count_frailties import LogOfLogarithmic, LogOfSibuya
 from app.core.copulas.factors import Frailty
-from app.core.copulas.frailties import (
-    FactorLaw,
-    LogOfGamma,
-    LogOfLogarithmic,
-    LogOfSibuya,
-    LogOfStable,
-)
+from app.core.copulas.frailties import FactorLaw, LogOfGamma, LogOfStable
 from app.core.copulas.logits import ladder, log_expm1, log_one_minus_exp, log_softplus, softplus
 from app.core.copulas.panels import gauss_rule, logistic_rule
 

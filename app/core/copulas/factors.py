@@ -15,7 +15,6 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.copulas.frailties import FactorLaw, LogOfGamma, StandardNormal
 from app.core.copulas.logits import (
-    DEEPEST,
     log_expm1,
     log_softplus,
     normal_logit,

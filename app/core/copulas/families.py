@@ -32,7 +32,13 @@ def from_theta(family: str, theta: float) -> Copula:
         return Countermonotonic()
     if theta < 0:
         return NegativeClayton(theta) if family == "clayton" else NegativeFrank(theta)
-    classes = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank, "joe": Joe, "yager": Yager}
+    classes: dict[str, Callable[[float], Copula]] = {
+        "clayton": Clayton,
+        "gumbel": Gumbel,
+        "frank": Frank,
+        "joe": Joe,
+        "yager": Yager,
+    }
     return classes[family](theta)
 
 

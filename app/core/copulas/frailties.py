@@ -1,8 +1,7 @@
 """The laws of the variables that make exchangeable risks independent.
 
 An Archimedean copula's frailty V (Marshall and Olkin, 1988) is held as ln V, since V itself
-overflows under strong dependence. The samplers are those of Kanter (1975) for the stable law,
-Kemp (1981) for the logarithmic and Hofert (2011) for Sibuya's.
+overflows under strong dependence. The stable law's sampler is Kanter's (1975).
 """
 
 import math
@@ -18,7 +17,6 @@ from app.core.arrays import Array, as_array
 from app.core.copulas.logits import (
     DEEPEST,
     ladder,
-    log_expm1,
     log_softplus,
     logit_of,
     normal_score,
@@ -28,7 +26,7 @@ from app.core.copulas.panels import bisect, gauss_rule
 
 _CDF_ORDER = 24
 # Where exp(−e^y) falls from 1 to 0.
-_CUT_OFF = np.array([-36.0, -18.0, -9.0, -4.0, -1.5])
+CUT_OFF = np.array([-36.0, -18.0, -9.0, -4.0, -1.5])
 
 
 class FactorLaw(ABC):
@@ -69,7 +67,7 @@ class FactorLaw(ABC):
         return edges, np.append(0.0, masses.cumsum()), np.append(masses[::-1].cumsum()[::-1], 0.0)
 
 
-def _with_inner(edges: Array, inner: Array) -> Array:
+def with_inner(edges: Array, inner: Array) -> Array:
     return np.union1d(edges, inner[(inner > edges.min()) & (inner < edges.max())])
 
 
@@ -79,7 +77,7 @@ class StandardNormal(FactorLaw):
 
     def edges(self, depth: float) -> Array:
         end = float(normal_score(depth))
-        return _with_inner(np.array([-end, end]), 1.75 * np.arange(-22, 23))
+        return with_inner(np.array([-end, end]), 1.75 * np.arange(-22, 23))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return rng.standard_normal(size)
@@ -106,7 +104,7 @@ class LogOfGamma(FactorLaw):
         found = np.where(logits < 0, special.gammaincinv(a, tails), special.gammainccinv(a, tails))
         near_zero = (special.gammaln(a + 1) - softplus(-logits)) / a
         edges = np.where(found > 1e-100, np.log(np.maximum(found, 1e-100)), near_zero)
-        return _with_inner(edges, _CUT_OFF if a < 0.5 else edges)
+        return with_inner(edges, CUT_OFF if a < 0.5 else edges)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         boosted = np.log(rng.standard_gamma(self.shape + 1, size))
@@ -135,7 +133,7 @@ class LogOfStable(FactorLaw):
         logits = ladder(depth)
         # Both terms at the same level: near enough to the quantiles, and wider.
         edges = (self.theta - 1) * (self.kanter(softplus(logits)) - log_softplus(-logits))
-        return _with_inner(edges, self.theta * np.array([0.02, 0.1, 0.4, 1.2, 3.0, 7.0]))
+        return with_inner(edges, self.theta * np.array([0.02, 0.1, 0.4, 1.2, 3.0, 7.0]))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return (self.theta - 1) * (
@@ -181,94 +179,3 @@ class LogOfStable(FactorLaw):
         nodes, weights = gauss_rule(cuts[:, :-1], cuts[:, 1:], 10)
         gap = np.minimum(self.kanter(nodes) - values[:, None, None], DEEPEST)
         return (weights * np.exp(gap - np.exp(gap) - nodes)).sum(axis=(1, 2))
-
-
-class LogOfCount(FactorLaw):
-    """The logarithm of a frailty on 1, 2, ..., whose probabilities are smooth in the count.
-
-    A panel of many counts takes the Gauss rule of the sum over them (Gram's polynomials). Past
-    the last of `_SUMMED` the sum is an integral, to 1e-13.
-    """
-
-    _SUMMED = np.log(np.array([0, 6, 24, 96, 384, 1536, 6144, 24576, 98304, 393216]) + 0.5)
-
-    def rule(self, left: ArrayLike, right: ArrayLike, order: int) -> tuple[Array, Array]:
-        left, right = np.broadcast_arrays(as_array(left), as_array(right))
-        nodes, weights = gauss_rule(left, right, order)
-        summed = left < self._SUMMED[-1]
-        before, last = (np.floor(np.exp(end[summed]) * (1 + 1e-14)) for end in (left, right))
-        counts, shares = _gram_rule(last - before, order)
-        counts += before[:, None]
-        nodes[summed], weights[summed] = np.log(counts), shares / counts
-        return nodes, weights * self.density(nodes)
-
-
-def _gram_rule(sizes: Array, order: int) -> tuple[Array, Array]:
-    """Nodes and weights for sums over 1, ..., size; the sum itself where that is shorter."""
-    k = np.arange(1, order)
-    size = np.maximum(sizes, order)[:, None]
-    jacobi = np.zeros((len(sizes), order, order))
-    jacobi[:, k, k - 1] = np.sqrt(k**2 * (size**2 - k**2) / (16 * k**2 - 4))
-    roots, vectors = np.linalg.eigh(jacobi)
-    short, each = sizes[:, None] <= order, np.arange(1.0, order + 1)
-    return (
-        np.where(short, each, roots + (size + 1) / 2),
-        np.where(short, each <= sizes[:, None], size * vectors[:, 0, :] ** 2),
-    )
-
-
-@dataclass(frozen=True)
-class LogOfLogarithmic(LogOfCount):
-    """P(V = k) = (1 − exp(−theta))^k / (k theta)."""
-
-    theta: float
-
-    @cached_property
-    def _log_decay(self) -> float:
-        return float(log_softplus(-log_expm1(math.log(self.theta))))
-
-    def density(self, values: Array) -> Array:
-        return np.exp(-np.exp(np.minimum(values + self._log_decay, DEEPEST))) / self.theta
-
-    def edges(self, depth: float) -> Array:
-        end = float(np.logaddexp(math.log(depth) - self._log_decay, math.log(2.5)))
-        cut_off = np.append(_CUT_OFF, np.log([1, 4, 12, 24, 48, 96, 192, 384])) - self._log_decay
-        spread = self.theta * special.expit(ladder(8.0))
-        inner = np.concatenate([cut_off[cut_off > 2], spread[spread > 16], self._SUMMED, [20, 32]])
-        return _with_inner(np.array([self._SUMMED[0], end]), inner)
-
-    def sample(self, rng: np.random.Generator, size: int) -> Array:
-        log_decay = log_softplus(-log_expm1(np.log(self.theta * (1 - rng.random(size)))))
-        log_wait = -rng.gumbel(size=size) - log_decay
-        whole = np.log1p(np.floor(np.exp(np.minimum(log_wait, 40.0))))
-        return np.where(log_wait < 40, whole, log_wait)
-
-
-@dataclass(frozen=True)
-class LogOfSibuya(LogOfCount):
-    """P(V > k) = (1 − alpha)(2 − alpha)...(k − alpha) / k!, with alpha = 1 / theta."""
-
-    theta: float
-
-    def _survival(self, log_counts: Array) -> Array:
-        alpha, beta = 1 / self.theta, (self.theta - 1) / self.theta
-        capped = np.minimum(log_counts, 40.0)
-        ratio = 1 / special.poch(np.exp(capped) + beta, alpha)
-        return ratio * np.exp(-alpha * (log_counts - capped)) * special.rgamma(beta)
-
-    def density(self, values: Array) -> Array:
-        beta = (self.theta - 1) / self.theta
-        counts = np.exp(np.minimum(values, 40.0))
-        return self._survival(values) * counts / (np.maximum(counts - 1, 0) + beta) / self.theta
-
-    def edges(self, depth: float) -> Array:
-        spread = self.theta * softplus(ladder(depth))
-        inner = np.concatenate([spread[spread > 16], self._SUMMED, [20, 32]])
-        return _with_inner(np.array([self._SUMMED[0], self.theta * depth]), inner)
-
-    def sample(self, rng: np.random.Generator, size: int) -> Array:
-        depth = rng.standard_exponential(size)
-        log_root = self.theta * (depth - special.gammaln((self.theta - 1) / self.theta))
-        floor = np.maximum(np.floor(np.exp(np.minimum(log_root, 36.0))), 1.0)
-        whole = np.log(floor + (self._survival(np.log(floor)) > np.exp(-depth)))
-        return np.where(log_root < 36, whole, log_root)

@@ -73,7 +73,7 @@ class Panels(NamedTuple):
         owner, place = np.nonzero(edges[:, 1:] > edges[:, :-1])
         return Panels(edges[owner, place], edges[owner, place + 1], owner)
 
-    def chosen(self, mask: NDArray[np.bool_]) -> "Panels":
+    def chosen(self, mask: Array) -> "Panels":
         return Panels(self.left[mask], self.right[mask], self.owner[mask])
 
     def cut(self, parts: int) -> "Panels":
@@ -121,7 +121,7 @@ def integrate_each(
         if not (short.any() and may_go_on()):
             break
         worst = np.maximum(allowed / sizes, by_owner(errors, np.maximum) / 100)
-        split = (errors > np.where(short, worst, np.inf)[panels.owner]).any(axis=1)
+        split = np.asarray((errors > np.where(short, worst, np.inf)[panels.owner]).any(axis=1))
         halves = panels.chosen(split).cut(2)
         new_sums, new_errors = over(halves)
         panels = panels.chosen(~split).joined(halves)

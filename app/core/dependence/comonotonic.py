@@ -63,7 +63,7 @@ class ComonotonicSum(CurveSum):
         return self._step_at(amount)
 
     def _excess(self, amount: float, tolerance: float) -> Estimate:
-        """Each risk's own stop-loss, at retentions that share one level and add up to the amount."""
+        """The risks' own stop-loss premiums, at retentions of one level that add up to this."""
         level = self._levels(np.array([amount]))
         retentions = [float(margin.amounts(level)[0]) for margin in self.margins]
         pairs = list(zip(self._parts, retentions, strict=True))

@@ -206,7 +206,7 @@ class ConditionalLattice:
         return scores, amounts, counts
 
     def _benefit_logs(self, factor: Factor, values: Array) -> ComplexArray:
-        """Many fixed benefits by one transform, as in `aggregate.benefits`, where claims are rare."""
+        """Many rare fixed benefits by one transform, as in `aggregate.benefits`."""
         scores, amounts, counts = self._benefits
         chances = factor.exceedance(scores[:, None], values)
         # Chernoff's bound tells which totals are sure to lie beyond the points read.

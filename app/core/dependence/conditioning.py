@@ -167,7 +167,7 @@ class GivenFirst(Conditioning):
         return logistic_rule
 
     def edges(self) -> Array:
-        return first_edges(self.copula, *self.margins, self.depth)
+        return first_edges(self.copula, self.margins[0], self.margins[1], self.depth)
 
     def expectations(self, values: Array) -> Array:
         first = np.clip(self.margins[0].amounts(values), *self.panels[0][[0, -1]])

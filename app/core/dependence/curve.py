@@ -26,7 +26,7 @@ class CurveSum(JoinedSum):
 
     @abstractmethod
     def kinks(self, start: float, end: float, most: int) -> Array | None:
-        """Where in [start, end] the survival function may jump or turn; None if more than `most`."""
+        """Where in [start, end] the cdf may jump or turn; None if in more than `most` places."""
 
     @property
     def unit(self) -> float | None:

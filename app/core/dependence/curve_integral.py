@@ -109,7 +109,7 @@ def _terms(
 ) -> Array:
     """Two columns: the integrand, and what the survival function's error can change it by.
 
-    The survival function is taken at the `amounts`, and the integrand `at` others if they are given.
+    The survival function is taken at the `amounts`; the integrand `at` others, if given.
     """
     order, values, errors = np.argsort(amounts), np.empty(len(amounts)), np.empty(len(amounts))
     for batch in np.array_split(order, math.ceil(len(order) / _BATCH)):

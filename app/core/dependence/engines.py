@@ -20,7 +20,7 @@ from app.core.severity import Discrete
 def dependent_distribution(
     portfolio: Individual | Lines, budget: Budget, tolerance: float
 ) -> LossDistribution:
-    """The total before the portfolio's own aggregate terms. Nothing is computed until it is read."""
+    """The total before the portfolio's own aggregate terms. It is computed when it is read."""
     total = sum_of_parts(_independent_blocks(portfolio) or portfolio, budget, tolerance)
     if isinstance(total, JoinedSum) and total.lower == total.upper:
         return SingleClaim(Discrete.constant(total.lower))

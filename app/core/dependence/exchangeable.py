@@ -63,7 +63,7 @@ class Exchangeable(JoinedSum):
         levels, amounts = self._comonotonic
         if amount >= amounts[-1] and math.isfinite(self.upper):
             amount = 0.999 * amounts[-1]
-        reached = levels[min(amounts.searchsorted(amount), len(levels) - 1)]
+        reached = levels[min(int(amounts.searchsorted(amount)), len(levels) - 1)]
         return min(
             8 * math.ceil((SHALLOWEST + max(reached, 0) + math.log(self.risks)) / 8), DEEPEST - 10
         )
@@ -88,7 +88,8 @@ class Exchangeable(JoinedSum):
         values, scales = np.linspace(low, high, count), np.ones(count)
         if isinstance(self.factor, StudentFactors):
             values = values[np.abs(values) < 6]
-            mixings = np.arange(*self.factor.mixing.edges(min(depth - 24, 30.0))[[0, -1]], 1.0)
+            ends = self.factor.mixing.edges(min(depth - 24, 30.0))
+            mixings = np.arange(ends[0], ends[-1], 1.0)
             values, scales = (
                 each.ravel() for each in np.meshgrid(values, self.factor.scale(mixings))
             )

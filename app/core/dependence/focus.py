@@ -11,7 +11,7 @@ from app.core.dependence.mixing import Mixed
 from app.core.estimate import PROBABILITY_FLOOR
 
 _NEIGHBOURS = 8
-# Beside a corner the engine extrapolates from one side, which takes more points and magnifies errors.
+# Beside a corner the engine extrapolates from one side, which magnifies errors.
 _CORNER_NEIGHBOURS, _CORNER_GAIN = 24, 1000
 # The engine counts the mixture's error twice, and takes ripples in it for roughness.
 _SHARE = 1 / 12

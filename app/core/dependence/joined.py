@@ -15,7 +15,8 @@ from app.core.copulas import Copula
 from app.core.cumulants import Cumulants
 from app.core.dependence.covariance import covariances_with_sum, two_risks
 from app.core.dependence.cumulants import standardised_moments
-from app.core.dependence.exponential import Tilted, joint_tail, tilted, why_no_moment
+from app.core.dependence.exponential import Tilted, tilted
+from app.core.dependence.joint_tail import joint_tail, why_no_moment
 from app.core.dependence.margins import Margin
 from app.core.estimate import QUADRATURE, Estimate, to_tolerance
 from app.core.tail import Tail
@@ -40,11 +41,11 @@ class DeferredMoments(Moments):
         )
 
     @property
-    def skewness(self) -> Estimate:  # type: ignore[override]
+    def skewness(self) -> Estimate:
         return self._find_shape()[0]
 
     @property
-    def excess_kurtosis(self) -> Estimate:  # type: ignore[override]
+    def excess_kurtosis(self) -> Estimate:
         return self._find_shape()[1]
 
 

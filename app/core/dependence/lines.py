@@ -11,11 +11,12 @@ from app.core.aggregate.moments import Moments
 from app.core.budget import Budget
 from app.core.copulas import Independence
 from app.core.dependence.covariance import own_variances
-from app.core.dependence.exponential import joint_tail, why_no_moment
 from app.core.dependence.joined import DeferredMoments, JoinedSum
-from app.core.dependence.line_laws import LineLaw, line_law
+from app.core.dependence.joint_tail import joint_tail, why_no_moment
+from app.core.dependence.line_laws import line_law
 from app.core.dependence.margins import Margin
 from app.core.dependence.sums import has_simulated_part, joined_sum
+from app.core.dependence.tabulation import LineLaw
 from app.core.distortions import Distortion
 from app.core.estimate import MONTE_CARLO, Estimate
 from app.core.frequency import Binomial

@@ -104,7 +104,7 @@ class Margin:
     def edges(self, depth: float) -> Array:
         """Panels from the `floor` to where the level passes `depth`, or the law ends."""
         edges, levels = self.graded
-        last = edges[min(levels.searchsorted(depth), len(edges) - 1)]
+        last = edges[min(int(levels.searchsorted(depth)), len(edges) - 1)]
         return edges_within(edges, self.floor, max(last, self.floor))
 
     @cached_property
@@ -127,7 +127,7 @@ class Margin:
         return Points(base, self.levels(nodes), weights[..., None] * payoff(nodes)[1])
 
     def tail_norms(self, order: int, depths: Array) -> Array:
-        """(E X^order over the levels beyond each depth)^(1/order), or more; 0 past the law's end."""
+        """(E X^order over the levels beyond each depth)^(1/order), or a little more."""
         edges, levels = self.graded
         last = np.minimum(levels.searchsorted(depths), len(edges) - 1)
         nodes, weights = panel_rule(edges, 1 if self.law.is_discrete else 6)

@@ -19,29 +19,18 @@ import numpy as np
 from app.core.arrays import EPSILON, Array
 from app.core.budget import Budget
 from app.core.copulas import Factor, NormalFactor, StudentFactors
-from app.core.copulas.panels import FINE_ORDER, paired_rule
+from app.core.dependence.panel_sums import FactorRules, PanelSums, Span
 
 Conditional = Callable[[Array, Array], Array]
 """From values of the factor and of the t copula's scale, one row of figures for each."""
 Allowed = Callable[[Array], Array]
 """From the mixed figures so far, the error allowed in each; infinite in those not wanted."""
 
-_MASS_ORDER = 16
 _LOPSIDED = 0.98
 _ROUNDING_AT_MOST = 1e-10
 _MOST_ROUNDS = 120
 _MOST_FIGURES = 25_000_000
 _FIRST_SCALE_DEPTH = 12.0
-
-
-class Span(NamedTuple):
-    """A panel of the factor, at one value of the scale."""
-
-    mixing: float
-    left: float
-    right: float
-    has_rule: bool = False
-    is_lopsided: bool = False
 
 
 class Mixed(NamedTuple):
@@ -60,12 +49,10 @@ class Mixer:
     def __post_init__(self) -> None:
         self._student = self.factor if isinstance(self.factor, StudentFactors) else None
         self._inner = self.factor if isinstance(self.factor, Factor) else self.factor.given(0.0)
-        self._masses: dict[tuple[float, float], float] = {}
-        self._rules: dict[tuple[float, float], tuple[Array, Array, Array]] = {}
+        self._rules = FactorRules(self._inner)
         self._mixings, self._step = np.zeros(1), 0.0
         if self._inner.width > 1e40:  # The factor has no effect.
             self.edges = np.zeros(2)
-            self._masses[0.0, 0.0] = 1.0
         if self._student:
             self._step = min(0.7, 0.55 / math.sqrt(self._student.freedom / 2))
             self._top = self._student.mixing.edges(36.0)[-1]
@@ -89,7 +76,12 @@ class Mixer:
 
     def mix(self, conditional: Conditional, allowed: Allowed, monotone: bool = True) -> Mixed:
         """Figures that are not `monotone` in the factor must be of the size of probabilities."""
-        sums = _Sums(self, conditional, monotone)
+        sums = PanelSums(
+            self._rules,
+            lambda values, mixings: conditional(values, self._scales(mixings)),
+            monotone,
+            self.budget,
+        )
         earlier = len(self._spans), math.inf
         for _ in range(_MOST_ROUNDS):
             values, errors = sums.over(self._spans)
@@ -142,7 +134,7 @@ class Mixer:
         self._mixings = np.union1d(self._mixings, new)[::-1]
         self._spans += self._first_spans(new)
 
-    def _refine(self, sums: "_Sums", shares: Array, room: Array) -> None:
+    def _refine(self, sums: PanelSums, shares: Array, room: Array) -> None:
         """Better the worst panels, until the rest have a third of the error allowed."""
         order = np.argsort(shares)
         chosen = order[(np.cumsum(shares[order]) > 1 / 3) & (shares[order] >= shares.max() / 1e4)]
@@ -169,98 +161,8 @@ class Mixer:
         middle = (span.left + span.right) / 2
         return Span(span.mixing, span.left, middle), Span(span.mixing, middle, span.right)
 
-    def scales(self, mixings: Array) -> Array:
+    def _scales(self, mixings: Array) -> Array:
         return self._student.scale(mixings) if self._student else np.ones(len(mixings))
-
-    def masses(self, spans: list[Span]) -> list[float]:
-        if new := list({span[1:3] for span in spans} - self._masses.keys()):
-            left, right = np.array(new).T
-            masses = self._inner.rule(left, right, _MASS_ORDER)[1].sum(axis=1)
-            self._masses.update(zip(new, masses.tolist(), strict=True))
-        return [self._masses[span[1:3]] for span in spans]
-
-    def rules(self, spans: list[Span]) -> list[tuple[Array, Array, Array]]:
-        if new := list({span[1:3] for span in spans} - self._rules.keys()):
-            rules = paired_rule(self._inner.rule, *np.array(new).T)
-            self._rules.update(zip(new, zip(*rules, strict=True), strict=True))
-        return [self._rules[span[1:3]] for span in spans]
-
-
-class _Sums:
-    """One problem's figures at the panels' ends, and their sums over each panel."""
-
-    def __init__(self, mixer: Mixer, conditional: Conditional, monotone: bool) -> None:
-        self.mixer, self.conditional, self.monotone = mixer, conditional, monotone
-        self._ends: dict[tuple[float, float], Array] = {}
-        self._known: dict[Span, tuple[Array, Array]] = {}
-
-    def visit(self, spans: list[Span], nodes: Array | None = None) -> Array:
-        """Find the figures at the ends; and at further rows of (mixing, value), in one go."""
-        ends = dict.fromkeys((span.mixing, end) for span in spans for end in span[1:3])
-        new = [end for end in ends if end not in self._ends]
-        points = np.vstack([np.reshape(new, (-1, 2)), np.empty((0, 2)) if nodes is None else nodes])
-        if not len(points):
-            return points
-        rows = self.conditional(points[:, 1], self.mixer.scales(points[:, 0]))
-        self._ends.update(zip(new, rows[: len(new)].copy(), strict=True))
-        return rows[len(new) :]
-
-    def _at_ends(self, span: Span) -> tuple[Array, Array]:
-        return self._ends[span.mixing, span.left], self._ends[span.mixing, span.right]
-
-    def rise(self, span: Span, room: Array) -> float:
-        left, right = self._at_ends(span)
-        return float((np.abs(right - left) / room).max())
-
-    def over(self, spans: list[Span]) -> tuple[Array, Array]:
-        new = [span for span in spans if span not in self._known]
-        width = len(next(iter(self._ends.values()), np.empty(2000)))
-        for start in range(0, len(new), size := max(400_000 // width, 8)):
-            self._sum(new[start : start + size])
-        self._known = {span: self._known[span] for span in spans}
-        self.mixer.budget.spend(len(spans) * (100 + 0.5 * width))
-        values, errors = zip(*self._known.values(), strict=True)
-        return np.array(values), np.array(errors)
-
-    def _sum(self, spans: list[Span]) -> None:
-        ruled = [span for span in spans if span.has_rule]
-        rules = self.mixer.rules(ruled)
-        used = [differences != 0 for _, _, differences in rules]
-        nodes = [
-            (span.mixing, value)
-            for span, rule, mask in zip(ruled, rules, used, strict=True)
-            for value in rule[0][mask].tolist()
-        ]
-        rows = self.visit(spans, np.reshape(nodes, (-1, 2)))
-        by_span = iter(
-            zip(rules, used, np.split(rows, np.cumsum([m.sum() for m in used])), strict=False)
-        )
-        for span, mass in zip(spans, self.mixer.masses(spans), strict=True):
-            left, right = self._at_ends(span)
-            if span.has_rule:
-                self._known[span] = self._by_rule(span, mass, *next(by_span))
-            elif self.monotone or span.left == span.right:
-                self._known[span] = mass * (left + right) / 2, mass * np.abs(right - left) / 2
-            else:
-                size = np.maximum(np.abs(left) + np.abs(right), 1.0)
-                self._known[span] = mass * (left + right) / 2, mass * size
-
-    def _by_rule(
-        self, span: Span, mass: float, rule: tuple[Array, Array, Array], used: Array, rows: Array
-    ) -> tuple[Array, Array]:
-        left, right = self._at_ends(span)
-        nodes, weights, differences = (part[used] for part in rule)
-        if not len(nodes):
-            return 0 * left, 0 * left
-        rises = rows - left
-        error = np.abs(differences @ rises)
-        if len(nodes) > FINE_ORDER and len(np.unique(nodes)) > FINE_ORDER:
-            # A step between an end and its nearest node would escape both rules.
-            whole = np.abs(right - left) + np.abs(rises).max(axis=0)
-            for end, nearest in ((left, nodes.argmin()), (right, nodes.argmax())):
-                gap = np.abs(rows[nearest] - end)
-                error += weights[nearest] * gap * (gap > 0.1 * whole)
-        return mass * left + weights @ rises, error
 
 
 def at_scales(factor: Factor | StudentFactors, scales: Array) -> Factor:

@@ -65,7 +65,8 @@ class PairSum(CurveSum):
         """E (S; S > x) − x P(S > x), which cancel in part."""
         amounts, asked = np.array([amount]), tolerance / 100
         for _ in range(3):
-            above = Estimate(*map(float, np.ravel(self.survivals(amounts, asked, 0.0))), QUADRATURE)
+            (value,), (error,) = self.survivals(amounts, asked, 0.0)
+            above = Estimate(float(value), float(error), QUADRATURE)
             found = sum((each[0] for each in self.partial_means(amounts, asked)), -amount * above)
             if found.meets(tolerance):
                 break
