@@ -83,7 +83,7 @@ class _PricedClaims(Schema):
     per_claim: TermsSchema | None = Field(None, description="The terms applied to each claim.")
 
     def _claims(self) -> Severity:
-        terms = self.per_claim and _built(self.per_claim, "per_claim")
+        terms = _built(self.per_claim, "per_claim") if self.per_claim else None
         return with_terms(_built(self.severity, "severity"), terms)
 
     def _premium(self, claim_rate: float, claims: Severity) -> float:
@@ -179,7 +179,7 @@ class TwoLinesSchema(Schema):
                 lines.append(line.build())
             except InvalidModelError as error:
                 raise error.under("lines", index) from None
-        copula = self.copula and _built(self.copula, "copula", 2)
+        copula = _built(self.copula, "copula", 2) if self.copula else None
         joined = None if copula is None or copula.is_independent else copula
         return TwoLines((lines[0], lines[1]), self.common_rate, joined, self.ruin_of)
 

@@ -266,6 +266,15 @@ def test_either_line_under_a_common_shock_is_simulated_and_repeatable():
     assert not first.warnings
 
 
+@pytest.mark.parametrize("survival", [False, True])
+@pytest.mark.parametrize(("family", "tau"), [("yager", 0.3), ("clayton", -0.4)])
+def test_pairs_whose_copula_has_an_edge_meet_the_tolerance(family, tau, survival):
+    copula = {"family": family, "tau": tau, "survival": survival}
+    response = ask(two_lines(severities=(EXPONENTIAL, gamma(2, 2)), copula=copula), [0, 50])
+    assert_covers(response.probabilities[:1], [0.8])
+    assert response.probabilities[1].error <= max(1e-6 * values(response)[1], 1e-10)
+
+
 def test_countermonotonic_pairs():
     response = ask(two_lines(0, 2, copula={"family": "countermonotonic"}), [0, 5, 20])
     assert_covers(response.probabilities, [0.8, 0.344130245288, 0.0245799122483], 1e-7)

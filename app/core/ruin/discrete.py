@@ -123,7 +123,7 @@ def horizon_cost(severity: Severity, horizon: float, rows: int) -> float:
 
 def _reach(severity: Severity, chance: float, horizon: float) -> float:
     """A capital beyond which ruin by the horizon is negligible, by Doob's inequality."""
-    top = min(severity.tail.decay_rate / 2, 10 / severity.mean, 500 / severity.isf(1e-30))
+    top = min(severity.tail.decay_rate / 2, 10 / severity.mean, 500 / float(severity.isf(1e-30)))
     rates = top * 0.3 ** np.arange(12)
     growth = np.log1p(chance * np.expm1([severity.log_mgf(rate) for rate in rates])) - rates
     return float(np.min((horizon * np.maximum(growth, 0.0) - math.log(_NEGLIGIBLE)) / rates))

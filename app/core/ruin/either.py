@@ -115,7 +115,8 @@ class EitherLine(RuinFunction):
             both = simulation.estimate(capitals[index], min(one, other), wanted, allowance)
             errors = both.error + first.errors[index] + second.errors[index]
             estimates.append((one + other - both.value, errors))
-        return Curve(*np.transpose(estimates), MONTE_CARLO)
+        found = np.transpose(estimates)
+        return Curve(found[0], found[1], MONTE_CARLO)
 
 
 def _at(line: RuinFunction, capitals: Array, tolerance: float) -> Curve:

@@ -128,12 +128,12 @@ class _TwoLineEvents(EventSource):
         hit = [kind < process.common_rate, kind >= 0]
         if process.copula is not None and process.common_rate:
             common = hit[0] & hit[1]
-            logits = process.copula.sample(rng, np.count_nonzero(common), 2)
+            logits = process.copula.sample(rng, int(common.sum()), 2)
             for line, table in enumerate(self.claims):
                 claims[line][common] = table.at_logits(logits[:, line])
             hit = [~hit[1], ~hit[0]]
         for line, table in enumerate(self.claims):
-            claims[line][hit[line]] = table.draw(rng, np.count_nonzero(hit[line]))
+            claims[line][hit[line]] = table.draw(rng, int(hit[line].sum()))
         return gaps, claims if process.ruin_of == "either" else claims.sum(axis=0)[None], state
 
 
@@ -170,5 +170,5 @@ class _Periods(EventSource):
             happens = np.take_along_axis(np.vstack([state > 0, happens]), last_fresh, axis=0)
             state = happens[-1].astype(float)
         claims = np.zeros(shape)
-        claims[happens] = self.claims.draw(rng, np.count_nonzero(happens))
+        claims[happens] = self.claims.draw(rng, int(happens.sum()))
         return np.ones(shape), claims[None], state

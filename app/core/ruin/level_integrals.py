@@ -64,18 +64,20 @@ def by_level(amounts: Callable[[Array], Array], corners: Array, depth: float) ->
 
 
 class LevelSum:
-    """One claim at a level plus the other at the same level (`sign` 1) or the opposite one (−1)."""
+    """One claim at a level plus the other at the level's `partner`, which is its own inverse."""
 
-    def __init__(self, laws: tuple[Severity, Severity], sign: float, end: float) -> None:
+    def __init__(
+        self, laws: tuple[Severity, Severity], partner: Callable[[Array], Array], end: float
+    ) -> None:
         at_end = min(float(logits_at(law, np.array(end))) for law in laws)
         depth = float(np.clip(at_end + 10, 80, DEEPEST)) if at_end < np.inf else 80.0
-        corners = np.append(corner_logits(laws[0]), sign * corner_logits(laws[1]))
+        corners = np.append(corner_logits(laws[0]), partner(corner_logits(laws[1])))
         self.table = by_level(
-            lambda levels: amounts_at(laws[0], levels) + amounts_at(laws[1], sign * levels),
+            lambda levels: amounts_at(laws[0], levels) + amounts_at(laws[1], partner(levels)),
             corners,
             depth,
         )
-        self.turns = self._turns() if sign < 0 else np.empty(0)
+        self.turns = self._turns()
         # Between these the sum is monotone. They are moved inward, off the jumps.
         cuts = np.union1d(self.table.edges, self.turns)
         self.cuts, inward = cuts, 1e-12 * np.diff(cuts) + 4e-16 * np.abs(cuts[1:])

@@ -96,7 +96,7 @@ def over_factor(
     certain = float(factor.split(critical)[1]) if critical < math.inf else 0.0
     # Ruin rises with the factor, so its lowest values matter less than their probability.
     below = factor.split(edges)[0]
-    first = max(np.count_nonzero(below <= tolerance / 30) - 1, 0)
+    first = max(int(np.count_nonzero(below <= tolerance / 30)) - 1, 0)
     last = min(critical, edges[-1])
     inside = np.union1d(edges[first:], np.append(marks, last))
     inside = inside[(inside >= edges[first]) & (inside <= last)]

@@ -36,15 +36,20 @@ class PairSum(Severity):
     ) -> None:
         self.laws, self.copula, self.accuracy, self.budget = laws, copula, accuracy, budget
         self._scale = max(map(typical_claim, laws))
-        self._levels = self._level_sum() if copula.kendall_tau < 0 or self._is_function else None
+        self._is_function = copula.family in ("comonotonic", "countermonotonic")
+        # Where the pairs crowd along a curve, the sum's law has corners at its turning points.
+        self._levels = None
+        if self._is_function or copula.two_risks_only or copula.kendall_tau < 0:
+            budget.spend(2e6)
+            self._levels = LevelSum(laws, self._partner, self._end)
 
-    @property
-    def _is_function(self) -> bool:
-        return self.copula.family in ("comonotonic", "countermonotonic")
-
-    def _level_sum(self) -> LevelSum:
-        self.budget.spend(2e6)
-        return LevelSum(self.laws, 1.0 if self.copula.is_comonotonic else -1.0, self._end)
+    def _partner(self, levels: Array) -> Array:
+        """The other claim's level on that curve: the edge of the copula's support, if any."""
+        copula = self.copula
+        if copula.family not in ("yager", "clayton"):
+            return levels if copula.is_comonotonic else -levels
+        edge = copula.conditional_quantile(levels, np.inf if copula.survival else -np.inf)
+        return np.clip(edge, -DEEPEST, DEEPEST)
 
     @property
     def tail(self) -> Tail:
@@ -90,7 +95,12 @@ class PairSum(Severity):
         if not self.budget.affords(2e8):  # Keep enough for the ruin probability itself.
             return np.full(starts.shape, np.inf)
         narrow = 1e-2 * self.accuracy * self._scale * sizes / (ends - starts)
-        return self.accuracy * sizes + narrow + 1e-40
+        return self.accuracy * self._weighty(sizes, ends) + narrow + 1e-40
+
+    def _weighty(self, tails: Array, amounts: Array) -> Array:
+        """What the accuracy is relative to: far out, a tail weighs too little to need it all."""
+        slight = 1e-6 * self._scale / (self._scale + amounts)
+        return np.clip(slight, tails, tails * 1e-4 / self.accuracy)
 
     @cached_property
     def _quantiles(self) -> list[Piecewise]:
@@ -118,7 +128,7 @@ class PairSum(Severity):
         corners = logits_at(given, np.maximum(column - other.breakpoints, 0.0))
         fixed = [ladder(DEEPEST)[::2], corner_logits(given)]
         if self._levels is not None:
-            fixed.append(self._levels.turns * (1, -1)[index])
+            fixed.append(self._partner(self._levels.turns) if index else self._levels.turns)
         shared = np.tile(np.concatenate(fixed), (totals.size, 1))
         edges = np.clip(np.hstack([shared, corners, half]), -depth, half if index else depth)
         cost = 30 if self.copula.family != "student_t" else 120
@@ -133,7 +143,8 @@ class PairSum(Severity):
             found = special.expit(-self.copula.conditional(levels, logits))
             return np.where(np.abs(logits) < DEEPEST, found, logits < 0)
 
-        return integrate_rows(passes, np.sort(edges), np.exp(rarest[:, 0]), self.accuracy / 10)
+        sizes = self._weighty(np.exp(rarest[:, 0]), totals)
+        return integrate_rows(passes, np.sort(edges), sizes, self.accuracy / 10)
 
     @cached_property
     def panels(self) -> Array:
@@ -176,7 +187,11 @@ class PairSum(Severity):
         nodes, shares = self._tilted_rule(t)
         far = shares[nodes > 0.7 * self._end] if self._end < self.upper else shares[:0]
         cut_off = math.exp(log_sum_exp(far) - log_sum_exp(shares)) if far.size else 0.0
-        return self.accuracy + float(self.stray_mean(np.array(np.inf))) / self.mean + 30 * cut_off
+        edges = self.table.edges
+        tilted = np.log(self.table.residuals * np.diff(edges) + 1e-300) + t * edges[:-1]
+        stray = math.exp(min(log_sum_exp(tilted) - log_sum_exp(shares), 0.0))
+        stray += float(self.stray_mean(np.array(np.inf))) / self.mean
+        return self.accuracy + stray + 30 * cut_off
 
     def stray_mean(self, reach: Array) -> Array:
         """A bound on the integral, up to each reach, of the table's error beyond its `accuracy`."""

@@ -20,7 +20,7 @@ class Amount:
     def __init__(self, law: Severity, unit: float, least: float) -> None:
         edges = law.panels
         # The mean beyond this edge is less than `least`, too little to change the drift.
-        last = np.count_nonzero(~(law.stop_loss(edges) < least * unit))
+        last = int(np.count_nonzero(~(law.stop_loss(edges) < least * unit)))
         self.table = survival_table(lambda x: law.sf(x * unit), edges[: max(last, 1) + 1] / unit)
         self.end = float(self.table.edges[-1])
         # A tail that still counts at the last edge is faded out, since a cut would ring.
