@@ -88,8 +88,10 @@ def _serve(arguments: argparse.Namespace) -> int:
     from app.jobs.supervisor import supervised_workers
     from app.main import create_app
 
+    app = create_app()
+    app.openapi()  # built now, or its first reader would hold up the event loop
     config = uvicorn.Config(
-        create_app(),
+        app,
         log_config=None,
         access_log=False,
         proxy_headers=False,
@@ -99,8 +101,8 @@ def _serve(arguments: argparse.Namespace) -> int:
     )
     logging.getLogger("uvicorn").setLevel(logging.WARNING)
     sys.setswitchinterval(_SWITCH_SECONDS)
-    gc.freeze()  # or each full collection would walk every imported module, in mid-request
     with listener, supervised_workers(settings, settings.workers):
+        gc.freeze()  # or each full collection would walk every imported module, in mid-request
         host, port = listener.getsockname()[:2]
         url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         logger.info("Serving. The console is at %s/docs", url, extra={"fields": {"url": url}})

@@ -136,6 +136,7 @@ def limits() -> bool:
         with serving_lundberg(**settings) as client:
             for process in psutil.Process().children():
                 process.rlimit(psutil.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+            client.get("/ready")  # opens the job database, as a service with workers has by now
             if settings:  # uses up the one request or job that is allowed
                 client.post(path, content=body(), headers=JSON)
             tries = [timed(client, path, content=body(), headers=JSON) for _ in range(3)]

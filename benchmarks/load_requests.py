@@ -108,9 +108,16 @@ def past_limits() -> Iterator[tuple[str, Json, str, Callable[[], Any]]]:
         "max_data_points": body(_empirical(default("max_data_points") + 1)),
         "max_groups": body(individual(default("max_groups") + 1)),
         "max_matrix_size": body(individual(1, rows, copula=matrix)),
-        "max_operations": body(work),
+        "max_operations (a large body, so a process must start)": body(work),
     }
     yield from ((setting, {}, "/v1/premiums", sent) for setting, sent in on_premiums.items())
+    study = {
+        "portfolio": individual(1, 10)["portfolio"],
+        "principle": QUANTILES[0],
+        "copulas": [{"family": family} for family in ("clayton", "gumbel", "frank", "joe")],
+        "taus": [step / 1000 for step in range(1, 1000)],
+    }
+    yield "max_operations", {}, "/v1/studies/dependence", body(study)
     scenarios = w1() | {"scenarios": default("max_scenarios") + 1}
     yield "max_scenarios", {}, "/v1/simulations", body(scenarios)
     yield "max_queued_jobs", {"max_queued_jobs": 1}, "/v1/simulations", body(LONG_JOB)

@@ -25,7 +25,7 @@ _API_KEY = {
 
 
 def complete_openapi(app: FastAPI) -> None:
-    """The document is built when it is first asked for."""
+    """Make `app.openapi()` give the whole document, built once."""
     generate = app.openapi
     completed: dict[str, Any] = {}
 

@@ -36,6 +36,8 @@ def test_an_example_succeeds_as_the_console_shows_it(client, document, file):
     assert example == json.loads(file.read_bytes())
     response = client.post(path, json=example)
     assert response.is_success, response.text
+    if response.status_code == 202:
+        client.delete(response.headers["location"])
     schema = json_content(operation["responses"][str(response.status_code)])["schema"]
     jsonschema_rs.validate(schema | {"components": document["components"]}, response.json())
 
