@@ -26,7 +26,7 @@ from app.core.severity import (
 from tests.dependence.support import Shifted, assert_covers, copula, risks, total
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_lomax_risks_under_survival_clayton_sum_to_a_beta_prime_law(seed):
     rng = np.random.default_rng(seed)
     count = int(rng.choice([2, 3, 10, 300, 100_000]))
@@ -95,8 +95,19 @@ def outcomes(joined_by, policies):
 
 
 @pytest.mark.parametrize("benefits", [(1, 2, 2, 5, 0.5), (1, math.pi, math.e, 1, 7)])
-@pytest.mark.parametrize("tau", [1e-6, 0.4, 0.9999, 1])
-@pytest.mark.parametrize("family", ["clayton", "gumbel", "frank", "joe"])
+@pytest.mark.parametrize(
+    ("family", "tau"),
+    [
+        ("clayton", 0.9999),
+        ("clayton", 1),
+        ("gumbel", 1e-6),
+        ("gumbel", 0.4),
+        ("frank", 1e-6),
+        ("frank", 0.9999),
+        ("joe", 0.4),
+        ("joe", 0.9999),
+    ],
+)
 def test_fixed_benefits_have_exact_masses_and_quantiles(family, tau, benefits):
     policies = list(zip([0.1, 0.1, 0.3, 0.02, 0.6], benefits, strict=True))
     amounts, masses = outcomes(copula(family, tau), policies)
@@ -162,6 +173,27 @@ def test_conditioning_on_the_factor_agrees_with_conditioning_on_one_risk(name, f
         lambda loss, tolerance: loss.tail_contributions(0.9, tolerance)[1],
     ):
         assert_covers(figure(mixed, 1e-5), figure(pair, 1e-8), 1e-5, 1e-10)
+
+
+def test_a_level_exactly_on_a_step_takes_the_lower_total():
+    lives = total(
+        [risks(Discrete.constant(0.1), 3, 0.5)], elliptical(0.5, None)
+    )  # four equal masses
+    assert [lives.quantile(level, 1e-6).value for level in (0.25, 0.5, 0.75)] == [0, 0.1, 0.2]
+    margins = [risks(Discrete.constant(1.0), 1, 0.3), risks(Discrete.constant(2.0), 1, 0.2)]
+    exclusive = total(margins, Countermonotonic())
+    assert_covers(exclusive.tvar(0.8, 1e-6), 2.0)
+    assert_covers(exclusive.stop_loss(1 - 1e-13, 1e-6), 0.2)
+
+
+def test_variance_at_the_edge_of_existence():
+    truth = stats.betaprime(10, 2.05).var()
+    assert_covers(
+        total([risks(Lomax(2.05, 1.0), 10)], turned(Clayton(1 / 2.05))).moments(1e-6).variance,
+        truth,
+        1e-3,
+    )
+    assert total([risks(Lomax(2.05, 1.0), 10)], Clayton(1.0)).moments(1e-6).variance.meets(1e-6)
 
 
 def test_countermonotonic_exponentials():

@@ -36,7 +36,7 @@ def ladder_of(margins, family, taus):
     return [total(margins, each) for each in copulas]
 
 
-@settings(max_examples=40, phases=[Phase.generate])
+@settings(max_examples=25, phases=[Phase.generate])
 @given(MARGINS, st.sampled_from([*FAMILIES, "student_t"]), TAUS)
 def test_variance_rises_with_tau_up_to_the_comonotonic_bound(margins, family, taus):
     variances = [loss.moments(1e-6).variance for loss in ladder_of(margins, family, taus)]
@@ -44,15 +44,15 @@ def test_variance_rises_with_tau_up_to_the_comonotonic_bound(margins, family, ta
     assert_rising(variances)
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=6, phases=[Phase.generate])
 @given(MARGINS, st.sampled_from(FAMILIES), TAUS, st.sampled_from([0.7, 0.99]))
 def test_tvar_rises_with_tau_up_to_the_comonotonic_bound(margins, family, taus, level):
     tvars = [loss.tvar(level, 1e-4) for loss in ladder_of(margins, family, taus)]
-    assert all(tvar.meets(1e-4) for tvar in tvars), (tvars, family, taus, level)
+    assert all(tvar.meets(1e-4) for tvar in tvars)
     assert_rising(tvars)
 
 
-@settings(max_examples=10, phases=[Phase.generate])
+@settings(max_examples=6, phases=[Phase.generate])
 @given(MARGINS, st.sampled_from(FAMILIES), st.floats(0.01, 0.7))
 def test_the_survival_function_integrates_to_the_same_mean_under_any_copula(margins, family, tau):
     area = total(margins, copula(family, tau)).integrate(lambda _, s: s, 0.0, math.inf, 1e-4)

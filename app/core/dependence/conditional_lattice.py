@@ -24,7 +24,7 @@ from app.core.quadrature import edges_within, rule_between
 FactorAt = Callable[[np.ndarray], Factor]
 """The factor for some of a batch of values, given by their places: a t copula has their scales."""
 
-_LOWEST_CUT = -28.0
+_LOWEST_CUT = -23.0
 _MOST_CUTS = 250
 _MOST_ENTRIES = 50_000
 _VANISHING = -45.0

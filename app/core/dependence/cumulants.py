@@ -66,25 +66,32 @@ def cross_covariances(
     The copula has a single factor, or the margins are two risks.
     """
     own, counts = own_variances(margins), np.array([margin.count for margin in margins])
+    shares = counts * np.sqrt(own / counts) / comonotonic_deviation(margins)
     allowed = tolerance * own.sum() / 4
+
+    def summed(given: Conditioning) -> tuple[Array, Array]:
+        def products(values: Array) -> Array:
+            shifts = given.expectations(values)[..., 0].T
+            return counts * shifts * ((shifts @ counts)[:, None] - shifts)
+
+        floor, most = allowed * shares, _most_panels(margins)
+        return integrate(products, given.edges(), given.rule, tolerance / 4, floor, most)
+
     depth, missed = depth_for(margins, 2, allowed / 10)
     given = _conditioning(margins, copula, 1.0, 1, depth, budget)
-
-    def products(values: Array) -> Array:
-        shifts = given.expectations(values)[..., 0].T
-        return counts * shifts * ((shifts @ counts)[:, None] - shifts)
-
-    shares = counts * np.sqrt(own / counts) / comonotonic_deviation(margins)
-    values, errors = integrate(
-        products, given.edges(), given.rule, tolerance / 4, allowed * shares, _most_panels(margins)
-    )
+    values, errors = summed(given)
+    beyond = shares * missed
+    if missed > allowed:
+        # The bound is the comonotonic tail's. This copula's own tail falls at least as fast.
+        nearer, more = depth_for(margins, 2, 10 * missed)
+        inner, inner_errors = summed(_conditioning(margins, copula, 1.0, 1, nearer, budget))
+        if more > 2 * missed:
+            last = np.abs(values - inner) + errors + inner_errors
+            beyond = np.minimum(beyond, 2 * last * missed / (more - missed))
     if isinstance(given, GivenFirst):  # Such copulas have edges, at which their laws are rough.
-        rougher, given = values, replace(given, order=12)
-        values, errors = integrate(
-            products, given.edges(), given.rule, tolerance / 4, allowed * shares
-        )
+        rougher, (values, errors) = values, summed(replace(given, order=12))
         errors += np.abs(rougher - values) / 2
-    return Figures(values, errors + shares * missed + INNER_ERROR * (own + np.abs(values)))
+    return Figures(values, errors + beyond + INNER_ERROR * (own + np.abs(values)))
 
 
 def _central_moments(powers: Array, counts: Array) -> Array:

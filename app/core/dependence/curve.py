@@ -14,7 +14,8 @@ from app.core.dependence.curve_integral import integrate_curve
 from app.core.dependence.joined import JUST_BELOW, JoinedSum
 from app.core.estimate import PROBABILITY_FLOOR, QUADRATURE, Estimate
 
-_FINEST = 1e-12
+_FINEST = 1e-13
+_AT_STEP = STEP_ALLOWANCE / 10
 
 
 class CurveSum(JoinedSum):
@@ -63,7 +64,7 @@ class CurveSum(JoinedSum):
         return self._step_at(amount)
 
     def _step_at(self, amount: float) -> Estimate:
-        values, errors = self.clipped_survivals(amount * np.array([JUST_BELOW, 1]), _FINEST, 1e-12)
+        values, errors = self.clipped_survivals(amount * np.array([JUST_BELOW, 1]), 1e-12, 1e-12)
         error = float(errors.sum()) + 1e-11 * (not self.is_discrete)
         return Estimate(float(values[0] - values[1]), error, self.method).clipped(0.0, 1.0)
 
@@ -105,6 +106,9 @@ class CurveSum(JoinedSum):
                 reached = (befores - doubt > at_step) & (afters + doubt <= at_step)
                 if (reached := reached & (befores - afters > 1e-11 * befores)).any():
                     return Estimate(float(steps[reached][0]), 0.0, self.method)
+                if asked > _AT_STEP and (np.abs(afters - at_step) <= doubt).any():
+                    asked = _AT_STEP  # The level may lie exactly on a step.
+                    continue
             target = at_step if self.is_discrete else beyond
             below, above = values - errors > target, values + errors <= target
             width = high - low
@@ -149,7 +153,7 @@ class CurveSum(JoinedSum):
         mean = self.mean(tolerance)
         if not mean.exists or amount <= self.lower:
             return mean - amount
-        if amount >= self.upper:
+        if amount * (1 + SAME_AMOUNT) >= self.upper:
             return Estimate(0.0)
         return self._excess(amount, tolerance).clipped(max(mean.value - amount, 0.0), mean.value)
 

@@ -81,7 +81,7 @@ class Exchangeable(JoinedSum):
     def _all_cuts(self, depth: float) -> Array | None:
         if self.is_discrete or self.copula.is_independent:
             return np.empty(0)
-        low, high = self.scorer.edges(26.0)[0], self.scorer.edges(depth - 12)[-1]
+        low, high = self.scorer.edges(26.0)[0], self.scorer.edges(depth - 16)[-1]
         count = 2 + int((high - low) / min(self.scorer.width, 1.0))
         if count > 2000:
             return None
@@ -93,7 +93,7 @@ class Exchangeable(JoinedSum):
             values, scales = (
                 each.ravel() for each in np.meshgrid(values, self.factor.scale(mixings))
             )
-        cuts = cut_levels(at_scales(self.factor, scales), values, depth)
+        cuts = cut_levels(at_scales(self.factor, scales), values, depth - 14)
         return cuts if len(cuts) <= _MOST_FIXED_CUTS * (1 + (self.slices > 1)) else None
 
     def rough_quantile(self, level: float) -> float:

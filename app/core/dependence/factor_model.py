@@ -30,6 +30,7 @@ from app.core.tail import Tail
 
 _STENCIL_REACH = 24
 _USUAL_NODES = 120
+_LARGEST_USUAL_SIZE = 1 << 16
 
 
 class FactorModel(LatticeModel):
@@ -81,6 +82,7 @@ class FactorModel(LatticeModel):
         margins = self.total.margins
         separate = sum(not each.is_benefit for each in self.total.atom_masses)
         each = (separate + 1) * (3 * size + 500) + 30 * len(margins)
+        each *= max(size / _LARGEST_USUAL_SIZE, 1.0) ** 3  # Every panel holds a whole lattice.
         # What the engine asks for a size of 4096 is the cost of its first three lattices.
         return each * _USUAL_NODES * self.total.slices / (4 if size == 4096 else 1)
 
@@ -142,6 +144,8 @@ class FactorModel(LatticeModel):
     def _spectra(self, grid: Grid) -> tuple[Spectrum, Spectrum]:
         """The whole law and its atoms, from the same nodes, so that the atoms cancel exactly."""
         if grid not in self._found:
+            # The engine has charged the estimate of `cost`; the mixture charges what it does.
+            self.total.budget.spend(-self.cost(grid.size))
             self._found = {grid: self._mixed_spectra(grid)}
         return self._found[grid]
 

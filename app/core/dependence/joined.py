@@ -145,7 +145,7 @@ class JoinedSum(LossDistribution):
 
     @cached_property
     def shape(self) -> Shape:
-        variance, third, fourth = self._variance(1e-5), *self._if_independent[2:]
+        variance, third, fourth = self._variance(1e-3), *self._if_independent[2:]
         if not third.exists:
             return third, fourth
         if variance.value <= variance.error:

@@ -63,6 +63,10 @@ class PairSum(CurveSum):
 
     def _excess(self, amount: float, tolerance: float) -> Estimate:
         """E (S; S > x) − x P(S > x), which cancel in part."""
+        # Within rounding of an atom, the parts could disagree on which side of it they are.
+        near = self.kinks(amount * (1 - 1e-11), amount * (1 + 1e-11), 3)
+        moved = float(near[-1]) - amount if near is not None and len(near) else 0.0
+        amount += moved
         amounts, asked = np.array([amount]), tolerance / 100
         for _ in range(3):
             (value,), (error,) = self.survivals(amounts, asked, 0.0)
@@ -71,7 +75,7 @@ class PairSum(CurveSum):
             if found.meets(tolerance):
                 break
             asked = max(asked / 1000, 1e-13)
-        return found
+        return found + Estimate(0.0, abs(moved))
 
 
 class _GivenFirst:

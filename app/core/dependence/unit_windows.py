@@ -97,6 +97,7 @@ class UnitWindows:
 
     def _batches(self, chosen: Array, sizes: Array) -> Iterator[tuple[np.ndarray, int]]:
         for size in np.unique(sizes[chosen]).astype(int).tolist():
+            self.budget.require(100 * size, "The exact law of so many units")
             places = np.flatnonzero(chosen & (sizes == size))
             load = len(places) * (size + 10 * len(self.margins))
             for batch in np.array_split(places, min(math.ceil(load / _MOST_ENTRIES), len(places))):
