@@ -10,10 +10,11 @@ CLOSED_FORM = "closed_form"
 QUADRATURE = "quadrature"
 RECURSION = "recursion"
 FFT = "fft"
+FOURIER = "fourier_inversion"
 MONTE_CARLO = "monte_carlo"
 
 # A figure made of several takes the method that ranks last; approximations rank after these.
-_RANK = {CLOSED_FORM: 0, QUADRATURE: 1, RECURSION: 2, FFT: 3, MONTE_CARLO: 4}
+_RANK = {CLOSED_FORM: 0, QUADRATURE: 1, RECURSION: 2, FFT: 3, FOURIER: 4, MONTE_CARLO: 5}
 
 PROBABILITY_FLOOR = 1e-10
 """The absolute error that is good enough for any probability."""

@@ -27,7 +27,7 @@ class EstimateOut(Output):
     )
     method: str = Field(
         description="How it was computed: `closed_form`, `quadrature`, `recursion`, `fft`, "
-        "`monte_carlo` or the name of an approximation."
+        "`fourier_inversion`, `monte_carlo` or the name of an approximation."
     )
     reason: str | None = omitted_if_none("Why there is no figure. Given when `value` is null.")
 

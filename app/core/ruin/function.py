@@ -9,8 +9,6 @@ from app.core.arrays import Array
 from app.core.estimate import CLOSED_FORM, PROBABILITY_FLOOR, Estimate
 from app.core.severity import Severity
 
-FOURIER = "fourier_inversion"
-
 
 def allowed_error(values: Array, tolerance: float) -> Array:
     """The floor follows a fine tolerance down, for figures read off small probabilities."""

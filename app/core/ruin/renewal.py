@@ -12,8 +12,9 @@ import numpy as np
 
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
+from app.core.estimate import FOURIER
 from app.core.quadrature import graded, panel_rule
-from app.core.ruin.function import FOURIER, Curve, RuinFunction, sensitivity, typical_claim
+from app.core.ruin.function import Curve, RuinFunction, sensitivity, typical_claim
 from app.core.ruin.inversion import (
     ALIASING,
     DAMPING,

@@ -16,8 +16,9 @@ import numpy as np
 from app.core.arrays import Array, ComplexArray
 from app.core.atoms import Atoms
 from app.core.budget import Budget
+from app.core.estimate import FOURIER
 from app.core.quadrature import PANEL_POINTS, edges_within, graded, panel_rule
-from app.core.ruin.function import FOURIER, Curve, RuinFunction, sensitivity
+from app.core.ruin.function import Curve, RuinFunction, sensitivity
 from app.core.ruin.inversion import (
     ALIASING,
     DAMPING,
