@@ -63,8 +63,8 @@ def adding_up_to(whole: Estimate, parts: list[Estimate]) -> list[Estimate]:
     """Share what the parts miss of the whole in proportion to their errors, which grow by it."""
     if not all(part.exists for part in parts):
         return parts
-    weights = np.array([part.error + 1e-16 * abs(part.value) + 1e-300 for part in parts])
-    shifts = (whole.value - sum(part.value for part in parts)) * (weights / weights.sum())
+    weights = np.array([part.error + 1e-16 * abs(part.value) for part in parts])
+    shifts = (whole.value - sum(part.value for part in parts)) * (weights / (weights.sum() or 1.0))
     return [
         replace(part, value=part.value + shift, error=part.error + abs(shift))
         for part, shift in zip(parts, shifts.tolist(), strict=True)

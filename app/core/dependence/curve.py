@@ -122,7 +122,7 @@ class CurveSum(JoinedSum):
             stepping = steps is not None and len(steps) > 0
             if (settled and not (self.is_discrete or stepping)) or stalled > 1:
                 break
-            if not self.budget.affords(0) and high < 2 * low:
+            if not self.budget.affords(0) and high < 1.001 * low:
                 break
             reach = min(max(abs(guess - last), (high - low) / 50) / 30, (high - low) / 4)
             reach = max(reach, tolerance * guess / 2) if not settled else (high - low) / 4

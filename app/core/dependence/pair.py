@@ -114,7 +114,7 @@ class _GivenFirst:
 
     def _logits(self, levels: Array, amounts: Array) -> tuple[Array, Array]:
         """The first loss at these levels, and the logit of P(sum ≤ amount | level)."""
-        self.budget.spend(2e4 + 60 * levels.size)
+        self.budget.spend(2e4 + 20 * levels.size)
         first = self.first.amounts(levels)
         rest = amounts - first
         logits = self.copula.conditional(levels, self.second.levels(np.maximum(rest, 0.0)))

@@ -124,6 +124,12 @@ class Tabulation:
         slopes = np.maximum(
             [logits[0, 3] - logits[0, 0], logits[-1, -1] - logits[-1, -4]] / widths, 1e-3
         )
+        # Where the last piece holds a step or a gap, the slope over a longer stretch is the truer.
+        back = max(
+            int(np.searchsorted(np.maximum.accumulate(logits[:, 0]), logits[-1, -1] - 3)) - 1, 0
+        )
+        longer = max((logits[-1, -1] - logits[back, 0]) / (edges[-1] - edges[back]), 1e-3)
+        slopes[1] = np.clip(slopes[1], 0.7 * longer, 2 * longer)
         return LineLaw(
             self._extended(edges, logits, slopes, False),
             self._extended(edges, logits - margins, slopes, True),
