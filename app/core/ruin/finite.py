@@ -16,10 +16,9 @@ import numpy as np
 from app.core.arrays import Array, ComplexArray
 from app.core.atoms import Atoms, common_unit
 from app.core.budget import Budget
-from app.core.estimate import RECURSION
+from app.core.estimate import FOURIER, RECURSION
 from app.core.quadrature import edges_within, graded
 from app.core.ruin.function import (
-    FOURIER,
     Curve,
     RuinFunction,
     allowed_error,
