@@ -13,11 +13,11 @@ from app.formats.tables.options import quoted
 from app.schemas.imports import USUAL_NAMES, ImportRequest, ImportResponse
 from app.schemas.limits import check_limit
 from app.schemas.quantities import LARGEST_AMOUNT, SMALLEST_AMOUNT
-from app.services.uploads import read_upload, require_rows, table_report
+from app.services.uploads import read_upload, require_rows, table_report, unit_notices
 
 _PER_UNIT = {"fraction": 1, "percent": 100, "per_mille": 1000}
 _NAMES_A_RATE_UNIT = re.compile(r"[%‰]|per.?(cent|mille|thousand|1.?00)|pct", re.IGNORECASE)
-_NAMES_A_MULTIPLE = re.compile(r"000|thousand|million|\b(k|m|mln|tys|[km]eur)\b", re.IGNORECASE)
+_FORMATTED = "A workbook's cell that is formatted to show 0.5% holds the `fraction` 0.005."
 _NAME_LENGTH = 200
 _MOST_POLICIES = 10**12
 
@@ -28,7 +28,8 @@ def import_portfolio(request: ImportRequest, content: bytes) -> ImportResponse:
         request, content, [amount, probability, count, None if request.ignore_names else name]
     )
     table.require_numbers(amount)
-    table.require_numbers(probability)
+    table.refuse_percentages(amount)
+    table.require_numbers(probability, is_rate=True)
     counts = _counts(table, count)
     require_rows(table, 1, amount)
     sums = table.numbers[amount]
@@ -71,12 +72,8 @@ def _counts(table: Table, column: Column) -> Array:
         return np.ones(table.rows_read)
     counts = table.numbers[column]
     blank = table.blanks(column)
-    if (assumed := np.flatnonzero(blank & table.kept)).size:
-        detail = (
-            f"{assumed.size:,} row(s), first row {table.row_number(assumed[0])}, have no count, "
-            "and were each taken for one policy."
-        )
-        table.notices.append(Notice("blank_counts", detail))
+    assumed = np.flatnonzero(blank & table.kept)
+    table.warn("blank_counts", assumed, "have no count, and were each taken for one policy.")
     counts[blank] = 1.0
     table.require_numbers(column)
     is_whole = (counts == np.floor(counts)) & (counts <= _MOST_POLICIES)
@@ -86,18 +83,23 @@ def _counts(table: Table, column: Column) -> Array:
 
 def _probabilities(table: Table, column: Column, unit: str | None) -> Array:
     values = table.numbers[column]
-    marked = {cell for cell in set(table.cells[column]) if re.search("[%‰％]", str(cell))}
-    is_bare = np.array([cell not in marked for cell in table.cells[column]])
+    is_bare = ~table.percentages[column]
+    bare, marked = values[is_bare & table.kept], values[~is_bare & table.kept]
+    if unit is None and bare.size:
+        if _NAMES_A_RATE_UNIT.search(table.names[column]):
+            raise _unit_in_doubt(table, column, "its name gives a unit that its cells do not show")
+        if marked.size and bare.max() > 10 * marked.max():
+            raise _unit_in_doubt(table, column, "its largest cells lack the % or ‰ of the others")
     if (
-        unit is None
-        and _NAMES_A_RATE_UNIT.search(table.names[column])
-        and is_bare[table.kept].any()
+        table.header.grid.sheet
+        and unit in ("percent", "per_mille")
+        and bare.size > 0
+        and bare.max() <= 1
     ):
-        raise InvalidModelError(
-            f"Column {quoted(table.names[column])} is ambiguous: its name gives a unit that its "
-            "cells do not show. Set `probability_unit` to `percent`, `per_mille` or `fraction`.",
-            "probability_unit",
+        detail = (
+            f"The largest probability was read as {bare.max() / _PER_UNIT[unit]:.6g}. {_FORMATTED}"
         )
+        table.notices.append(Notice("probabilities_scaled", detail))
     values = np.where(is_bare, values / _PER_UNIT[unit or "fraction"], values)
     table.refuse(
         values > 1,
@@ -106,6 +108,15 @@ def _probabilities(table: Table, column: Column, unit: str | None) -> Array:
         "`probability_unit`.",
     )
     return values
+
+
+def _unit_in_doubt(table: Table, column: Column, cause: str) -> InvalidModelError:
+    hint = f" {_FORMATTED}" if table.header.grid.sheet else ""
+    return InvalidModelError(
+        f"Column {quoted(table.names[column])} is ambiguous: {cause}. Set `probability_unit` to "
+        f"`percent`, `per_mille` or `fraction`.{hint}",
+        "probability_unit",
+    )
 
 
 def _check_size(groups: Counter[tuple[str, float, float]], *, has_names: bool) -> None:
@@ -131,7 +142,4 @@ def _notices(table: Table, amount: Column, count: Column) -> list[Notice]:
             f"({', '.join(map(quoted, unused[:20]))}) counts policies, name it in `count_column`."
         )
         notices.append(Notice("no_count_column", detail))
-    if _NAMES_A_MULTIPLE.search(table.names[amount]):
-        detail = f"Sums insured, and so premiums, are in the unit of {quoted(table.names[amount])}."
-        notices.append(Notice("amounts_not_scaled", detail))
-    return notices
+    return notices + unit_notices(table, amount)

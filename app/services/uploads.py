@@ -1,5 +1,6 @@
 """Reads an upload as a request describes it, and reports what was read."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -7,12 +8,16 @@ from typing import Any
 from app.core.budget import Notice
 from app.core.errors import InvalidModelError
 from app.formats.tables import Column, ReadOptions, Table, TableLimits, read_table
+from app.formats.tables.options import quoted
 from app.schemas.base import WarningOut
 from app.schemas.uploads import MOST_LISTED_ROWS, LeftOutRow, TableRequest, TableSource
 from app.settings import get_settings
 
 _MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MARK_NAMES = {mark: name for name, mark in _MARKS.items()}
+_NAMES_A_MULTIPLE = re.compile(
+    r"(?<!\d)(1.?)?000|thousand|million|\b(k|mn?|mln|mio|tys|tsd|[kmt]eur)\b", re.IGNORECASE
+)
 
 
 def named_column(field: str, name: str | None, *, numeric: bool = True) -> Column | None:
@@ -40,6 +45,12 @@ def require_rows(table: Table, fewest: int, column: Column) -> None:
             f"The table has {usable} usable row(s), and needs at least {fewest}.{left_out}",
             *column.field,
         )
+
+
+def unit_notices(table: Table, amounts: Column) -> list[Notice]:
+    name = table.names[amounts]
+    detail = f"Amounts, and so premiums, are in the unit of {quoted(name)}."
+    return [Notice("amounts_not_scaled", detail)] if _NAMES_A_MULTIPLE.search(name) else []
 
 
 def table_report(table: Table, notices: Iterable[Notice]) -> dict[str, Any]:

@@ -62,11 +62,26 @@ def test_a_unit_in_the_name_of_the_probabilities_must_be_confirmed():
     assert groups(imported(content, probability_unit="percent")) == [(None, 1, 0.005, 10)]
 
 
+def test_a_workbook_may_hold_fractions_that_it_shows_as_percentages():
+    content = workbook(A=[["q %", "Amount"], [0.005, 10]])
+    with pytest.raises(InvalidModelError, match="formatted to show"):
+        imported(content)
+    assert "read as 5e-05" in imported(content, probability_unit="percent").warnings[0].detail
+
+
+def test_a_total_weighted_by_the_counts_is_left_out_whatever_its_label():
+    rows = "name,q,amount,count\na,0.01,1000,10\nb,0.02,2000,20\n"
+    assert imported(rows + "Portfolio,0.0167,50000,30").sum_insured == 50_000
+    assert imported(rows + "c,0.03,3000,30").sum_insured == 140_000
+
+
 @pytest.mark.parametrize(
     ("content", "field", "words"),
     [
         ("q,amount\n0.1,5\n1.5,5\n", "claim_probability_column", "row 3"),
         ("q,amount,count\n0.1,5,2.5\n", "count_column", "whole number"),
+        ("q,amount\n0.5%,5\n0.7,5\n", "probability_unit", "lack the %"),
+        ("q,amount\n0.1,80%\n", "sum_insured_column", "percentage"),
         ("q,cover\n0.1,5\n", "sum_insured_column", "'q', 'cover'"),
         ("q,amount\n0,5\n", "sum_insured_column", "1 zero"),
     ],

@@ -42,9 +42,10 @@ class Header:
     def position(self, column: Column) -> int | None:
         hits = self.matches(column)
         if len(hits) > 1:
+            names = ", ".join(quoted(self.names[at]) for at in hits[:5])
             places = " or ".join(f"#{at + 1}" for at in hits[:5])
             raise InvalidModelError(
-                f"More than one column is named {quoted(self.names[hits[0]])}. Set "
+                f"More than one column matches: {names}. Set "
                 f"`{column.field[0]}` to the position of the right one: {places}.",
                 *column.field,
             )
@@ -147,4 +148,4 @@ def _folded(name: str) -> str:
 
 
 def _without_unit(name: str) -> str:
-    return _folded(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name))
+    return _folded(re.sub(r"[(\[][^()\[\]]*[)\]]$|[%‰]$", "", name))

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.errors import InvalidModelError
-from app.formats.tables.options import Cell, quoted
+from app.formats.tables.options import Cell, Mask, quoted
 from app.formats.tables.spelling import TO_SHAPE, Spelling, normalised, spelling
 
 SEPARATOR_NAMES = {".": "point", ",": "comma"}
@@ -105,6 +105,13 @@ class NumberColumn:
                 values[block] = list(map(value, self._cells[block], texts, shapes))
         values[~np.isfinite(values)] = math.nan
         return values
+
+    def percentages(self) -> Mask:
+        """The cells that are numbers with a per cent or per mille sign."""
+        marked = {shape for shape, form in self._spellings.items() if form.power}
+        if not marked:
+            return np.zeros(len(self._cells), dtype=bool)
+        return np.array([shape in marked for _, _, shapes in self._blocks() for shape in shapes])
 
     def _blocks(self) -> Iterator[tuple[int, list[str], list[str]]]:
         """Texts and their shapes, made a block at a time by a few calls on one long string."""

@@ -3,6 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
 Cell = str | float
 """Text as it was typed, or the number in a workbook's numeric cell."""
 Row = list[Cell]

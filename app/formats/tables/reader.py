@@ -2,8 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from app.formats.tables.delimited import text_grids
 from app.formats.tables.encodings import detect_encodings
 from app.formats.tables.header import Header, filled, find_header, unknown_column
 from app.formats.tables.numbers import SEPARATOR_NAMES, NumberColumn
-from app.formats.tables.options import Cell, Column, ReadOptions, Row, TableLimits, quoted
+from app.formats.tables.options import Column, ReadOptions, TableLimits, is_blank, quoted, shown
+from app.formats.tables.rows import collect_cells, refuse_bare_thousands
 from app.formats.tables.table import Table
 from app.formats.tables.totals import TotalsFinder
 from app.formats.tables.workbook import is_workbook, sheet_grids
@@ -36,9 +36,14 @@ def read_table(
     _refuse_shared_columns(header, positions)
     totals = TotalsFinder(header.grid.head[header.row :])
     names = {column: header.names[at] or f"#{at + 1}" for column, at in positions.items()}
-    table = Table(header, names, _collect(header, positions, totals, limits), rival_encoding=rival)
+    table = Table(
+        header, names, collect_cells(header, positions, totals, limits), rival_encoding=rival
+    )
+    if options.delimiter is None:
+        refuse_bare_thousands(header, positions)
     _read_numbers(table, options.decimal_separator)
     _leave_out_totals(table, totals, columns[0])
+    _note_second_table(table, columns[0])
     return table
 
 
@@ -93,81 +98,20 @@ def _refuse_shared_columns(header: Header, positions: dict[Column, int]) -> None
             )
 
 
-def _collect(
-    header: Header, positions: dict[Column, int], totals: TotalsFinder, limits: TableLimits
-) -> dict[Column, list[Cell]]:
-    cells: dict[Column, list[Cell]] = {column: [] for column in positions}
-    widths = Counter(len(row) for row in header.grid.head[header.row :] if row)
-    usual_width = max(widths, key=widths.__getitem__, default=0)
-    count = last_filled = 0
-    for rows in _data_chunks(header):
-        if header.grid.delimiter and max(map(len, rows)) > len(header.names):
-            _refuse_split_cells(header, rows, count, usual_width)
-        totals.scan(rows, count)
-        ending = next((at for at in range(len(rows), 0, -1) if filled(rows[at - 1])), 0)
-        last_filled = count + ending if ending else last_filled
-        count += len(rows)
-        if count > limits.rows:
-            raise InvalidModelError(
-                f"The table has more than {limits.rows:,} rows, the limit (LUNDBERG_MAX_ROWS).",
-                "file",
-            )
-        for column, at in positions.items():
-            cells[column] += [row[at] if len(row) > at else "" for row in rows]
-    if not last_filled:
-        raise InvalidModelError(
-            f"The table has no rows below its header, row {header.row}.", "file"
-        )
-    for column_cells in cells.values():
-        del column_cells[last_filled:]
-    return cells
-
-
-def _data_chunks(header: Header) -> Iterator[list[Row]]:
-    above = header.row
-    for rows in header.grid.chunks():
-        if rows[above:]:
-            yield rows[above:]
-        above = max(above - len(rows), 0)
-
-
-def _refuse_split_cells(header: Header, rows: list[Row], before: int, usual_width: int) -> None:
-    """A row wider than the header has had a cell cut in two, and its later cells have moved."""
-    width = len(header.names)
-    named = max((at for at, name in enumerate(header.names, 1) if name), default=width)
-    for number, row in enumerate(rows, header.row + before + 1):
-        if len(row) > width and (
-            filled(row[named:]) or (len(row) > usual_width and _has_split_number(header, row))
-        ):
-            raise InvalidModelError(
-                f"Row {number} has {len(row)} cells and the header, row {header.row}, has "
-                f"{width}. A cell that holds the delimiter {header.grid.delimiter!r} must be in "
-                "quotation marks. If the delimiter or the header is another, set `delimiter` or "
-                "`header_row`.",
-                "file",
-            )
-
-
-def _has_split_number(header: Header, row: Row) -> bool:
-    return header.grid.delimiter == "," and any(
-        re.fullmatch(r"\D{0,4}[\d. ]+", str(left)) and re.fullmatch(r"[\d.]+\D{0,4}", str(right))
-        for left, right in pairwise(row)
-    )
-
-
 def _read_numbers(table: Table, declared: str | None) -> None:
     columns = {
         column: NumberColumn(table.names[column], cells, table.row_number(0))
         for column, cells in table.cells.items()
         if column.numeric
     }
-    shown = {column: declared or numbers.shown_separator() for column, numbers in columns.items()}
-    elsewhere = {separator for separator in shown.values() if separator}
+    settled = {column: declared or numbers.shown_separator() for column, numbers in columns.items()}
+    elsewhere = {separator for separator in settled.values() if separator}
     for column, numbers in columns.items():
-        separator = shown[column]
+        separator = settled[column]
         if separator is None and numbers.in_doubt:
             separator = _infer_separator(table, numbers, elsewhere)
         table.numbers[column] = numbers.values(separator or ".")
+        table.percentages[column] = numbers.percentages()
         table.decimal_separator = table.decimal_separator or separator
         if len(numbers.currencies) > 1:
             detail = (
@@ -197,13 +141,39 @@ def _infer_separator(table: Table, numbers: NumberColumn, elsewhere: set[str]) -
 
 
 def _leave_out_totals(table: Table, finder: TotalsFinder, column: Column) -> None:
-    totals, kept = finder.judge(table.numbers[column])
+    others = [numbers for other, numbers in table.numbers.items() if other is not column]
+    verdict = finder.judge(table.numbers[column], others)
     is_total = np.zeros(table.rows_read, dtype=bool)
-    is_total[[index for index in totals if index < table.rows_read]] = True
+    is_total[[index for index in verdict.totals if index < table.rows_read]] = True
     table.leave_out(is_total, "total", column)
-    if kept:
-        detail = (
-            f"{len(kept):,} row(s), first row {table.row_number(kept[0])}, carry a word such as "
-            "'total' but do not add up other rows, and were kept as data."
-        )
-        table.notices.append(Notice("total_label_kept", detail))
+    table.warn(
+        "total_label_kept",
+        verdict.labelled,
+        "carry a word such as 'total' but do not add up other rows, and were kept as data.",
+    )
+    table.warn(
+        "possible_total",
+        verdict.suspects,
+        "add up other rows, perhaps by chance, and were kept as data. Delete any that is a total.",
+    )
+
+
+def _note_second_table(table: Table, column: Column) -> None:
+    """Another header shows as a word of its own below a gap, with numbers under it."""
+    cells, is_number = table.cells[column], ~np.isnan(table.numbers[column])
+    remarks = Counter(cells[index] for index in np.flatnonzero(~is_number))
+    below_gaps = np.flatnonzero(~is_number[:-2] & ~is_number[1:-1] & is_number[2:]) + 1
+    headers = [
+        index
+        for index in below_gaps.tolist()
+        if is_blank(cells[index - 1])
+        and remarks[cells[index]] == 1
+        and re.search(r"[^\W\d]{3}", str(cells[index]))
+        and shown(cells[index], 200).casefold() != table.names[column].casefold()
+    ]
+    table.warn(
+        "second_table",
+        headers,
+        f"look like the header of another table, whose numbers were read as "
+        f"{quoted(table.names[column])} too. Delete any table that does not belong.",
+    )

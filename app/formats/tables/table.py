@@ -3,18 +3,16 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.core.arrays import Array
 from app.core.budget import Notice
 from app.core.errors import InvalidModelError
 from app.formats.tables.header import Header
-from app.formats.tables.options import Cell, Column, is_blank, quoted, shown
-
-Mask = NDArray[np.bool_]
+from app.formats.tables.options import Cell, Column, Mask, is_blank, quoted, shown
 
 _YES = "1 true t yes y x censored tak prawda ja j wahr oui vrai si sí ano pravda"
 _NO = "0 false f no n uncensored nie fałsz nein falsch non faux ne nepravda"
@@ -39,6 +37,8 @@ class Table:
     cells: dict[Column, list[Cell]]
     numbers: dict[Column, Array] = field(default_factory=dict)
     """NaN where a cell holds no number."""
+    percentages: dict[Column, Mask] = field(default_factory=dict)
+    """The cells with a per cent or per mille sign."""
     decimal_separator: str | None = None
     rival_encoding: str | None = None
     """A code page that fits the file as well as the one it was read in."""
@@ -58,6 +58,12 @@ class Table:
         self._verdict_of_row[rows & self.kept] = len(self._verdicts)
         self._verdicts.append((reason, column))
 
+    def warn(self, code: str, rows: Sequence[int] | Array, remark: str) -> None:
+        """Say something of these rows, if there are any."""
+        if len(rows):
+            detail = f"{len(rows):,} row(s), first row {self.row_number(rows[0])}, {remark}"
+            self.notices.append(Notice(code, detail))
+
     def blanks(self, column: Column) -> Mask:
         cells = self.cells[column]
         blank = np.isnan(self.numbers[column])
@@ -65,9 +71,17 @@ class Table:
         return blank
 
     def require_numbers(
-        self, column: Column, *, zero_counts: bool = False, any_sign: bool = False
+        self,
+        column: Column,
+        *,
+        zero_counts: bool = False,
+        any_sign: bool = False,
+        is_rate: bool = False,
     ) -> None:
-        """Leave out the rows that hold no number, or by default no positive one."""
+        """Leave out the rows that hold no number, or by default no positive one.
+
+        Only a rate may be written with a per cent sign in some rows and without in others.
+        """
         values = self.numbers[column]
         self.leave_out(self.blanks(column), "blank", column)
         unreadable = np.isnan(values) & self.kept
@@ -75,6 +89,8 @@ class Table:
             hint = " If the text looks garbled, set `encoding`." if self.rival_encoding else ""
             self.refuse(unreadable, column, f"is not a number, nor are most in that column.{hint}")
         self.leave_out(unreadable, "not_a_number", column)
+        if (self.kept & ~self.percentages[column] & (values != 0)).any() and not is_rate:
+            self.refuse_percentages(column)
         if not any_sign:
             self.leave_out(values < 0, "negative", column)
         if not (any_sign or zero_counts):
@@ -90,6 +106,9 @@ class Table:
                 f"{quoted(self.names[column])} {complaint}",
                 *column.field,
             )
+
+    def refuse_percentages(self, column: Column) -> None:
+        self.refuse(self.percentages[column], column, "is a percentage, where an amount is needed.")
 
     def flags(self, column: Column) -> Mask:
         """Yes or no in each row, where a blank is no."""

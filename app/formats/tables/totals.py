@@ -6,12 +6,22 @@ is a total when it adds up the rows beside it, or when its label stands where da
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from app.core.arrays import Array
 from app.formats.tables.options import Cell, Row, is_blank
+from app.formats.tables.sums import (
+    EXACT,
+    Clues,
+    agrees,
+    footer_length,
+    is_sum,
+    is_weighted_sum,
+    subtotals,
+)
 
 _WORDS = (
     r"(?:(?:grand|sub)[- ]?)?totals?|sum|sum+[ae]|somme|som|totaal|totale|totalt|totaux|razem"
@@ -24,7 +34,22 @@ _STEMS = (
 )
 _EXACT = re.compile(rf"\W{{0,9}}(?:{_WORDS})\W{{0,9}}")
 _PARTIAL = re.compile(rf"\W{{0,9}}(?:{_WORDS})\b.*|.*\b(?:{_WORDS})\W{{0,9}}")
+_STATISTIC = re.compile(
+    r"(?:max|min)(?:imum)?\b|count|number|n\W*$|median|avg|st(?:andar)?d|sd\b|varian|largest"
+    r"|smallest|anzahl|liczba|maks|nombre",
+    re.IGNORECASE,
+)
 _LONGEST_LABEL = 60
+_LONGEST_FOOTER = 10
+
+
+@dataclass(frozen=True)
+class Verdict:
+    totals: list[int]
+    labelled: list[int]
+    """Rows that carry a word such as `total`, but are taken for data."""
+    suspects: list[int]
+    """Rows that add up others, perhaps by chance, and are taken for data."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,14 +94,26 @@ class TotalsFinder:
                 leading = all(map(is_blank, row[:at]))
                 self._labels[index] = Label(exact, leading, at in self._numeric, self._sparse(row))
 
-    def judge(self, amounts: Array) -> tuple[list[int], list[int]]:
-        """The totals, and the rows that carry such a label but are taken for data."""
+    def judge(self, amounts: Array, others: Sequence[Array]) -> Verdict:
+        """`others` are the other columns of numbers that were read."""
         present = np.flatnonzero(~np.isnan(amounts))
         if not present.size:
-            return [], []
-        data = np.nan_to_num(amounts)
+            return Verdict([], [], [])
         with np.errstate(all="ignore"):
-            running = np.concatenate([[0.0], np.cumsum(data)]).tolist()
+            totals, kept = self._judge_labels(amounts, present)
+            totals += self._footer(amounts, present, totals)
+            rows = np.setdiff1d(present, totals, assume_unique=True)
+            more, suspects = _judge_sums(amounts[rows], [other[rows] for other in others])
+        totals += rows[more].tolist()
+        return Verdict(
+            totals,
+            sorted(set(kept) - set(totals)),
+            sorted(set(rows[suspects].tolist()) - {*totals, *kept}),
+        )
+
+    def _judge_labels(self, amounts: Array, present: Array) -> tuple[list[int], list[int]]:
+        data = np.nan_to_num(amounts)
+        running = np.concatenate([[0.0], np.cumsum(data)]).tolist()
         totals: list[int] = []
         kept: list[int] = []
         since, counted = 0, 0.0
@@ -96,23 +133,26 @@ class TotalsFinder:
                 or label.misplaced
                 or is_plain
                 or (label.sparse and label.exact)
-                or (telling and any(_agrees(amount, total, 1e-4) for total in sums))
+                or (telling and any(agrees(amount, total) for total in sums))
             ):
                 totals.append(index)
                 since, counted = index + 1, counted + float(data[index])
             else:
                 kept.append(index)
-        last = int(present[-1])
-        if last not in self._labels and self._adds_up(data, last, running[last] - counted):
-            totals.append(last)
         return totals, kept
 
-    def _adds_up(self, data: Array, last: int, total: float) -> bool:
-        """Whether a last row without a label is the sum of the others."""
-        parts = int(np.count_nonzero(data[:last]))
-        if last in self._last and self._stands_out(self._last[last]):
-            return parts >= 2 and _agrees(data[last], total, 1e-3)
-        return parts >= 5 and _agrees(data[last], total, 1e-4)
+    def _footer(self, amounts: Array, present: Array, totals: list[int]) -> list[int]:
+        ending = present[-_LONGEST_FOOTER:].tolist()
+        above = np.setdiff1d(present[:-_LONGEST_FOOTER], totals, assume_unique=True)
+        rows = [(float(amounts[index]), self._clues(index, index in totals)) for index in ending]
+        footer = ending[len(ending) - footer_length(amounts[above], rows) :]
+        return [index for index in footer if index not in totals]
+
+    def _clues(self, index: int, is_total: bool) -> Clues:
+        if (row := self._last.get(index)) is None:
+            return Clues(is_total)
+        is_named = any(isinstance(cell, str) and _STATISTIC.match(cell.strip()) for cell in row)
+        return Clues(is_total, self._stands_out(row), is_named)
 
     def _stands_out(self, row: Row) -> bool:
         return self._sparse(row) or not all(_starts_with_digit(row[at]) for at in self._numeric)
@@ -125,8 +165,24 @@ def _starts_with_digit(cell: Cell) -> bool:
     return not isinstance(cell, str) or cell.strip()[:1].isdigit()
 
 
-def _agrees(amount: float, total: float, tolerance: float) -> bool:
-    return amount != 0 and math.isclose(amount, total, rel_tol=tolerance)
+def _judge_sums(amounts: Array, others: list[Array]) -> tuple[list[int], list[int]]:
+    """The places of totals without a known label, and of rows that may be such totals."""
+    last = amounts.size - 1
+    if last < 2:
+        return [], []
+    if is_sum(amounts[0], amounts[1:]):
+        return [0], []
+    if any(is_weighted_sum(amounts, counts) for counts in others):
+        return [last], []
+    suspects, is_sure = subtotals(amounts)
+    if is_sure:
+        return suspects, []
+    for place, rest in ((0, slice(1, None)), (last, slice(last))):
+        if agrees(amounts[place], amounts[rest].sum(), EXACT) or any(
+            is_sum(other[place], np.nan_to_num(other[rest])) for other in others
+        ):
+            suspects.append(place)
+    return [], suspects
 
 
 def _labelled_cell(row: Row) -> tuple[int, bool] | None:

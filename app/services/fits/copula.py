@@ -62,7 +62,7 @@ def _read_ranks(request: CopulaFitRequest, content: bytes) -> tuple[Table, Ranks
     columns = [Column(("columns", at), (name,)) for at, name in enumerate(request.columns)]
     table = read_upload(request, content, columns)
     for column in columns:
-        table.require_numbers(column, any_sign=True)
+        table.require_numbers(column, any_sign=True, is_rate=True)
     require_rows(table, _FEWEST_ROWS, columns[0])
     values = [table.numbers[column][table.kept] for column in columns]
     pairs = values[0].size * math.comb(len(columns), 2)

@@ -73,7 +73,7 @@ def _read_counts(request: FrequencyFitRequest, content: bytes) -> tuple[Table, C
     is_whole = (counts == np.floor(counts)) & (counts <= _LARGEST_COUNT)
     table.refuse(~is_whole, count, "is not a whole number of claims, up to a billion.")
     if exposure:
-        table.require_numbers(exposure)
+        table.require_numbers(exposure, is_rate=True)
         exposures = table.numbers[exposure]
         least, most = _EXPOSURE_RANGE
         table.refuse(

@@ -15,7 +15,7 @@ from app.schemas.fits import SeverityFamily, SeverityFitOut, SeverityFitRequest,
 from app.schemas.quantities import LARGEST_AMOUNT, SMALLEST_AMOUNT
 from app.schemas.severity import SeveritySchema
 from app.services.fits.ranking import as_schema, nested, ranked, scores
-from app.services.uploads import named_column, read_upload, require_rows, table_report
+from app.services.uploads import named_column, read_upload, require_rows, table_report, unit_notices
 
 _PLOTTED = 150
 _KOLMOGOROV_1_PERCENT = 1.63
@@ -72,6 +72,7 @@ def _read_losses(request: SeverityFitRequest, content: bytes) -> tuple[Table, Lo
     flag = named_column("censored_column", request.censored_column, numeric=False)
     table = read_upload(request, content, [loss, entry, flag])
     table.require_numbers(loss)
+    table.notices += unit_notices(table, loss)
     amounts = table.numbers[loss]
     out_of_range = (amounts < SMALLEST_AMOUNT) | (amounts > LARGEST_AMOUNT)
     table.refuse(out_of_range, loss, "is not a plausible amount.")
@@ -79,6 +80,8 @@ def _read_losses(request: SeverityFitRequest, content: bytes) -> tuple[Table, Lo
     if entry:
         table.numbers[entry][table.blanks(entry)] = 0.0
         table.require_numbers(entry, zero_counts=True)
+        if not table.percentages[loss].any():
+            table.refuse_percentages(entry)
         truncation = np.maximum(truncation, table.numbers[entry])
     table.leave_out(amounts < truncation, "below_truncation", loss)
     censored = table.flags(flag) if flag else np.zeros(table.rows_read, dtype=bool)
