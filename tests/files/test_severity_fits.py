@@ -175,3 +175,28 @@ def test_any_small_sample_gives_finite_figures_or_a_reason(loss):
     figures = [[fit.aic, fit.kolmogorov_smirnov, fit.anderson_darling] for fit in response.fits]
     assert np.all(np.isfinite(figures))
     assert np.all(np.diff([fit.aic for fit in response.fits]) > -1e-3)
+
+
+@pytest.mark.parametrize(
+    ("amounts", "censored", "maximum"),
+    [([10, 20, 30, 100], [0, 1, 0, 0], 100), ([10, 20, 90, 100], [0, 0, 1, 0], 10 + 80 * 4 / 3)],
+)
+def test_a_censored_uniform_ends_at_the_largest_loss_or_beyond(amounts, censored, maximum):
+    content = as_csv(loss=amounts, open=censored)
+    (fit,) = fit_losses(content, "uniform", censored_column="open").fits
+    assert fit.severity["maximum"] == pytest.approx(maximum)
+
+
+def test_log_gamma_finds_its_peak_or_its_lognormal_limit():
+    """Skewed logarithms are what gives the likelihood a peak."""
+    for seed in range(12):
+        logs = np.random.default_rng(seed).gamma(40, 0.1, 60)
+        response = fit_losses(as_csv(loss=np.exp(logs)), "log_gamma")
+        if stats.skew(logs) > 0.1:
+            height = stats.gamma.logpdf(logs, *stats.gamma.fit(logs)).sum() - logs.sum()
+            shape, rate, scale = parameters(response.fits[0])
+            found = stats.gamma.logpdf(logs, shape, np.log(scale), 1 / rate).sum() - logs.sum()
+            assert response.fits[0].log_likelihood == pytest.approx(found, abs=1e-6)
+            assert found > height - 1e-6
+        elif stats.skew(logs) < 0:
+            assert not response.fits

@@ -157,5 +157,6 @@ def _runaway(start: Parameters, end: Parameters) -> str:
         after = abs(end[name])
         if before and not 1e-3 < after / abs(before) < 1e3:
             moves.append(f"`{name}` {'grows without end' if after > abs(before) else 'nears 0'}")
-    where = " and ".join(moves) or "the parameters near the edge of their range"
-    return f"The search did not converge: the likelihood keeps rising as {where}."
+    if not moves:
+        return "The search did not converge: the likelihood is flat, or highest at a limit."
+    return f"The search did not converge: the likelihood keeps rising as {', '.join(moves)}."

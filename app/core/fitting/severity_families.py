@@ -14,6 +14,10 @@ from app.core import severity
 from app.core.fitting.fit import Parameters
 from app.core.fitting.losses import LossTerms
 from app.core.fitting.maximum import Coordinates
+from app.core.fitting.points import Points
+
+_DEEPEST_SCALE = 100.0
+"""The logarithm of the least loss over a log-gamma scale. Far beyond it, such ratios overflow."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,8 @@ class Summary:
     least: float
     most: float
     """Censored losses included."""
-    any_censored: bool
+    reaches_further: bool
+    """Whether censored losses draw a uniform law's maximum beyond `most`."""
     least_is_given: bool
     """Whether the least loss is just the truncation point."""
 
@@ -37,16 +42,30 @@ class Summary:
     def of(terms: LossTerms) -> "Summary":
         exact = terms.exact
         log_mean = exact.total(np.log) / exact.count
+        least = float(exact.values[0])
+        most = float(terms.censored.values.max(initial=exact.values[-1]))
         return Summary(
             centre=exp(log_mean),
             spread=math.sqrt(exact.total(lambda x: (np.log(x) - log_mean) ** 2) / exact.count),
             mean=float(exact.values @ exact.weights) / exact.count,
             harmonic_mean=exact.count / exact.total(np.reciprocal),
-            least=float(exact.values[0]),
-            most=float(terms.censored.values.max(initial=exact.values[-1])),
-            any_censored=terms.censored.count > 0,
+            least=least,
+            most=most,
+            reaches_further=_rises_beyond(terms, least, most),
             least_is_given=exact.values[0] in terms.truncation.values[:1],
         )
+
+
+def _rises_beyond(terms: LossTerms, least: float, most: float) -> bool:
+    """Whether the uniform likelihood has a positive slope in the maximum, at `most`."""
+    if not terms.censored.count or most in terms.censored.values[-1:]:
+        return terms.censored.count > 0
+
+    def pull(points: Points) -> float:
+        return points.total(lambda x: 1 / (most - np.maximum(x, least)))
+
+    untruncated = terms.exact.count + terms.censored.count - terms.truncation.count
+    return pull(terms.censored) > pull(terms.truncation) + untruncated / (most - least)
 
 
 @dataclass(frozen=True)
@@ -154,7 +173,9 @@ def generalized_pareto(data: Summary, location: float = 0.0) -> Search:
 
 def _log_gamma(data: Summary) -> Search:
     def coordinates(x: np.ndarray) -> Parameters:
-        scale = data.least * exp(-data.spread * exp(x[2]))
+        if (depth := data.spread * exp(x[2])) > _DEEPEST_SCALE:
+            raise OverflowError
+        scale = data.least * exp(-depth)
         shape = (log(data.centre / scale) / data.spread) ** 2 * exp(x[0])
         return {
             "shape": shape,
@@ -178,7 +199,7 @@ def _uniform(data: Summary) -> Search:
     def coordinates(x: np.ndarray) -> Parameters:
         return {"minimum": data.least, "maximum": data.most * (1 + sum(map(exp, x)))}
 
-    starts = [[0.0] if data.any_censored else []]
+    starts = [[0.0] if data.reaches_further else []]
     return Search(severity.Uniform, coordinates, starts, ends=2 - len(starts[0]))
 
 
