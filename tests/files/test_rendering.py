@@ -188,3 +188,16 @@ def test_the_chart_in_the_docs_has_the_figures_of_its_request():
     kept = texts((ROOT / "docs/loss-distribution.svg").read_bytes())
     assert "quantile 0.995: 2,136" in drawn
     assert [text for text in kept if ": " in text] == [text for text in drawn if ": " in text]
+
+
+def test_a_loss_with_few_values_is_drawn_in_steps():
+    portfolio = collective(3, {"family": "constant", "amount": 1})
+    chart = loss_chart(*answered("distributions", portfolio=portfolio), Budget())
+    assert [panel.series[0].style for panel in chart.panels] == ["steps", "steps"]
+
+
+def test_no_curve_joins_pairs_of_capitals():
+    body = json.loads((ROOT / "examples/ruin-probabilities/two-lines-either.json").read_text())
+    body |= {"capital": [[1, 2], [2, 1]], "tolerance": 0.05}
+    chart = ruin_chart(*answered("ruin-probabilities", **body), Budget())
+    assert {series.style for series in chart.panels[0].series} == {"dots"}

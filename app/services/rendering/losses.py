@@ -140,9 +140,11 @@ def _computed_curves(request: Any, marks: dict[str, float], budget: Budget) -> _
     end += 0.03 * (end - low)
     tail = np.geomspace(body[-1], end, _TAIL_POINTS)[1:]
     survival = _survival(loss, np.concatenate([body, tail]))
-    return _Curves(
-        (body, survival[: body.size]), (np.concatenate([body, tail]), survival), loss.is_continuous
-    )
+    # A loss with few values is level between most points, and a slope there would be false.
+    level_share = np.mean(np.abs(np.diff(survival[: body.size])) < 1e-9)
+    style: Style = "steps" if level_share > 1 / 3 and not loss.is_continuous else "line"
+    whole = np.concatenate([body, tail]), survival
+    return _Curves((body, survival[: body.size]), whole, loss.is_continuous, style)
 
 
 def _survival(loss: LossDistribution, amounts: Array) -> Array:

@@ -38,10 +38,12 @@ def ruin_rows(request: Any, response: Any) -> Iterator[Row]:
 
 def ruin_chart(request: Any, response: Any, budget: Budget) -> Chart:
     curve = _curve(request, response, budget)
-    asked = _series(request.capital, response, "dots" if curve else "joined", curve is None)
+    of_pairs = any(isinstance(one, list) for one in request.capital)
+    # Pairs with one total differ in their split, so no curve runs through them.
+    style: Style = "dots" if curve or of_pairs else "joined"
+    asked = _series(request.capital, response, style, curve is None)
     series = [*(_series(*curve, "line", True) if curve else ()), *asked]
     rules, notes = _rules(request, response)
-    of_pairs = any(isinstance(one, list) for one in request.capital)
     within = f"within {figure_text(request.horizon)}" if request.horizon else "at any time"
     axes = "capital of both lines" if of_pairs else "capital", "probability of ruin"
     panels = [Plot("Linear scale", *axes, series, rules, y_floor=0.0)]
@@ -64,11 +66,11 @@ def _series(capital: list[Any], response: Any, style: Style, with_others: bool) 
 
     if not capital:
         return []
-    label = "capitals asked for" if style == "dots" else "probability of ruin"
+    label = "probability of ruin" if with_others else "capitals asked for"
     series = [along(label, response.probabilities, style, 0)]
     if not with_others:
         return series
-    beside: Style = "dashed" if len(capital) > 1 else "dots"
+    beside: Style = "dashed" if len(capital) > 1 and style != "dots" else "dots"
     if response.lundberg_bounds:
         series.append(along("Lundberg's bound", response.lundberg_bounds, beside, 1))
     if response.bounds:
