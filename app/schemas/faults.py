@@ -204,6 +204,7 @@ def _out_of_range(name: str, sent: Any, node: Node) -> str:
     allowed = [words.format(f"{node[key]:.15g}") for key, words in _BOUNDS.items() if key in node]
     sentence = f"{name} must be {' and '.join(allowed)}, not {_shown(sent)}."
     is_fraction = node.get("maximum", node.get("exclusiveMaximum")) == 1
+    is_fraction &= node.get("minimum", 0) <= 0  # An exponent is no percentage.
     if is_fraction and isinstance(sent, int | float) and 1 < sent < 100:
         return f"{sentence} For {sent:.15g}%, write {sent / 100:.15g}."
     return sentence
