@@ -24,13 +24,13 @@ from app.schemas.quantities import (
 
 _FAMILY = "The claim count law."
 _MEAN = "The expected number of claims."
-Size = Annotated[Number, Field(gt=0, le=1e15), at_least(1e-9)]
+Size = Annotated[Number, Field(ge=1e-9, le=1e15)]
 
 
 def _check_overdispersed(mean: float, variance: float) -> None:
     if variance <= mean:
         raise InvalidModelError(
-            f"This law's variance exceeds its mean, here {mean:g}. For a variance equal to the "
+            f"This law's variance must exceed its mean, here {mean:g}. For a variance equal to the "
             "mean use `poisson`, and for a smaller one `binomial`.",
             "variance",
         )
@@ -127,7 +127,7 @@ class LogarithmicFrequency(CheckedSchema):
     """On 1, 2, ...: P(N = k) = −p^k / (k ln(1 − p))."""
 
     family: Literal["logarithmic"] = Field(description=_FAMILY)
-    probability: Annotated[Number, Field(gt=0, le=1 - 1e-9), at_least(1e-4)] | None = Field(
+    probability: Annotated[Number, Field(ge=1e-4, le=1 - 1e-9)] | None = Field(
         None, description="p."
     )
     mean: Annotated[Number, Field(ge=1.0001, le=1000)] | None = Field(None, description=_MEAN)

@@ -9,7 +9,7 @@ from app.core.premiums import principles
 from app.core.premiums.pricing import check_serves
 from app.core.premiums.principles import Principle
 from app.schemas.base import Level, Number, Probability, one_of
-from app.schemas.quantities import Amount, CheckedSchema, PositiveAmount, at_least
+from app.schemas.quantities import Amount, CheckedSchema, PositiveAmount
 
 Approximation = Literal[
     "normal",
@@ -114,8 +114,8 @@ class ProportionalHazardPrinciple(_Principle):
     """∫ P(S > x)^exponent dx."""
 
     principle: Literal["proportional_hazard"] = Field(description=_PRINCIPLE)
-    exponent: Annotated[Number, Field(gt=0, le=1), at_least(0.01)] = Field(
-        description="At most 1, which gives the net premium. The lower, the higher the premium."
+    exponent: Annotated[Number, Field(ge=0.05, le=1)] = Field(
+        description="r, or 1 / ρ in Wang's notation. 1 gives the net premium, and less gives more."
     )
 
 

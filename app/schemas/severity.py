@@ -22,7 +22,6 @@ from app.schemas.quantities import (
     Shape,
     TailIndex,
     Variance,
-    at_least,
     check_weights,
     given,
 )
@@ -86,7 +85,7 @@ class LognormalSeverity(_ByMoments):
     mu: Annotated[Number, Field(ge=-69, le=69)] | None = Field(
         None, description="The mean of the claim's natural logarithm."
     )
-    sigma: Annotated[Number, Field(gt=0, le=20), at_least(1e-6)] | None = Field(
+    sigma: Annotated[Number, Field(ge=1e-6, le=20)] | None = Field(
         None, description="The standard deviation of the claim's natural logarithm."
     )
     parameter_sets = (("mu", "sigma"), ("mean", "variance"))
@@ -101,7 +100,7 @@ class WeibullSeverity(_ByMoments):
     """Survival exp(−(x / scale)^shape)."""
 
     family: Literal["weibull"] = Field(description=_FAMILY)
-    shape: Annotated[Number, Field(gt=0, le=1e6), at_least(0.02)] | None = Field(
+    shape: Annotated[Number, Field(ge=0.02, le=1e6)] | None = Field(
         None, description="Below 1 the tail is heavy; 1 is the exponential law."
     )
     scale: PositiveAmount | None = Field(None, description=_SCALE)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from tests.collective import truths
-from tests.collective.answers import assert_right, codes, collective, distribution, poisson
+from tests.collective.answers import assert_right, codes, collective, distribution, poisson, premium
 
 IG = {"family": "inverse_gaussian", "mean": 3.0, "shape": 1.0}
 
@@ -175,6 +175,58 @@ def test_a_few_policies_with_odd_sums_insured():
         for q, benefit in zip(chances, benefits, strict=True)
     ]
     assert_all_right({"model": "individual", "risks": risks}, truth, [0.5, 0.9, 0.999], [349999.99])
+
+
+@pytest.mark.parametrize(
+    ("amount", "terms", "paid"),
+    [
+        (100_000, {"deductible": 109_900, "inflation": 0.1}, 100),
+        (5000.1, {"deductible": 5000}, 0.1),
+        (1_000_100.3, {"deductible": 1e6}, 100.3),
+        (1e9 + 0.3, {"deductible": 0.1, "limit": 1e9, "side": "retained"}, 0.3),
+    ],
+)
+def test_a_small_payment_from_a_large_claim_stays_on_its_step(amount, terms, paid):
+    portfolio = collective(poisson(2), {"family": "constant", "amount": amount}, per_claim=terms)
+    answer = distribution(portfolio, amounts=[paid])
+    assert_right(answer.cdf[0], 3 * math.exp(-2))
+    assert_right(answer.mass[0], 2 * math.exp(-2))
+    franchised = distribution(
+        portfolio | {"aggregate": {"deductible": 2 * paid, "franchise": True}}
+    )
+    assert_right(franchised.moments.mean, paid * (2 - 6 * math.exp(-2)))
+
+
+@pytest.mark.parametrize(
+    ("count", "level", "edge"), [(2, 0.99, 1e5), (3, 0.999, 2e5), (3, 0.972, 1e5)]
+)
+def test_a_level_reached_at_a_gap_in_the_support_gives_its_near_edge(count, level, edge):
+    risk = {
+        "count": count,
+        "claim_probability": 0.1,
+        "severity": {"family": "uniform", "minimum": 9e4, "maximum": 1e5},
+    }
+    answer = distribution({"model": "individual", "risks": [risk]}, levels=[level])
+    assert_right(answer.quantiles[0], edge)
+    assert codes(answer) == []
+
+
+def test_a_layer_too_remote_for_floating_point_keeps_its_tail():
+    portfolio = collective(
+        poisson(2), {"family": "exponential", "mean": 1000}, per_claim={"deductible": 1e6}
+    )
+    assert "infinite" in premium(portfolio, "exponential", risk_aversion=0.002).reason
+    answer = distribution(portfolio, levels=[0.99], amounts=[0, 5])
+    assert [figure.value for figure in answer.quantiles + answer.survival + answer.stop_loss] == [
+        0
+    ] * 5
+
+
+def test_the_rarest_of_a_few_outcomes_keeps_its_digits():
+    frequency = {"family": "binomial", "trials": 3, "probability": 1e-5}
+    severity = {"family": "empirical", "amounts": [4999.99, 1100]}
+    answer = distribution(collective(frequency, severity, aggregate={"deductible": 14_000}))
+    assert_right(answer.moments.mean, 1e-15 / 8 * 999.97)
 
 
 def test_a_tolerance_out_of_reach_is_said_so():

@@ -25,8 +25,32 @@ def quantile_within(window: Window, beyond: float, allowance: float, tolerance: 
                 amount, target = float(curve.steps.amounts[index]), beyond + allowance
         reading = _survival(window, amount)
         error = _amount_error(window, amount, target, reading)
+        if error > tolerance * amount and (edge := _edge_of_gap(window, beyond, allowance)):
+            return Estimate.rounded(edge, method=FFT)
         if is_noise(reading) or not window.refine_toward(error, tolerance * amount):
             return Estimate(amount, error, FFT)
+
+
+def _edge_of_gap(window: Window, beyond: float, allowance: float) -> float | None:
+    """The corner at which the cdf reaches the level and then stays there, if there is one."""
+    curve = window.finest
+    if not (curve.smooth and (unit := curve.smooth.corner_unit)):
+        return None
+    step, near = curve.smooth.step, curve.inverse(beyond + max(1e-6 * beyond, 1e3 * allowance))
+    corner = round(near / unit) * unit if near < math.inf else math.inf
+    if not (
+        curve.start + 16 * step < corner <= window.end - unit / 2 and abs(near - corner) < unit / 4
+    ):
+        return None
+    before, *within = (curve.survival(corner + x) for x in (-16 * step, unit / 3, unit / 2))
+    is_level = all(
+        abs(value - beyond) + local <= allowance + noise <= 4e-12 for value, local, noise in within
+    )
+    return (
+        corner
+        if is_level and before.value - before.local - before.noise > beyond + allowance
+        else None
+    )
 
 
 def _survival(window: Window, amount: float) -> Reading:

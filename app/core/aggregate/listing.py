@@ -1,4 +1,4 @@
-"""Atoms of a total whose claims share no usable unit, found by adding the claims up."""
+"""Atoms of a total found by adding its claims up: where they are few, or share no usable unit."""
 
 import math
 from collections.abc import Sequence
@@ -11,10 +11,14 @@ from app.core.aggregate.grid import Grid, Spectrum
 from app.core.aggregate.lattice_model import ListedAtoms
 from app.core.arrays import Array
 from app.core.atoms import Atoms
+from app.core.frequency import Binomial
 from app.core.frequency.base import log1p
+from app.core.severity import Discrete
 
 _MOST_CLAIMS = 400
 _MOST_SUMS = 1_000_000
+_FEW_OUTCOMES = 2000
+_FEW_TRIALS = 40
 _NOTHING = Atoms(np.zeros(1), np.ones(1))
 
 
@@ -33,6 +37,34 @@ def _added(first: Atoms, second: Atoms, upto: float) -> Atoms:
     masses = np.outer(first.masses, second.masses)
     kept = (amounts <= upto * (1 + 1e-9)) & (masses > 1e-24)
     return Atoms.merged(amounts[kept], masses[kept])
+
+
+def every_outcome(parts: Sequence[Compound]) -> Atoms | None:
+    """The whole law of a total that has few outcomes, each right to rounding however rare."""
+    outcomes, trials_in_all, policies = 1, 0, []
+    for part in parts:
+        count, claim = part.frequency, part.severity
+        if not (claim.is_discrete and count.upper * claim.upper < math.inf):
+            return None
+        if count.lower == count.upper and claim.lower == claim.upper:
+            policies.append((1, Atoms(np.array([part.upper]), np.ones(1))))
+            continue
+        if not (isinstance(count, Binomial) and isinstance(claim, Discrete)):
+            return None
+        trials_in_all += count.trials
+        if trials_in_all > _FEW_TRIALS:
+            return None
+        outcomes *= math.comb(count.trials + len(claim.atoms), count.trials)
+        masses = np.append(1 - count.probability, count.probability * claim.atoms.masses)
+        policies.append((count.trials, Atoms(np.append(0.0, claim.atoms.amounts), masses)))
+    if outcomes > _FEW_OUTCOMES:
+        return None
+    total = _NOTHING
+    for policy in (atoms for trials, atoms in policies for _ in range(trials)):
+        total = Atoms.merged(
+            np.add.outer(total.amounts, policy.amounts), np.outer(total.masses, policy.masses)
+        )
+    return total
 
 
 def _list_part(part: Compound, upto: float, sums_left: float) -> _Listed:

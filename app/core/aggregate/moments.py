@@ -9,7 +9,7 @@ from app.core.cumulants import Cumulants
 from app.core.estimate import TOO_LARGE, Estimate
 from app.core.tail import Tail
 
-CERTAIN = "The loss is certain, so it has no skewness or kurtosis."
+CERTAIN = "The loss has a variance of 0, to rounding, so it has no skewness or kurtosis."
 
 
 @dataclass(frozen=True)

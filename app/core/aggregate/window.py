@@ -211,10 +211,8 @@ class Window:
         """Refine if the error is too large, unless no lattice could bring it near enough."""
         size = self.model.first_size << len(self._curves)
         # Among unknown atoms the error falls only as the step does.
-        among_atoms = (
-            self.model.is_discrete and not self.knows_every_atom and size > 2 * _CHEAP_SIZE
-        )
-        hopeless = among_atoms and error * size > 4 * allowed * LARGEST_SIZE
+        among_atoms = self.model.is_discrete and not self.knows_every_atom and size > _CHEAP_SIZE
+        hopeless = among_atoms and error * size > allowed * LARGEST_SIZE
         hopeless = hopeless or (math.isinf(error) and size > _CHEAP_SIZE)
         return error > allowed and not hopeless and self.refine()
 

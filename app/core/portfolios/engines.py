@@ -8,6 +8,7 @@ from app.core.aggregate.distribution import LossDistribution
 from app.core.aggregate.folded import Folded
 from app.core.aggregate.independent_sum import IndependentSum
 from app.core.aggregate.lattice import LatticeDistribution
+from app.core.aggregate.listing import every_outcome
 from app.core.aggregate.single import SingleClaim
 from app.core.budget import Budget
 from app.core.frequency import Binomial
@@ -67,8 +68,8 @@ def sum_distribution(compounds: Sequence[Compound], budget: Budget) -> LossDistr
         return SingleClaim(
             claim if chance >= 1 else Mixture([nothing, claim], [1 - chance, chance])
         )
-    if all(part.cumulants.variance == 0 for part in parts):
-        return SingleClaim(Discrete.constant(sum(part.cumulants.mean for part in parts)))
+    if (outcomes := every_outcome(parts)) is not None:
+        return SingleClaim(Discrete(outcomes.amounts, outcomes.masses))
     return LatticeDistribution(IndependentSum(parts), budget)
 
 

@@ -38,9 +38,11 @@ class ScaledBeta(Parametric):
 
     def _sf(self, x: Array) -> Array:
         # The mirrored cdf is far quicker than betaincc, but 1 − y would lose a small y's digits.
-        below = self._cdf(x)
-        mirrored = special.betainc(self.b, self.a, (self.scale - x) / self.scale)
-        return np.where(below < 0.999, 1 - below, mirrored)
+        x = np.asarray(x)
+        values = np.asarray(1 - self._cdf(x))
+        far = values < 0.001
+        values[far] = special.betainc(self.b, self.a, (self.scale - x[far]) / self.scale)
+        return values
 
     def _cdf(self, x: Array) -> Array:
         return special.betainc(self.a, self.b, x / self.scale)

@@ -38,6 +38,12 @@ def below(shape: float, y: Array) -> Array:
 
 def above(shape: float, y: Array) -> Array:
     """P(Gamma(shape) > y)."""
+    if 0.01 <= shape < 1.25:  # SciPy's own series for a small y is ten times slower.
+        y = np.asarray(y)
+        values, near = np.empty(y.shape), y <= 1.1
+        values[near] = 1 - special.gammainc(shape, y[near])
+        values[~near] = special.gammaincc(shape, y[~near])
+        return values
     if shape < _LARGE_SHAPE:
         return special.gammaincc(shape, y)
     far = _far_below(shape, y)

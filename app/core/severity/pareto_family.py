@@ -80,7 +80,7 @@ class Lomax(GeneralizedPareto):
     def from_moments(mean: float, variance: float) -> "Lomax":
         if variance <= mean * mean:
             raise InvalidModelError(
-                f"A Lomax law's variance exceeds the square of its mean, here {mean * mean:.6g}.",
+                f"A Lomax law's variance must exceed its squared mean, here {mean * mean:.6g}.",
                 "variance",
             )
         shape = 2 * variance / (variance - mean * mean)

@@ -61,7 +61,7 @@ class Slice(Severity):
         inner = self.law.atoms
         inside = slice(inner.count_up_to(self.piece.start), inner.count_up_to(self.piece.end))
         masses = np.exp(np.log(inner.masses[inside]) - self.log_mass)
-        return Atoms(self.piece.payment(inner.amounts[inside]), masses)
+        return Atoms(self.piece.tidy_payment(inner.amounts[inside]), masses)
 
     @cached_property
     def breakpoints(self) -> Array:
@@ -128,14 +128,14 @@ def _cut(law: Severity, piece: Piece) -> list[Part]:
     if isinstance(law, Geometric) and piece.slope > 0 and math.isinf(piece.end):
         # Having no memory, the law starts afresh at its last amount before the piece.
         restart = law.origin + law.step * float(law.steps_up_to(piece.start))
-        rest = Geometric(law.mean_steps, float(piece.payment(restart)), law.step * piece.slope)
+        rest = Geometric(law.mean_steps, float(piece.tidy_payment(restart)), law.step * piece.slope)
         return [(rest, float(law.log_sf(piece.start)))]
     if isinstance(law, Discrete) or (isinstance(law, Geometric) and piece.slope > 0):
         inside = slice(law.atoms.count_up_to(piece.start), law.atoms.count_up_to(piece.end))
         amounts, masses = law.atoms.amounts[inside], law.atoms.masses[inside]
         if amounts.size == 0:
             return []
-        return [(Discrete(piece.payment(amounts), masses), math.log(masses.sum()))]
+        return [(Discrete(piece.tidy_payment(amounts), masses), math.log(masses.sum()))]
     log_mass = float(_log_mass(law, piece.start, piece.end))
     if not log_mass > -math.inf:
         return []
@@ -166,9 +166,10 @@ class Splice(Mixture):
         below = _at_zero(body) + _cut(body, Piece(0.0, threshold, 0.0, 1.0))
         above = _cut(tail, Piece(threshold, math.inf, threshold, 1.0))
         for parts, field, where in ((below, "body", "up to"), (above, "tail", "above")):
-            if not any(weight > -500 for _, weight in parts):
+            if not any(weight > -460 for _, weight in parts):
                 raise InvalidModelError(
-                    f"The {field} has no probability {where} the threshold of {threshold:.6g}.",
+                    f"The {field} has no probability, or less than 1e-200, {where} the "
+                    f"threshold of {threshold:.6g}.",
                     field,
                 )
         halves = [Mixture.of_parts(below), Mixture.of_parts(above)]

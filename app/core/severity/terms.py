@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.core.arrays import Array, as_array
+from app.core.arrays import EPSILON, Array, as_array
 from app.core.atoms import SAME_AMOUNT
 
 
@@ -24,6 +24,20 @@ class Piece(NamedTuple):
         if self.slope == 0:
             return np.full(np.shape(x), self.paid)
         return self.paid + self.slope * (as_array(x) - self.start)
+
+    def tidy_payment(self, x: ArrayLike) -> Array:
+        """For a loss that has a probability of its own.
+
+        A small payment inherits the rounding of the large loss that it is cut from, and would miss
+        the round amount that it equals: 5000.1 less 5000 is to be 0.1.
+        """
+        payments, sizes = self.payment(x), self.slope * np.abs(as_array(x))
+        with np.errstate(all="ignore"):
+            digits = 11 - np.floor(np.log10(sizes))
+            scale = 10.0 ** np.abs(digits)
+            fine, coarse = np.rint(payments * scale) / scale, np.rint(payments / scale) * scale
+            rounded = np.where(digits > 0, fine, coarse)
+            return np.where(np.abs(rounded - payments) <= 4 * EPSILON * sizes, rounded, payments)
 
     def loss_paying(self, payment: ArrayLike) -> Array:
         return self.start + (as_array(payment) - self.paid) / self.slope
@@ -45,18 +59,18 @@ class Terms:
         limit = math.inf if self.limit is None else self.limit
         if self.franchise:
             exhaustion, first_paid = max(limit, deductible), share * min(deductible, limit)
+            last_kept = exhaustion - limit + (1 - share) * limit
         else:
             exhaustion, first_paid = deductible + limit, 0.0
-        inflated = [
-            Piece(0.0, deductible, 0.0, 0.0),
-            Piece(deductible, exhaustion, first_paid, share),
-            Piece(exhaustion, math.inf, share * limit, 0.0),
-        ]
-        if self.side == "retained":
-            inflated = [Piece(a, b, a - paid, 1 - slope) for a, b, paid, slope in inflated]
+            last_kept = deductible + (1 - share) * limit
+        starts, ends = (0.0, deductible, exhaustion), (deductible, exhaustion, math.inf)
+        if self.side == "covered":
+            paids, slopes = (0.0, first_paid, share * limit), (0.0, share, 0.0)
+        else:
+            paids, slopes = (0.0, deductible - first_paid, last_kept), (1.0, 1 - share, 1.0)
         return tuple(
             Piece(start / growth, end / growth, paid, slope * growth)
-            for start, end, paid, slope in inflated
+            for start, end, paid, slope in zip(starts, ends, paids, slopes, strict=True)
             if start < end
         )
 
@@ -74,5 +88,5 @@ class Terms:
         payments = np.zeros(losses.shape)
         for piece in self.pieces:
             beyond = losses > piece.start * (1 + SAME_AMOUNT)
-            payments = np.where(beyond, piece.payment(losses), payments)
+            payments = np.where(beyond, piece.tidy_payment(losses), payments)
         return payments
