@@ -186,6 +186,12 @@ def test_a_level_exactly_on_a_step_takes_the_lower_total():
     assert_covers(exclusive.stop_loss(1 - 1e-13, 1e-6), 0.2)
 
 
+def test_stop_loss_of_two_narrow_risks_keeps_its_digits():
+    loss = total([risks(Lognormal(0.0, 1e-6), 2)], elliptical(-0.5, None))
+    found = loss.stop_loss(2.0, 1e-4)
+    assert abs(found.value - 1e-6 / math.sqrt(2 * math.pi)) <= found.error + 1e-12 < 1e-10
+
+
 def test_variance_at_the_edge_of_existence():
     truth = stats.betaprime(10, 2.05).var()
     assert_covers(

@@ -194,3 +194,15 @@ def test_what_has_no_euler_contributions_is_refused(client, portfolio):
     response = client.post("/v1/premiums", json=request)
     assert response.status_code == 422
     assert response.json()["errors"][0]["pointer"] == "/allocate"
+
+
+def test_a_line_of_nearly_fixed_claims_keeps_its_spikes_within_the_error(client):
+    narrow = poisson(0.7, {"family": "lognormal", "mu": 0, "sigma": 1e-6})
+    nothing = poisson(0)
+    portfolio = lines({"family": "gaussian", "tau": -0.4}, nothing, narrow)
+    request = {"portfolio": portfolio, "levels": [0.98], "amounts": [1, 2.5], "tolerance": 1e-3}
+    body = client.post("/v1/distributions", json=request).json()
+    assert_holds(body["moments"]["variance"], 0.7)
+    assert_holds(body["quantiles"][0], 3, 0.05, slack=1e-5)
+    assert_holds(body["survival"][0], stats.poisson.sf([0, 1], 0.7).mean(), 2)
+    assert_holds(body["survival"][1], stats.poisson.sf(2, 0.7), 0.01)

@@ -19,6 +19,7 @@ from app.core.copulas import Factor
 from app.core.dependence.atom_masses import AtomMasses, log1p
 from app.core.dependence.conditioning import CONDITIONAL_LEVELS
 from app.core.dependence.margins import Margin, lagrange_shares
+from app.core.dependence.overrun import spend
 from app.core.quadrature import edges_within, rule_between
 
 FactorAt = Callable[[np.ndarray], Factor]
@@ -85,6 +86,7 @@ class ConditionalLattice:
         needs_cuts = self.fixed_cuts is None and not atoms_only
         cuts = None
         if needs_cuts and (small or len(batch) == 1):
+            spend(self.budget, 2e4 + 500 * len(batch))
             cuts = cut_levels(factor_at(batch), values[batch], self.depth)
         if len(batch) == 1 or (small and (cuts is None or len(cuts) <= _MOST_CUTS)):
             yield batch, cuts
@@ -188,7 +190,7 @@ class ConditionalLattice:
         cells = np.concatenate([np.repeat(edges[:-1][plain], 4), np.repeat(edges[:-1][~plain], 8)])
         nodes, weights = (np.concatenate([part[k].ravel() for part in parts]) for k in (0, 1))
         cells = cells.astype(np.intp)
-        self.budget.spend(5e4 + 40 * len(nodes))
+        spend(self.budget, 5e4 + 40 * len(nodes) + margin.quantile_cost * (len(levels) + 200))
         shares = weights[:, None] * (
             np.vander(nodes - cells, len(KERNEL), increasing=True) @ KERNEL
         )

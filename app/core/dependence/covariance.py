@@ -20,7 +20,8 @@ def covariances_with_sum(
 ) -> Figures:
     """These add up to the variance of the sum. Every margin has a finite variance."""
     own = own_variances(margins)
-    if copula.is_independent or not own.any():
+    uncertain = sum(margin.count for margin, each in zip(margins, own, strict=True) if each)
+    if copula.is_independent or uncertain < 2:
         return Figures(own, 1e-14 * own)
     if isinstance(copula, CorrelationMatrix):
         cross = _under_matrix(margins, copula, tolerance, budget)
@@ -86,7 +87,7 @@ def _summed(
         depth, missed = depth_for(margins, 2, tolerance * most / 40)
         mild = np.where((np.abs(correlations) > STRONGEST) | (pairs == 0), 0.0, correlations)
         values, errors = elliptical_covariances(margins, mild, freedom, depth, tolerance, budget)
-        errors += missed * np.outer(deviations, deviations) / most
+        errors += missed * np.outer(deviations, deviations) / (most or 1.0)
 
     distinct, which = np.unique(keys[alone], axis=0, return_inverse=True)
     budget.require(len(distinct) * _COST_OF_PAIR, "The covariances of these risks")

@@ -12,6 +12,7 @@ from app.core.arrays import EPSILON, Array
 from app.core.atoms import SAME_AMOUNT
 from app.core.dependence.curve_integral import integrate_curve
 from app.core.dependence.joined import JUST_BELOW, JoinedSum
+from app.core.dependence.overrun import spend
 from app.core.estimate import PROBABILITY_FLOOR, QUADRATURE, Estimate
 
 _FINEST = 1e-13
@@ -69,7 +70,9 @@ class CurveSum(JoinedSum):
         return Estimate(float(values[0] - values[1]), error, self.method).clipped(0.0, 1.0)
 
     def comonotonic_amounts(self, levels: Array) -> Array:
-        self.budget.spend(len(self.margins) * (5e3 + 30 * len(levels)))
+        spend(
+            self.budget, sum(5e3 + one.quantile_cost * (len(levels) + 100) for one in self.margins)
+        )
         return np.sum([margin.count * margin.amounts(levels) for margin in self.margins], axis=0)
 
     def _bounds(self, beyond: float) -> tuple[float, float]:
@@ -155,7 +158,8 @@ class CurveSum(JoinedSum):
             return mean - amount
         if amount * (1 + SAME_AMOUNT) >= self.upper:
             return Estimate(0.0)
-        return self._excess(amount, tolerance).clipped(max(mean.value - amount, 0.0), mean.value)
+        found = self._excess(amount, tolerance).clipped(0.0, math.inf)
+        return self.bounded_excess(found, amount, tolerance)
 
     @abstractmethod
     def _excess(self, amount: float, tolerance: float) -> Estimate:

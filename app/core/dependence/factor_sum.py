@@ -85,10 +85,14 @@ class FactorSum(Exchangeable):
             return mean - amount
         model = FactorModel(self, Focus(tolerance, amount, mean=mean.value))
         found = _Near(model, self.budget).stop_loss(amount, tolerance)
-        if found.meets(tolerance) or found.value > 1e-3 * mean.value:
-            return found
-        direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
-        return direct.clipped(0.0, mean.value) if direct.error < found.error else found
+        if (
+            not found.meets(tolerance)
+            and found.value <= 1e-3 * mean.value
+            and self.budget.affords(0)
+        ):
+            direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
+            found = direct if direct.error < found.error else found
+        return self.bounded_excess(found, amount, tolerance)
 
     def integrate(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.core.aggregate.distribution import LossDistribution
 from app.core.aggregate.moments import CERTAIN, Moments, rounded_cumulants
+from app.core.aggregate.single import SingleClaim
 from app.core.arrays import Array
 from app.core.atoms import SAME_AMOUNT
 from app.core.budget import Budget
@@ -18,6 +19,7 @@ from app.core.dependence.cumulants import standardised_moments
 from app.core.dependence.exponential import Tilted, tilted
 from app.core.dependence.joint_tail import joint_tail, why_no_moment
 from app.core.dependence.margins import Margin
+from app.core.distortions import Distortion
 from app.core.estimate import QUADRATURE, Estimate, to_tolerance
 from app.core.tail import Tail
 
@@ -164,6 +166,35 @@ class JoinedSum(LossDistribution):
     @property
     def _conditioned(self) -> list[Margin]:
         return two_risks(self.margins) if self.risks == 2 else self.margins
+
+    def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
+        found = super().distorted_mean(distortion, tolerance)
+        if found.meets(tolerance):
+            return found
+        parts = (
+            one.count * SingleClaim(one.law).distorted_mean(distortion, tolerance)
+            for one in self.margins
+        )
+        return self._within(found, self.mean(tolerance), sum(parts, Estimate(0.0)))
+
+    def bounded_excess(self, found: Estimate, amount: float, tolerance: float) -> Estimate:
+        """No copula passes the risks' own stop-loss premiums, however they share the amount."""
+        if found.meets(tolerance):
+            return found
+        levels = np.linspace(-10, 40, 201)
+        each = np.array([margin.rough_amounts(levels) for margin in self.margins]) + 1e-300
+        totals = np.array([margin.count for margin in self.margins]) @ each
+        nearest = int(np.abs(totals - amount).argmin())
+        pairs = zip(self.margins, each[:, nearest] / totals[nearest] * amount, strict=True)
+        most = sum(one.count * float(one.law.stop_loss(share)) for one, share in pairs)
+        least = (self.mean(tolerance) - amount).clipped(0.0, math.inf)
+        return self._within(found, least, Estimate(most, 1e-11 * (most + amount * (most > 0))))
+
+    @staticmethod
+    def _within(found: Estimate, least: Estimate, most: Estimate) -> Estimate:
+        if not most.exists:
+            return found
+        return found.clipped(max(least.value - least.error, 0.0), most.value + most.error)
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:
         return self._tilted(rate, tolerance).log_mgf

@@ -47,7 +47,11 @@ def _line_law(portfolio: Portfolio, budget: Budget, tolerance: float) -> LineLaw
     laws = laws or _mixed(
         total, _atoms(total, claims, None if is_discrete else unit), budget, tolerance
     )
-    return LineLaw(*(with_terms(law, portfolio.aggregate) for law in laws))
+    computed, raised = (
+        with_terms(law, portfolio.aggregate) for law in (laws.computed, laws.raised)
+    )
+    is_listed = computed.is_discrete if is_discrete else unit is not None
+    return LineLaw(computed, raised, not (total.is_continuous or is_listed))
 
 
 def _claim_atoms(portfolio: Portfolio) -> tuple[Array, bool]:
@@ -134,4 +138,6 @@ def _mixed(total: LossDistribution, atoms: Atoms, budget: Budget, tolerance: flo
     if not len(atoms):
         return tables
     steps, weights = Discrete(atoms.amounts, atoms.masses), [atoms.total, 1 - atoms.total]
-    return LineLaw(*(Mixture([steps, table], weights) for table in tables))
+    return LineLaw(
+        Mixture([steps, tables.computed], weights), Mixture([steps, tables.raised], weights)
+    )

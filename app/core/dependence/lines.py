@@ -74,7 +74,7 @@ class LinesSum(LossDistribution):
     @cached_property
     def _joined(self) -> list[JoinedSum]:
         """With the laws as computed, and as raised by their errors; one, if those are the same."""
-        computed, raised = zip(*map(self._law, self.portfolio.lines), strict=True)
+        computed, raised, _ = zip(*map(self._law, self.portfolio.lines), strict=True)
         return [
             joined_sum([Margin(law) for law in laws], self.portfolio, self.budget, self._tolerance)
             for laws in dict.fromkeys([computed, raised])
@@ -86,14 +86,18 @@ class LinesSum(LossDistribution):
             return [simulated_distribution(self.portfolio, self.budget, self._tolerance, self.tail)]
         if not self.copula.is_independent:
             return list(self._joined)
-        return [sum_distribution(self._compounds(which), self.budget) for which in (0, 1)]
+        return [sum_distribution(self._compounds(raised), self.budget) for raised in (False, True)]
 
-    def _compounds(self, which: int) -> list[Compound]:
+    def _compounds(self, raised: bool) -> list[Compound]:
         """Independent lines need a table only where they are not random sums themselves."""
         compounds = []
         for line in self.portfolio.lines:
             parts = None if line.portfolio.aggregate else independent_parts(line.portfolio)
-            compounds += parts or [Compound(Binomial(1, 1.0), self._law(line)[which])]
+            compounds += parts or [
+                Compound(
+                    Binomial(1, 1.0), self._law(line).raised if raised else self._law(line).computed
+                )
+            ]
         return compounds
 
     def _figure(
@@ -156,7 +160,17 @@ class LinesSum(LossDistribution):
         )
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
-        return self._figure(lambda total, asked: total.mass(amount, asked), tolerance)
+        found = self._figure(lambda total, asked: total.mass(amount, asked), tolerance)
+        if found.method == MONTE_CARLO or amount == 0 or not self._hides_atoms:
+            return found
+        return found + Estimate(0.0, 2 * self.survival(amount, tolerance).error)
+
+    @property
+    def _hides_atoms(self) -> bool:
+        laws = [self._law(line) for line in self.portfolio.lines]
+        return any(law.hides_atoms for law in laws) and all(
+            len(law.computed.atoms) or law.hides_atoms for law in laws
+        )
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
         if self.copula.is_comonotonic:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.copulas.logits import DEEPEST, logit_of
 from app.core.quadrature import edges_within, panel_rule, rule_between
-from app.core.severity import Severity
+from app.core.severity import Gamma, InverseGaussian, Mixture, Severity
+from app.core.severity.reshaped import Slice
 
 SHALLOWEST = 36.0
 """Levels beyond ± this logit have less probability than rounding loses."""
@@ -52,6 +54,11 @@ class Margin:
         amounts[high] = self.law.isf(special.expit(-levels[high]))
         amounts[~high] = self.law.ppf(special.expit(levels[~high]))
         return amounts
+
+    @cached_property
+    def quantile_cost(self) -> float:
+        """The operations in one of `amounts`."""
+        return _quantile_cost(self.law)
 
     def remembered_amounts(self, levels: Array) -> Array:
         """`amounts`, for levels that are asked for again and again."""
@@ -136,6 +143,20 @@ class Margin:
         excess = np.append(np.cumsum(within[::-1])[::-1], 0.0) + far
         reached = np.minimum(levels[last], depths)
         return (excess[last] + edges[last] ** order * np.exp(-reached)) ** (1 / order)
+
+
+def _quantile_cost(law: Severity) -> float:
+    """Some laws have to search for a quantile."""
+    if isinstance(law, Mixture):
+        parts = law.components
+        if all(one.upper <= other.lower * (1 + 1e-15) for one, other in pairwise(parts)):
+            return max(map(_quantile_cost, parts))
+        return 250.0 * len(parts)
+    if isinstance(law, Slice):
+        return _quantile_cost(law.law)
+    if isinstance(law, Gamma):
+        return 60.0 if law.shape < 1e5 else 1000.0
+    return 400.0 if isinstance(law, InverseGaussian) else 5.0
 
 
 def depth_for(margins: Sequence[Margin], order: int, allowed: float) -> tuple[float, float]:

@@ -94,7 +94,7 @@ class Mixer:
             room = np.maximum(allowed(total), 64 * EPSILON * np.abs(total) + 1e-300)
             if not self.budget.affords(0):  # Settle for a rough answer.
                 room = np.maximum(room, 1e-3 * np.abs(total))
-            spent = self.budget.spent > 2 * self.budget.operations or values.size > _MOST_FIGURES
+            spent = self.budget.spent > 1.5 * self.budget.operations or values.size > _MOST_FIGURES
             if (found.errors <= room).all() or spent:
                 break
             if (short := inner > room / 2).any():

@@ -14,6 +14,7 @@ from app.core.copulas.panels import Indices, Panels, integrate_each, logistic_ru
 from app.core.dependence.covariance import two_risks
 from app.core.dependence.curve import CurveSum
 from app.core.dependence.margins import SHALLOWEST, Margin
+from app.core.dependence.overrun import spend
 from app.core.estimate import QUADRATURE, Estimate
 
 _MOST_PANELS = 20_000
@@ -51,27 +52,34 @@ class PairSum(CurveSum):
         # A law with jumps is the easier one to integrate over.
         first, second = self._orders
         given = second if second.first.law.is_discrete else first
-        return given.integrals(amounts, False, tolerance, floor)
+        return given.integrals(amounts, None, tolerance, floor)
 
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
         found = []
         for given, margin in zip(self._orders, self.margins, strict=False):
-            values, errors = given.integrals(amounts, True, tolerance, 0.0)
+            values, errors = given.integrals(amounts, 0.0, tolerance, 0.0)
             pairs = zip(values.tolist(), errors.tolist(), strict=True)
             found.append([margin.count * Estimate(*pair, QUADRATURE) for pair in pairs])
         return found
 
     def _excess(self, amount: float, tolerance: float) -> Estimate:
-        """E (S; S > x) − x P(S > x), which cancel in part."""
+        """E (X − c; S > x) + E (Y − d; S > x), with c + d = x near the means, to keep digits."""
         # Within rounding of an atom, the parts could disagree on which side of it they are.
         near = self.kinks(amount * (1 - 1e-11), amount * (1 + 1e-11), 3)
         moved = float(near[-1]) - amount if near is not None and len(near) else 0.0
         amount += moved
-        amounts, asked = np.array([amount]), tolerance / 100
+        amounts, asked, shift = (
+            np.array([amount]),
+            tolerance / 30,
+            (amount - self.mean(1).value) / 2,
+        )
+        (chance,), _ = self.survivals(amounts, 1e-3, 0.0)
         for _ in range(3):
-            (value,), (error,) = self.survivals(amounts, asked, 0.0)
-            above = Estimate(float(value), float(error), QUADRATURE)
-            found = sum((each[0] for each in self.partial_means(amounts, asked)), -amount * above)
+            found = Estimate(0.0, 4 * SAME_AMOUNT * amount * chance, QUADRATURE)
+            for given in self._orders:
+                centre = given.first.law.mean + shift
+                (value,), (error,) = given.integrals(amounts, centre, asked, 0.0)
+                found += Estimate(float(value), float(error))
             if found.meets(tolerance):
                 break
             asked = max(asked / 1000, 1e-13)
@@ -114,7 +122,7 @@ class _GivenFirst:
 
     def _logits(self, levels: Array, amounts: Array) -> tuple[Array, Array]:
         """The first loss at these levels, and the logit of P(sum ≤ amount | level)."""
-        self.budget.spend(2e4 + 20 * levels.size)
+        spend(self.budget, 2e4 + (15 + self.first.quantile_cost) * (levels.size + 200))
         first = self.first.amounts(levels)
         rest = amounts - first
         logits = self.copula.conditional(levels, self.second.levels(np.maximum(rest, 0.0)))
@@ -153,25 +161,27 @@ class _GivenFirst:
         return done.joined(panels)
 
     def integrals(
-        self, amounts: Array, weighted: bool, tolerance: float, floor: float
+        self, amounts: Array, centre: float | None, tolerance: float, floor: float
     ) -> tuple[Array, Array]:
-        """P(sum > amount), or E (first; sum > amount), and the errors."""
+        """P(sum > amount), or with a `centre` E (first − centre; sum > amount); and the errors."""
         size = 80 + len(self.first.breaks) + len(self.second.breaks)
         self.budget.require(1000 * size, "The sum of these two risks")
         batches = np.array_split(
             amounts, min(math.ceil(size * len(amounts) / _MOST_PANELS), len(amounts))
         )
         found = [
-            self._batch(batch * (1 + SAME_AMOUNT), weighted, tolerance, floor) for batch in batches
+            self._batch(batch * (1 + SAME_AMOUNT), centre, tolerance, floor) for batch in batches
         ]
         values, errors = np.hstack(found)
         return values, errors
 
-    def _batch(self, amounts: Array, weighted: bool, tolerance: float, floor: float) -> Array:
+    def _batch(self, amounts: Array, centre: float | None, tolerance: float, floor: float) -> Array:
         law = self.first.law
         # Beyond this amount the first risk alone takes the sum past.
         enough = amounts - self.second.law.lower
-        alone = law.stop_loss(enough) + enough * law.sf(enough) if weighted else law.sf(enough)
+        alone = law.sf(enough)
+        if centre is not None:
+            alone = law.stop_loss(enough) + (enough - centre) * alone
         ends = self.first.levels(enough)
         ends = np.minimum(
             ends,
@@ -180,13 +190,13 @@ class _GivenFirst:
         )
         panels = self._panels(amounts, ends)
         if not len(panels.left):
-            return np.stack([alone, 1e-13 * alone])
+            return np.stack([alone, 1e-13 * np.abs(alone)])
 
         def conditional(levels: Array, owners: Indices) -> Array:
             first, logits = self._logits(levels, amounts[owners])
-            return special.expit(-logits) * (first if weighted else 1.0)
+            return special.expit(-logits) * (1.0 if centre is None else first - centre)
 
-        allowed = np.maximum(tolerance * alone, floor)[:, None] / 2
+        allowed = np.maximum(tolerance * np.abs(alone), floor)[:, None] / 2
         values, errors = integrate_each(
             conditional,
             panels,
@@ -197,5 +207,5 @@ class _GivenFirst:
             len(self.first.breaks) + len(self.second.breaks) + 600,
             lambda: self.budget.affords(0),
         )
-        total = alone + values[:, 0]
-        return np.stack([total, 2 * errors[:, 0] + (2e-13 if law.is_discrete else 1e-11) * total])
+        total, size = alone + values[:, 0], np.abs(alone) + np.abs(values[:, 0])
+        return np.stack([total, 2 * errors[:, 0] + (2e-13 if law.is_discrete else 1e-11) * size])

@@ -9,6 +9,7 @@ from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.copulas import Factor
 from app.core.copulas.panels import FINE_ORDER, paired_rule
+from app.core.dependence.overrun import spend
 
 _MASS_ORDER = 16
 
@@ -72,6 +73,7 @@ class PanelSums:
         points = np.vstack([np.reshape(new, (-1, 2)), np.empty((0, 2)) if nodes is None else nodes])
         if not len(points):
             return points
+        spend(self.budget, 1e4)
         rows = self.conditional(points[:, 1], points[:, 0])
         self._ends.update(zip(new, rows[: len(new)].copy(), strict=True))
         return rows[len(new) :]

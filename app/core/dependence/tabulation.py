@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import special
 
 from app.core.aggregate.distribution import LossDistribution
 from app.core.arrays import Array
 from app.core.atoms import Atoms
 from app.core.budget import Budget
-from app.core.copulas.logits import DEEPEST
+from app.core.copulas.logits import DEEPEST, logit_of
 from app.core.dependence.tabulated import POSITIONS, TabulatedLaw
 from app.core.severity import Severity
 from app.core.severity.base import FAR
@@ -23,6 +24,8 @@ _HIGHEST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * POSITIONS - 1, len(POSIT
 class LineLaw(NamedTuple):
     computed: Severity
     raised: Severity
+    hides_atoms: bool = False
+    """Whether the line may have atoms that the table shows only as steep parts."""
 
 
 class Tabulation:
@@ -55,7 +58,8 @@ class Tabulation:
 
         def is_clear(log: float) -> bool:
             logit, error = self._logit(log)
-            return error < 0.01 and -23 < logit < 60
+            # In the body a large error marks a spike, not the end of what can be seen.
+            return abs(logit) < 9 or (error < 0.01 and -23 < logit < 60)
 
         edges = [middle]
         while -16 < edges[-1] - middle < 100 and abs(edges[-1]) < 150:
@@ -109,15 +113,19 @@ class Tabulation:
             if (misfit > allowed or uneven) and may_split and right - left > 1e-10:
                 waiting += [(left, (left + right) / 2), ((left + right) / 2, right)]
             else:
-                done.append((left, right, logits, np.minimum(errors + misfit, 1.0)))
+                done.append((left, right, logits, errors + 3 * misfit))
         return sorted(done, key=lambda piece: piece[0])
 
     def laws(self) -> LineLaw:
         pieces = self._pieces()
         edges = np.array([pieces[0][0], *(piece[1] for piece in pieces)])
         logits = np.array([piece[2] for piece in pieces])
+        rough = np.array(
+            [piece[3].max() > (0.04 if abs(piece[2]).min() > 9 else 1e-3) for piece in pieces]
+        )
         # A straight line over each piece, joining its neighbours', that covers its errors.
         errors = np.array([piece[3][[0, -1]] + _bulge(piece[3]) for piece in pieces])
+        errors[rough] = 0.0
         joints = np.maximum(np.append(errors[:, 0], 0.0), np.append(0.0, errors[:, 1]))
         margins = np.outer(joints[:-1], 1 - POSITIONS) + np.outer(joints[1:], POSITIONS)
         widths = np.diff(edges)[[0, -1]] * POSITIONS[3]
@@ -130,10 +138,25 @@ class Tabulation:
         )
         longer = max((logits[-1, -1] - logits[back, 0]) / (edges[-1] - edges[back]), 1e-3)
         slopes[1] = np.clip(slopes[1], 0.7 * longer, 2 * longer)
+        raised = logits - margins
+        # No polynomial follows a rough piece, so its probability goes to one end or the other.
+        least, most = self._enclosing(edges)
+        logits[rough], raised[rough] = most[1:][rough, None], least[:-1][rough, None]
         return LineLaw(
             self._extended(edges, logits, slopes, False),
-            self._extended(edges, logits - margins, slopes, True),
+            self._extended(edges, raised, slopes, True),
         )
+
+    def _enclosing(self, edges: Array) -> tuple[Array, Array]:
+        """Bounds on the logit at each edge, from every value known and the cdf's rising."""
+        logs = np.array(sorted(self._known))
+        logits, errors = np.array([self._known[log] for log in logs.tolist()]).T
+        below, above = special.expit(logits), special.expit(-logits)
+        slack = errors * below * above
+        least = logit_of(np.maximum(below - slack, 1e-16), above + slack)
+        most = logit_of(below + slack, np.maximum(above - slack, 1e-30))
+        places = np.minimum(logs.searchsorted(edges), len(logs) - 1)
+        return np.maximum.accumulate(least)[places], np.minimum.accumulate(most[::-1])[::-1][places]
 
     def _extended(self, edges: Array, logits: Array, slopes: Array, raised: bool) -> Severity:
         """Carry the table on into both tails: too lightly, or too heavily if `raised`."""
