@@ -17,6 +17,7 @@ from app.services.uploads import read_upload, require_rows, table_report, unit_n
 
 _PER_UNIT = {"fraction": 1, "percent": 100, "per_mille": 1000}
 _NAMES_A_RATE_UNIT = re.compile(r"[%‰]|per.?(cent|mille|thousand|1.?00)|pct", re.IGNORECASE)
+_NAMES_TERMS = re.compile(r"deduct|excess|retention|franchise|limit|share", re.IGNORECASE)
 _FORMATTED = "A workbook's cell that is formatted to show 0.5% holds the `fraction` 0.005."
 _NAME_LENGTH = 200
 _MOST_POLICIES = 10**12
@@ -142,4 +143,10 @@ def _notices(table: Table, amount: Column, count: Column) -> list[Notice]:
             f"({', '.join(map(quoted, unused[:20]))}) counts policies, name it in `count_column`."
         )
         notices.append(Notice("no_count_column", detail))
+    if terms := [name for name in unused if _NAMES_TERMS.search(name)]:
+        detail = (
+            f"These columns were not read: {', '.join(map(quoted, terms[:20]))}. Each claim pays "
+            "the whole sum insured; add `per_claim` terms to the portfolio if it should not."
+        )
+        notices.append(Notice("terms_not_imported", detail))
     return notices + unit_notices(table, amount)

@@ -48,6 +48,11 @@ def test_names_keep_rows_apart_unless_ignored():
     assert groups(imported(content, ignore_names=True)) == [(None, 2, 0.01, 10)]
 
 
+def test_a_column_of_terms_is_not_passed_over_in_silence():
+    (warning,) = imported("q,Benefit,Count,Deductible\n0.01,10,2,1\n").warnings
+    assert (warning.code, "'Deductible'" in warning.detail) == ("terms_not_imported", True)
+
+
 def test_a_column_that_might_count_policies_is_pointed_out():
     content = "Chance,Cover,Heads\n0.01,10,7\n"
     columns = {"claim_probability_column": "chance", "sum_insured_column": "cover"}
