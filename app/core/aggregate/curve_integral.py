@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.core.aggregate.curve import STENCIL, Curve, Reading, Steps
+from app.core.aggregate.curve import Curve, Steps
 from app.core.aggregate.distribution import Integrand
+from app.core.aggregate.reading import Reading
+from app.core.aggregate.smooth import STENCIL
 from app.core.arrays import Array
 from app.core.quadrature import edges_within, panel_rule
 

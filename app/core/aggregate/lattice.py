@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from app.core.aggregate.curve import Curve, Reading
+from app.core.aggregate.curve import Curve
 from app.core.aggregate.distribution import STEP_ALLOWANCE, Integrand, LossDistribution
 from app.core.aggregate.lattice_integral import integrate_survival
 from app.core.aggregate.lattice_model import LatticeModel
 from app.core.aggregate.lattice_quantile import quantile_within
 from app.core.aggregate.moments import Moments
+from app.core.aggregate.reading import Reading
 from app.core.aggregate.window import Window
 from app.core.aggregate.windows import FARTHEST, NEAREST, Windows
 from app.core.arrays import EPSILON

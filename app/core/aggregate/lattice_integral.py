@@ -2,8 +2,7 @@
 
 The range is cut into stretches: windows, a stub at 0 that monotonicity brackets, and the tail
 beyond the last window. The stretch with the largest error is refined, or gives up part of itself to
-a new window, until the whole meets the tolerance. A light tail is bracketed by Chernoff's bound; a
-heavy one follows its one large claim (Embrechts, Klüppelberg and Mikosch, 1997), or its index.
+a new window, until the whole meets the tolerance.
 """
 
 import math
@@ -13,11 +12,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from app.core.aggregate.curve import Curve, Reading
+from app.core.aggregate.curve import Curve
 from app.core.aggregate.curve_integral import curve_integral
 from app.core.aggregate.distribution import Integrand
+from app.core.aggregate.far_tail import heavy_tail, light_tail
+from app.core.aggregate.reading import Reading
 from app.core.aggregate.tail_integral import integral_to_infinity
-from app.core.aggregate.window import Window, is_noise
+from app.core.aggregate.window import Window
 from app.core.aggregate.windows import FARTHEST, NEAREST, Windows
 from app.core.arrays import Array
 from app.core.estimate import FFT, Estimate
@@ -104,11 +105,6 @@ class _Problem:
         return integral_to_infinity(lambda x: self.integrand(x, survival(x)), start, lower, upper)
 
 
-def _survival_bounds(window: Window, amount: float) -> tuple[float, float]:
-    value, local, noise = window.compared(lambda curve: curve.survival(amount))
-    return min(max(value - local - noise, 0.0), 1.0), min(max(value + local + noise, 0.0), 1.0)
-
-
 class _Stretch(ABC):
     estimate: Estimate
 
@@ -144,7 +140,7 @@ class _Covered(_Stretch):
         )
 
     def refined(self) -> list[_Stretch] | None:
-        if is_noise(self._reading):
+        if self._reading.is_noise:
             return None if self.window.tilt else self._handed_to_tilted_windows()
         if not self.window.refine():
             return None
@@ -168,7 +164,7 @@ class _Stub(_Stretch):
         self.problem, self.lower, self.upper = problem, lower, upper
         any_loss = problem.model.any_loss
         most = min(any_loss.value + any_loss.error, 1.0)
-        self.estimate = problem.between(lower, upper, _survival_bounds(window, upper)[0], most)
+        self.estimate = problem.between(lower, upper, window.survival_bounds(upper)[0], most)
 
     def refined(self) -> list[_Stretch] | None:
         if self.upper < NEAREST * 1e3:
@@ -182,12 +178,10 @@ class _Tail(_Stretch):
         self.problem, self.window, self.lower, self.upper = problem, window, lower, upper
         self._bracket()
 
-    @abstractmethod
-    def _survivals(self) -> list[Callable[[Array], Array]]:
-        """Survival functions between whose integrals the true one lies."""
-
     def _bracket(self) -> None:
-        integrals = [self.problem.along(s, self.lower, self.upper) for s in self._survivals()]
+        bracket = light_tail if self.window.chernoff.applies else heavy_tail
+        survivals = bracket(self.window, self.lower)
+        integrals = [self.problem.along(s, self.lower, self.upper) for s in survivals]
         if not all(integral.exists for integral in integrals):
             self.estimate = Estimate(0.0, math.inf, FFT)
             return
@@ -197,13 +191,6 @@ class _Tail(_Stretch):
 
 
 class _LightTail(_Tail):
-    def _survivals(self) -> list[Callable[[Array], Array]]:
-        at_most, chernoff = (
-            _survival_bounds(self.window, self.lower)[1],
-            self.problem.windows.chernoff,
-        )
-        return [np.zeros_like, lambda x: np.minimum(chernoff.bounds(x), at_most)]
-
     def refined(self) -> list[_Stretch] | None:
         windows = self.problem.windows
         if self.lower >= windows.bands_begin and windows.tilted(self.lower) is None:
@@ -212,43 +199,11 @@ class _LightTail(_Tail):
 
 
 class _HeavyTail(_Tail):
-    def _survivals(self) -> list[Callable[[Array], Array]]:
-        model, edge = self.problem.model, self.lower
-        start = model.span[0]
-        least, most = _survival_bounds(self.window, edge)
-        earlier = _survival_bounds(self.window, start + 0.75 * (edge - start))
-
-        def power(level: float, index: float) -> Callable[[Array], Array]:
-            return lambda x: level * ((x - start) / (edge - start)) ** -index
-
-        def slope(before: float, after: float) -> float:
-            return math.log(max(before, 1e-300) / max(after, 1e-300)) / -math.log(0.75)
-
-        gentle, index = max(slope(earlier[0], most), 0.0), model.tail.index
-        large_claim = model.one_large_claim
-        at_edge = float(large_claim(np.array([edge]))[0])
-        if at_edge > 0 and least > at_edge / 2 and most < 2 * at_edge:
-            # The ratio to the one large claim tends to 1; allow it to overshoot either way.
-            low, high = min(least / at_edge, 1.0), max(most / at_edge, 1.0)
-            overshoot = (high / low) ** 0.25
-            return [
-                lambda x: low / overshoot * large_claim(x),
-                lambda x: np.minimum(high * overshoot * large_claim(x), most),
-            ]
-        if model.count_is_heavy:
-            steep = max(slope(earlier[1], least), index)
-            gentle = min(gentle, index)
-            widen = (steep - gentle) / 2
-            return [power(least, steep + widen), power(most, max(gentle - widen, 0.0))]
-        # What is not yet the one large claim falls no slower than it does here.
-        rest = power(most, min(gentle, index + 1) if least else min(index, 30.0))
-        return [np.zeros_like, lambda x: np.minimum(rest(x) + 4 * large_claim(x), most)]
-
     def refined(self) -> list[_Stretch] | None:
         if self.lower > FARTHEST:
             return None
         reading = self.window.compared(lambda curve: curve.survival(self.lower))
-        if reading.local > 1e-3 * reading.value and not is_noise(reading) and self.window.refine():
+        if reading.local > 1e-3 * reading.value and not reading.is_noise and self.window.refine():
             self._bracket()
             return [self]
         if reading.noise < 1e-7 * reading.value or math.isinf(self.estimate.error):

@@ -7,8 +7,8 @@ surely above the quantile, given the survival function's own error there.
 import math
 from collections.abc import Callable
 
-from app.core.aggregate.curve import Reading
-from app.core.aggregate.window import Window, is_noise
+from app.core.aggregate.reading import Reading
+from app.core.aggregate.window import Window
 from app.core.atoms import SAME_AMOUNT
 from app.core.estimate import FFT, Estimate
 
@@ -27,7 +27,7 @@ def quantile_within(window: Window, beyond: float, allowance: float, tolerance: 
         error = _amount_error(window, amount, target, reading)
         if error > tolerance * amount and (edge := _edge_of_gap(window, beyond, allowance)):
             return Estimate.rounded(edge, method=FFT)
-        if is_noise(reading) or not window.refine_toward(error, tolerance * amount):
+        if reading.is_noise or not window.refine_toward(error, tolerance * amount):
             return Estimate(amount, error, FFT)
 
 

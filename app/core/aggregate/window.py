@@ -13,9 +13,11 @@ import numpy as np
 from scipy import fft
 
 from app.core.aggregate.chernoff import Chernoff
-from app.core.aggregate.curve import MARGIN, Curve, Noise, Reading, Smooth, Steps
+from app.core.aggregate.curve import Curve, Steps
 from app.core.aggregate.grid import Grid, Spectrum
 from app.core.aggregate.lattice_model import LatticeModel, ListedAtoms
+from app.core.aggregate.reading import Noise, Reading
+from app.core.aggregate.smooth import MARGIN, Smooth
 from app.core.atoms import common_unit
 from app.core.budget import Budget
 from app.core.estimate import FFT, Estimate
@@ -197,6 +199,10 @@ class Window:
         change = max(2 * last * max(ratio / (1 - ratio), 1.0), earlier / 16)
         return fine._replace(local=fine.local + change)
 
+    def survival_bounds(self, amount: float) -> tuple[float, float]:
+        value, local, noise = self.compared(lambda curve: curve.survival(amount))
+        return min(max(value - local - noise, 0.0), 1.0), min(max(value + local + noise, 0.0), 1.0)
+
     def estimate(
         self, read: Callable[[Curve], Reading], allowed: Callable[[float], float]
     ) -> Estimate:
@@ -204,7 +210,7 @@ class Window:
         while True:
             reading = self.compared(read)
             error = reading.local + reading.noise
-            if is_noise(reading) or not self.refine_toward(error, allowed(reading.value)):
+            if reading.is_noise or not self.refine_toward(error, allowed(reading.value)):
                 return Estimate(reading.value, error, FFT)
 
     def refine_toward(self, error: float, allowed: float) -> bool:
@@ -215,7 +221,3 @@ class Window:
         hopeless = among_atoms and error * size > allowed * LARGEST_SIZE
         hopeless = hopeless or (math.isinf(error) and size > _CHEAP_SIZE)
         return error > allowed and not hopeless and self.refine()
-
-
-def is_noise(reading: Reading) -> bool:
-    return reading.local <= reading.noise

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import fft
 
 from app.core.aggregate.compound import Compound
-from app.core.aggregate.curve import MARGIN
 from app.core.aggregate.grid import Grid, Spectrum, norm
 from app.core.aggregate.independent_sum import IndependentSum
 from app.core.aggregate.lattice_model import LatticeModel, ListedAtoms
 from app.core.aggregate.moments import Moments
+from app.core.aggregate.smooth import MARGIN
 from app.core.aggregate.window import PADDING
 from app.core.arrays import Array
 from app.core.atoms import Atoms, common_unit

@@ -1,0 +1,44 @@
+"""A value read off a lattice, and the two kinds of error that it has."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from app.core.arrays import Array, as_array
+
+AMOUNT_ERROR = 5e-14  # A claim's mean is known this well, and so is the place of the whole law.
+
+
+class Reading(NamedTuple):
+    value: float
+    local: float
+    """The error that shows on this lattice and that a finer one would lower."""
+    noise: float
+    """The error that a finer lattice would not lower."""
+
+    @property
+    def is_noise(self) -> bool:
+        return self.local <= self.noise
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Rounding and wrap-around in a survival function: a sum of exponentials in the amount."""
+
+    start: float
+    terms: tuple[tuple[float, float], ...]
+    """Each term's size at `start` and its rate of growth."""
+
+    def at(self, x: ArrayLike) -> Array:
+        distance = as_array(x) - self.start
+        return as_array(sum(size * np.exp(rate * distance) for size, rate in self.terms))
+
+    def at_amount(self, x: float) -> float:
+        return sum(size * math.exp(rate * (x - self.start)) for size, rate in self.terms)
+
+    def up_to(self, x: float) -> float:
+        width = x - self.start
+        return sum(s * (math.expm1(r * width) / r if r else width) for s, r in self.terms)
