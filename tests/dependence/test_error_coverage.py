@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from app.core.budget import Budget
 from app.core.copulas import Clayton, Countermonotonic, Gumbel, elliptical, turned
 from app.core.dependence.factor_sum import FactorSum
 from app.core.dependence.pair import PairSum
+from app.core.dependence.sums import exact_sum
 from app.core.distortions import ProportionalHazard, WangTransform
 from app.core.severity import (
     Discrete,
@@ -253,3 +255,10 @@ def test_comonotonic_risks_add_their_quantiles():
     excess = 6 * 0.2 + 0.2 ** (2 / 3)
     assert_covers(loss.stop_loss(quantile(0.2), 1e-6), excess)
     assert_covers(loss.integrate(lambda _, above: above, quantile(0.2), math.inf, 1e-6), excess)
+
+
+@pytest.mark.parametrize("operations", [4e6, 1.5e7])
+def test_a_budget_that_runs_out_leaves_a_wider_error_that_still_holds(operations):
+    loss = exact_sum([risks(Lomax(0.2, 1.0), 200)], turned(Clayton(5.0)), Budget(operations))
+    for level in (0.3, 0.98):
+        assert_covers(loss.quantile(level, 1e-6), stats.betaprime(200, 0.2).ppf(level), 1e9)

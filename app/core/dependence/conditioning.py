@@ -17,6 +17,7 @@ from app.core.copulas import Copula, Factor
 from app.core.copulas.logits import DEEPEST, ladder
 from app.core.copulas.panels import Rule, logistic_rule
 from app.core.dependence.margins import SHALLOWEST, Margin, Payoff, Points, spread
+from app.core.dependence.overrun import spend
 from app.core.quadrature import edges_within
 
 # In steps of two widths: a conditional probability is flat to rounding beyond these.
@@ -180,7 +181,7 @@ class GivenFirst(Conditioning):
         if not margin.law.is_discrete:
             edges = conditional_panels(self.copula, margin, edges, values)
         base, levels, increments = margin.points(edges, self.payoffs[1], self.order)
-        self.budget.spend(25 * len(values) * levels.shape[-1])
+        spend(self.budget, len(values) * (30 * levels.shape[-1] + 30 * margin.quantile_cost))
         above = self.copula.exceedance(values, levels)
         return base + (above[:, None, :] @ increments)[:, 0]
 

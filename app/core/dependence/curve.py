@@ -12,7 +12,6 @@ from app.core.arrays import EPSILON, Array
 from app.core.atoms import SAME_AMOUNT
 from app.core.dependence.curve_integral import integrate_curve
 from app.core.dependence.joined import JUST_BELOW, JoinedSum
-from app.core.dependence.overrun import spend
 from app.core.estimate import PROBABILITY_FLOOR, QUADRATURE, Estimate
 
 _FINEST = 1e-13
@@ -69,24 +68,11 @@ class CurveSum(JoinedSum):
         error = float(errors.sum()) + 1e-11 * (not self.is_discrete)
         return Estimate(float(values[0] - values[1]), error, self.method).clipped(0.0, 1.0)
 
-    def comonotonic_amounts(self, levels: Array) -> Array:
-        spend(
-            self.budget, sum(5e3 + one.quantile_cost * (len(levels) + 100) for one in self.margins)
-        )
-        return np.sum([margin.count * margin.amounts(levels) for margin in self.margins], axis=0)
-
-    def _bounds(self, beyond: float) -> tuple[float, float]:
-        """Amounts that enclose the quantile, whatever the copula."""
-        level = -float(special.logit(beyond))
-        least = max(float(one.amounts(level - 1e-9)) - one.law.lower for one in self.margins)
-        most = self.comonotonic_amounts(-special.logit(np.array([0.9 * beyond / self.risks])))
-        return self.lower + least, min(float(most[0]), self.upper)
-
     def quantile(self, level: float, tolerance: float) -> Estimate:
         """Narrow a bracket whose ends lie on either side of the level by more than their errors."""
         beyond = 1 - level
         at_step = min(beyond + STEP_ALLOWANCE, 1 - level / 2)
-        low, high = self._bounds(at_step)[0], self._bounds(beyond)[1]
+        low, high = self.quantile_bounds(at_step)[0], self.quantile_bounds(beyond)[1]
         if low == self.lower:
             value, error = self.clipped_survivals(np.array([low]), 1e-3 * level, 0.0)
             if abs(value - beyond) <= error:

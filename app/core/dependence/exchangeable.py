@@ -112,9 +112,8 @@ class Exchangeable(JoinedSum):
             first = float(np.diff(edges) @ heights)
             mean += margin.count * first
             variance += margin.count * max(float(np.diff(edges**2) @ heights) - first**2, 0.0)
-            alone = margin.rough_amounts(
-                -special.logit(np.array([(1 - level) / (margin.count + 1)]))
-            )
+            apart = margin.count ** (1 - self.copula.kendall_tau**2)
+            alone = margin.rough_amounts(-special.logit(np.array([(1 - level) / (apart + 1)])))
             largest = max(largest, float(alone[0]))
         spread = max(special.ndtri(level), 0.5) * math.sqrt(variance)
         return min(max(mean + spread, largest + (mean + spread) / 2), self.upper)

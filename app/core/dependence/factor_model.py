@@ -132,6 +132,11 @@ class FactorModel(LatticeModel):
             return 0.0
         return self._thinned.grain(step, 0.0 if self.is_discrete else known_mass)
 
+    def has_resolved(self, amount: float) -> bool:
+        """Whether some lattice so far had the amount far enough from its origin to be read."""
+        ends = [(grid.size * grid.step / PADDING, grid.exact) for grid in self._errors]
+        return any((0 if exact else end / 32) < amount <= 1.01 * end for end, exact in ends)
+
     def own_error(self, grid: Grid) -> tuple[tuple[float, float], ...]:
         return self._errors[grid]
 

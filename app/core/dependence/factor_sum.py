@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from app.core.aggregate.distribution import Integrand
+from app.core.aggregate.distribution import STEP_ALLOWANCE, Integrand
 from app.core.aggregate.lattice import LatticeDistribution
 from app.core.arrays import Array
 from app.core.dependence.exchangeable import Exchangeable
 from app.core.dependence.factor_model import FactorModel
 from app.core.dependence.focus import Focus
 from app.core.dependence.joined import JUST_BELOW
-from app.core.estimate import Estimate
+from app.core.estimate import FFT, Estimate
 
 _MOST_FOCUSED = 12
 
@@ -67,7 +67,16 @@ class FactorSum(Exchangeable):
         return self._once(self._quantile, level, tolerance)
 
     def _quantile(self, level: float, tolerance: float) -> Estimate:
-        return self._lattice(Focus(tolerance, beyond=1 - level)).quantile(level, tolerance)
+        lattice = self._lattice(Focus(tolerance, beyond=1 - level))
+        found = lattice.quantile(level, tolerance)
+        assert isinstance(lattice.model, FactorModel)
+        is_nothing = self.any_loss.value <= 1 - level + STEP_ALLOWANCE
+        is_atom = found.error == 0 and found.value > 0
+        if found.exists and (is_nothing or is_atom or lattice.model.has_resolved(found.value)):
+            return found if found.meets(1e-2) else found.clipped(*self.quantile_bounds(1 - level))
+        # The budget ran out before a lattice of the right scale was found.
+        low, high = self.quantile_bounds(1 - level)
+        return Estimate((low + high) / 2, (high - low) / 2, FFT) if math.isfinite(high) else found
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
         # A rough stop-loss premium costs as much as a fine one, so begin with that.

@@ -15,6 +15,7 @@ _NEIGHBOURS = 8
 _CORNER_NEIGHBOURS, _CORNER_GAIN = 24, 1000
 # The engine counts the mixture's error twice, and takes ripples in it for roughness.
 _SHARE = 1 / 12
+_UNSETTLED = 0.03
 _EXACT_ATOMS = 1e-11
 _CLAIM_ERROR = 2e-10  # of the rules on a law's own panels, which no finer lattice changes
 
@@ -97,6 +98,8 @@ class Focus:
             return (((mixed.errors[-1] * self.mean + near + abs(shift)) / self.amount, 0.0),)
         if not grid.exact:
             errors = errors + _CLAIM_ERROR * np.abs(places * np.gradient(values - atoms))
+        if errors[read].max() > _UNSETTLED * np.abs(values[read]).max() + PROBABILITY_FLOOR:
+            return ((float(errors.max()), 0.0),)  # So rough a figure may lie far from the focus.
         errors, places = errors[read] + 1e-300, places[read]
         if self.amount is not None or self.beyond is not None or len(errors) < 4:
             return ((float(errors.max()), 0.0),)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from app.core.aggregate.distribution import LossDistribution
 from app.core.aggregate.moments import CERTAIN, Moments, rounded_cumulants
@@ -19,8 +20,9 @@ from app.core.dependence.cumulants import standardised_moments
 from app.core.dependence.exponential import Tilted, tilted
 from app.core.dependence.joint_tail import joint_tail, why_no_moment
 from app.core.dependence.margins import Margin
+from app.core.dependence.overrun import spend
 from app.core.distortions import Distortion
-from app.core.estimate import QUADRATURE, Estimate, to_tolerance
+from app.core.estimate import QUADRATURE, Estimate
 from app.core.tail import Tail
 
 _WORK_OF_MOMENTS = 2e5
@@ -140,7 +142,12 @@ class JoinedSum(LossDistribution):
         independent = self._if_independent[1]
         if not independent.exists or independent.value == 0:
             return independent
-        return to_tolerance(lambda asked: sum(self.covariances(asked), Estimate(0.0)), tolerance)
+        found = sum(self.covariances(tolerance), Estimate(0.0))
+        if not found.meets(tolerance) and found.value < independent.value / 2:
+            # Covariances are found relative to the risks' own variances, which here they cancel.
+            finer = tolerance * max(found.value / independent.value, 1e-3)
+            found = sum(self.covariances(finer), Estimate(0.0))
+        return found
 
     def moments(self, tolerance: float) -> Moments:
         return DeferredMoments(self.mean(tolerance), self._variance(tolerance), lambda: self.shape)
@@ -176,6 +183,19 @@ class JoinedSum(LossDistribution):
             for one in self.margins
         )
         return self._within(found, self.mean(tolerance), sum(parts, Estimate(0.0)))
+
+    def comonotonic_amounts(self, levels: Array) -> Array:
+        spend(
+            self.budget, sum(5e3 + one.quantile_cost * (len(levels) + 100) for one in self.margins)
+        )
+        return np.sum([margin.count * margin.amounts(levels) for margin in self.margins], axis=0)
+
+    def quantile_bounds(self, beyond: float) -> tuple[float, float]:
+        """Amounts that enclose the quantile, whatever the copula."""
+        level = -float(special.logit(beyond))
+        least = max(float(one.amounts(level - 1e-9)) - one.law.lower for one in self.margins)
+        most = self.comonotonic_amounts(-special.logit(np.array([0.9 * beyond / self.risks])))
+        return self.lower + least, min(float(most[0]), self.upper)
 
     def bounded_excess(self, found: Estimate, amount: float, tolerance: float) -> Estimate:
         """No copula passes the risks' own stop-loss premiums, however they share the amount."""
