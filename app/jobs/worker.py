@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, NoReturn
 if TYPE_CHECKING:
     from app.settings import Settings
 
+_NICENESS = 10  # requests that wait for an answer go first
+
 
 def run_worker(settings: "Settings", *, supervised: bool = False) -> NoReturn:
     """Work until SIGTERM. A supervised worker also ends once it has been idle for a while."""
@@ -38,6 +40,8 @@ def _run_as_child() -> None:
     if not os.read(sys.stdin.fileno(), 1):
         return
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     from app.logs import configure_logging
     from app.settings import get_settings
 
