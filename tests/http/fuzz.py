@@ -37,6 +37,8 @@ CHECKS = [
     checks.response_schema_conformance,
 ]
 HANG_SECONDS = 60
+SLOW_SECONDS = 8
+OPERATIONS = 5e7  # a tenth of the default, or extreme requests would make a long run take hours
 BATCH = 100  # hypothesis keeps what it has drawn, so a long run is many short ones
 EXTREMES = [0, 5e-324, 1e-300, 1e-12, 1e-4, 0.5, 0.9999, 1 - 1e-16, 1, 2, 1e3, 1e7, 1e15, 1e300, -1]
 
@@ -100,19 +102,24 @@ def draw_cases(strategy, count, seed):
     return cases
 
 
+def _sent(case):
+    return json.dumps({"query": case.query, "body": case.body}, default=repr)[:2000]
+
+
 def send(case, url, session, outcome):
     outcome.routes.add(case.operation.label)
     try:
         response = case.call(base_url=url, session=session, timeout=HANG_SECONDS)
         outcome.statuses[response.status_code] += 1
         outcome.slowest = max(outcome.slowest, response.elapsed)
+        if response.elapsed > SLOW_SECONDS:
+            print(f"{response.elapsed:.0f} s: {case.operation.label} on {_sent(case)}", flush=True)
         if response.status_code == 202:  # or the accepted jobs would fill the queue
             session.delete(url + response.headers["location"][0], timeout=HANG_SECONDS)
         case.validate_response(response, checks=CHECKS)
     except (FailureGroup, requests.Timeout, requests.ConnectionError) as failure:
         causes = [str(one)[:300] for one in getattr(failure, "exceptions", [failure])]
-        sent = json.dumps({"query": case.query, "body": case.body}, default=repr)
-        outcome.failures.append(f"{case.operation.label}: {causes} on {sent[:2000]}")
+        outcome.failures.append(f"{case.operation.label}: {causes} on {_sent(case)}")
         print(outcome.failures[-1], flush=True)
 
 
@@ -134,6 +141,7 @@ def fuzz(server, cases, seed, only=""):
             for strategy in strategies:
                 for case in draw_cases(strategy, batch, seeds.getrandbits(64)):
                     send(case, url, session, outcome)
+            print(f"{outcome.statuses.total():,} cases so far", file=sys.stderr, flush=True)
     return outcome
 
 
@@ -147,7 +155,9 @@ def main():
     arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,
-        serving(Path(folder), workers=1, max_scenarios=1_000_000) as server,
+        serving(
+            Path(folder), workers=1, max_scenarios=1_000_000, max_operations=OPERATIONS
+        ) as server,
     ):
         outcome = fuzz(server, arguments.cases, arguments.seed, arguments.only)
         traces = Counter(
