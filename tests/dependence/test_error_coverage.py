@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 from app.core.budget import Budget
-from app.core.copulas import Clayton, Countermonotonic, Gumbel, elliptical, turned
+from app.core.copulas import Clayton, Countermonotonic, Frank, Gumbel, elliptical, turned
 from app.core.dependence.factor_sum import FactorSum
 from app.core.dependence.pair import PairSum
 from app.core.dependence.sums import exact_sum
@@ -262,3 +262,26 @@ def test_a_budget_that_runs_out_leaves_a_wider_error_that_still_holds(operations
     loss = exact_sum([risks(Lomax(0.2, 1.0), 200)], turned(Clayton(5.0)), Budget(operations))
     for level in (0.3, 0.98):
         assert_covers(loss.quantile(level, 1e-6), stats.betaprime(200, 0.2).ppf(level), 1e9)
+
+
+def test_the_peaks_of_a_frailty_on_whole_numbers_are_resolved_or_counted():
+    """With so many policies the total is all but fixed by the frailty, whose quantile is known."""
+    theta, count, chance = 3.0, 10**8, 0.001
+    loss = total([risks(Exponential(1.0), count, chance)], Frank(theta))
+    frailties = np.arange(1, 2000)
+    weights = (-math.expm1(-theta)) ** frailties / (frailties * theta)
+    ratio = math.expm1(-theta * (1 - chance)) / math.expm1(-theta)
+    means = count * (1 - ratio**frailties)
+    found = loss.quantile(0.9, 1e-4)
+    peak = means[np.cumsum(weights).searchsorted(0.9)]
+    assert abs(found.value - peak) <= found.error + 0.006 * peak
+    assert found.error < 0.05 * peak
+
+
+def test_nearly_fixed_claims_leave_a_spike_that_the_error_covers():
+    """All 200 claim with a probability known from the copula, and then total 200 ± 0.01."""
+    joined_by = turned(Clayton(4.0))
+    found = exact_sum([risks(Lognormal(0.0, 1e-5), 200, 0.5)], joined_by, Budget(3e7)).survival(
+        199.6, 1e-4
+    )
+    assert abs(found.value - joined_by.base.cdf([[0.5] * 200])[0]) <= found.error

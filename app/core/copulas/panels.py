@@ -46,6 +46,7 @@ def integrate(
     tolerance: float,
     floor: ArrayLike = 0.0,
     most_panels: int = 2000,
+    may_go_on: Callable[[], bool] = lambda: True,
 ) -> tuple[Array, Array]:
     """The integrals and their errors, halving panels until each meets `tolerance` or `floor`.
 
@@ -54,7 +55,7 @@ def integrate(
     """
     panels = Panels(edges[:-1], edges[1:], np.zeros(len(edges) - 1, dtype=np.intp))
     values, errors = integrate_each(
-        lambda nodes, _: function(nodes), panels, 1, rule, tolerance, floor, most_panels
+        lambda nodes, _: function(nodes), panels, 1, rule, tolerance, floor, most_panels, may_go_on
     )
     return values[0], errors[0]
 

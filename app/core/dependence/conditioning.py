@@ -58,7 +58,7 @@ def factor_edges(factor: Factor, margins: Sequence[Margin], depth: float) -> Arr
     step = 4 * factor.width
     centres = np.unique(np.rint(centres / step))
     # Very many small jumps average out, and the adaptive rule sees what is left of them.
-    centres = centres[:: math.ceil(len(centres) / 300) or 1]
+    centres = centres[:: math.ceil(len(centres) / (300 if len(breaks) < 2000 else 10)) or 1]
     marks = step * np.unique(centres[:, None] + np.array([-9, -3, -1, 0, 1, 3, 9]))
     return edges_within(np.union1d(edges, marks), edges[0], edges[-1])
 
@@ -149,7 +149,7 @@ class GivenFactor(Conditioning):
             for index, points in enumerate(found):
                 if points.levels is not scores:
                     scores = points.levels
-                    self.budget.spend(1e3 + 1.5 * len(scores) * len(values[chosen]))
+                    spend(self.budget, 1e3 + len(scores) * len(values[chosen]))
                     kernel = self.factor.exceedance(scores, values[chosen, None])
                 self.budget.spend(500 + 0.05 * kernel.size)
                 means[index, chosen] = points.base + kernel @ points.increments

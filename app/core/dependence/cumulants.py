@@ -7,6 +7,7 @@ total cumulance does the rest. The work grows with the number of margins, not of
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from app.core.dependence.margins import SHALLOWEST, Margin, central_powers, dept
 INNER_ERROR = 2e-8
 """What the rules inside a conditional expectation lose, relative to its size."""
 SHAPE_TOLERANCE = 1e-5
+_WORK_OF_SHAPE = 2e7
 
 
 class Figures(NamedTuple):
@@ -75,7 +77,15 @@ def cross_covariances(
             return counts * shifts * ((shifts @ counts)[:, None] - shifts)
 
         floor, most = allowed * shares, _most_panels(margins)
-        return integrate(products, given.edges(), given.rule, tolerance / 4, floor, most)
+        return integrate(
+            products,
+            given.edges(),
+            given.rule,
+            tolerance / 4,
+            floor,
+            most,
+            partial(budget.affords, 0),
+        )
 
     depth, missed = depth_for(margins, 2, allowed / 10)
     given = _conditioning(margins, copula, 1.0, 1, depth, budget)
@@ -126,6 +136,7 @@ def standardised_moments(
             + 1e-5 * (1 + abs(fine))
             + 2 * np.maximum(abs(fine - middle), abs(fine - rough) / 4),
         )
+    limit = budget.spent + _WORK_OF_SHAPE
     given = _conditioning(margins, copula, deviation, orders, depth, budget)
     values, errors = integrate(
         lambda values: _central_moments(given.expectations(values), counts),
@@ -134,6 +145,7 @@ def standardised_moments(
         SHAPE_TOLERANCE,
         SHAPE_TOLERANCE / 10,
         min(_most_panels(margins), 200),
+        lambda: budget.spent < limit,
     )
     return Figures(values, errors + missed + 20 * INNER_ERROR * (1 + np.abs(values)))
 

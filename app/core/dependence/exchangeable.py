@@ -9,6 +9,7 @@ from scipy import special
 from app.core.arrays import Array
 from app.core.atoms import SAME_AMOUNT, Atoms
 from app.core.copulas import Factor, NormalFactor, StudentFactors
+from app.core.copulas.count_frailties import LogOfCount
 from app.core.copulas.logits import DEEPEST, ladder, logit_of
 from app.core.dependence.atom_masses import AtomMasses
 from app.core.dependence.conditional_lattice import cut_levels
@@ -16,9 +17,11 @@ from app.core.dependence.conditioning import factor_edges
 from app.core.dependence.joined import JoinedSum
 from app.core.dependence.margins import SHALLOWEST
 from app.core.dependence.mixing import Mixer, at_scales
+from app.core.dependence.peaks import Peaks
 from app.core.estimate import QUADRATURE, Estimate
 
 _MOST_FIXED_CUTS = 200
+_FEWEST_PEAKED = 8
 _MOST_LISTED = 20_000
 
 
@@ -40,6 +43,21 @@ class Exchangeable(JoinedSum):
     @cached_property
     def atom_masses(self) -> list[AtomMasses]:
         return [AtomMasses(margin, self.scorer) for margin in self.margins]
+
+    @cached_property
+    def peaks(self) -> Peaks | None:
+        if self.risks < _FEWEST_PEAKED or not isinstance(self.scorer.law, LogOfCount):
+            return None
+        return Peaks(self.margins, self.scorer, self.budget)
+
+    @cached_property
+    def spikes(self) -> Array:
+        """Totals with a claim on every policy or, under strong dependence, in whole groups."""
+        claiming = [one for one in self.margins if one.law.upper]
+        claiming.sort(key=lambda one: -float(one.law.sf(0.0)))
+        typical = [one.count * float(one.law.isf(one.law.sf(0.0) / 2)) for one in claiming]
+        totals = np.cumsum(typical)[0 if self.copula.kendall_tau > 0.6 else -1 :]
+        return np.append(totals, self.upper)
 
     def mixer(self, depth: float) -> Mixer:
         marked = self.factor is self.scorer and self.scorer.width < 1e40

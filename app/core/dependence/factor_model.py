@@ -40,6 +40,7 @@ class FactorModel(LatticeModel):
         self.first_size = 128 if focus.tolerance > 2e-5 else 256
         self._mixers: dict[float, Mixer] = {}
         self._found: dict[Grid, tuple[Spectrum, Spectrum]] = {}
+        self._read_range = 0.0, 0.0
         self._errors: dict[Grid, tuple[tuple[float, float], ...]] = {}
 
     @property
@@ -128,9 +129,18 @@ class FactorModel(LatticeModel):
         return IndependentSum(parts)
 
     def grain(self, step: float, known_mass: float) -> float:
-        if not self.is_discrete and (self.total.risks < 30 or not len(self.atom_amounts)):
-            return 0.0
-        return self._thinned.grain(step, 0.0 if self.is_discrete else known_mass)
+        peaks = self.total.peaks
+        between = peaks.grain(step, *self._read_range) if peaks else 0.0
+        # A few claims keep their spikes sharp enough for the lattice to show them as roughness.
+        if not self.is_discrete and self.total.risks < (30 if len(self.atom_amounts) else 6):
+            return between
+        known = max(1 - self._thinned.any_loss.value, 0.0 if self.is_discrete else known_mass)
+        ripple = self._thinned.grain(step, known)
+        (lower, upper), spikes = self._read_range, self.total.spikes
+        is_focused = self.focus.amount is not None or self.focus.beyond is not None
+        if is_focused and ripple > 1e-9 * step and ((spikes > lower) & (spikes < upper)).any():
+            ripple = max(ripple, 4 * step)  # Adding many claims smears a lone spike over cells.
+        return max(between, ripple)
 
     def has_resolved(self, amount: float) -> bool:
         """Whether some lattice so far had the amount far enough from its origin to be read."""
@@ -208,6 +218,7 @@ class FactorModel(LatticeModel):
         whole = Mixed(values[0] + np.append(offsets[0], 0.0), errors.sum(axis=0))
         atoms = (values[:, :-1] + offsets)[-1] if len(kinds) == 2 or self.is_discrete else 0.0
         self._errors[grid] = focus.error_terms(whole, grid, points, atoms)
+        self._read_range = focus.read_range(whole.values[:-1], grid, points)
         spectra = list(map(partial(self._transformed, grid, points), values[:, :-1] + offsets))
         return spectra[0], spectra[-1]
 

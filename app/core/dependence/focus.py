@@ -58,6 +58,10 @@ class Focus:
         reach = _CORNER_NEIGHBOURS if self.is_at_corner else _NEIGHBOURS
         return slice(max(place - reach, 0), min(place + reach + 1, len(points)))
 
+    def read_range(self, values: Array, grid: Grid, points: range) -> tuple[float, float]:
+        read = points[self._read(values, grid, points)]
+        return read.start * grid.step, read.stop * grid.step
+
     def allowed(self, row: Array, grid: Grid, points: range) -> Array:
         values, read = row[:-1], self._read(row[:-1], grid, points)
         allowed, share = np.full(len(row), np.inf), _SHARE * self.tolerance
