@@ -285,3 +285,12 @@ def test_nearly_fixed_claims_leave_a_spike_that_the_error_covers():
         199.6, 1e-4
     )
     assert abs(found.value - joined_by.base.cdf([[0.5] * 200])[0]) <= found.error
+
+
+def test_survival_frank_differs_from_frank_among_three_or_more():
+    plain = Frank(5.0)
+    together = [plain.cdf([[0.1] * k])[0] for k in range(1, 6)]
+    no_claim = 1 + sum((-1) ** k * math.comb(5, k) * each for k, each in enumerate(together, 1))
+    loss = total([risks(Discrete.constant(1.0), 5, 0.1)], turned(plain))
+    assert_covers(loss.mass(0.0, 1e-6), no_claim)
+    assert turned(plain).cdf([[0.9] * 5])[0] == pytest.approx(no_claim, rel=1e-9)

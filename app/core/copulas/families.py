@@ -15,7 +15,8 @@ from app.core.roots import root_between
 ELLIPTICAL = ("gaussian", "student_t")
 LEAST_THETA = {"clayton": -1.0, "gumbel": 1.0, "frank": -math.inf, "joe": 1.0, "yager": 1.0}
 _POSITIVE_ONLY = ("gumbel", "joe")
-_SAME_WHEN_TURNED = (*ELLIPTICAL, "frank", "independence", "comonotonic", "countermonotonic")
+# Frank's copula is not among these: it is its own survival form for two risks only.
+_SAME_WHEN_TURNED = (*ELLIPTICAL, "independence", "comonotonic", "countermonotonic")
 # Nearer than this to independence or to a Fréchet bound, a frailty's law is lost to rounding.
 _INDISTINCT = 1e-13
 
