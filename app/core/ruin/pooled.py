@@ -20,7 +20,6 @@ from app.core.ruin.thinning import TwoResolutions
 from app.core.severity import Discrete, Mixture, Severity
 
 _MOST_CORNERS = 70
-_CELL_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,8 @@ class Pooled:
     """The law of a common event's total, where that is a table."""
     coarser: Classical | None = None
     """The same process on half as many cells, where the total had to be gathered into cells."""
+    cell_error: float = 0.0
+    """Relative, of a total that was summed over pairs of amounts."""
 
 
 def margin_of_sum(process: TwoLines) -> Estimate:
@@ -52,12 +53,14 @@ def pool(process: TwoLines, tolerance: float, budget: Budget) -> Pooled:
     if process.common_rate == 0 or min(law.upper for law in laws) == 0:
         return Pooled(with_total(max(laws, key=lambda law: law.upper)))
     if all(map(is_listed, laws)):
-        return Pooled(with_total(summed_cells(laws, copula, EXACT_AMOUNTS, budget)))
+        total, error = summed_cells(laws, copula, EXACT_AMOUNTS, budget)
+        return Pooled(with_total(total), cell_error=error)
     # The t copula's conditional law costs about four times the others'.
     most_corners = _MOST_CORNERS // (4 if copula.family == "student_t" else 1)
     if laws[0].breakpoints.size * laws[1].breakpoints.size > most_corners:
-        fine, coarse = (summed_cells(laws, copula, cells, budget) for cells in (800, 400))
-        return Pooled(with_total(fine), coarser=with_total(coarse))
+        fine, error = summed_cells(laws, copula, 800, budget)
+        coarse, _ = summed_cells(laws, copula, 400, budget)
+        return Pooled(with_total(fine), coarser=with_total(coarse), cell_error=error)
     margin = margin_of_sum(process).value or 0.01
     table = PairSum(laws, copula, float(np.clip(tolerance * margin / 200, 1e-12, 1e-7)), budget)
     return Pooled(with_total(table), table=table)
@@ -86,7 +89,7 @@ class PooledRuin(RuinFunction):
             steps = min(steps, 3 + process.claim_rate * self.horizon)
             reach = capitals + process.premium_rate * self.horizon
         if table is None:
-            return found.widened(steps * _CELL_ROUNDING * sensitivity(found.values))
+            return found.widened(steps * self.pooled.cell_error * sensitivity(found.values))
         claim = min(process.severity.mean, 100 * self.scale)
         stray = 2 * table.stray_mean(reach) / claim
         return found.widened(steps * (3 * table.accuracy * sensitivity(found.values) + stray))
