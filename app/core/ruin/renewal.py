@@ -27,6 +27,7 @@ from app.core.ruin.inversion import (
 )
 from app.core.ruin.piecewise import POINTS, Piecewise
 from app.core.ruin.processes import Renewal
+from app.core.ruin.staircase import Staircase
 from app.core.ruin.walk_step import WalkStep
 
 _LEVELS = 6
@@ -45,6 +46,7 @@ class WienerHopf(RuinFunction):
         )
         self.step = WalkStep(process, self.unit)
         self._tables: dict[int, Piecewise] = {}
+        self._stairs: dict[int, Staircase] = {}
 
     def curve(self, capitals: Array, tolerance: float) -> Curve:
         step, claim = self.step, self.step.claim
@@ -87,6 +89,7 @@ class WienerHopf(RuinFunction):
             return noise * ends / (ends - starts)
 
         self._tables[level] = Piecewise.fitted(logarithm, edges, allowed, room)
+        self._stairs[level] = Staircase(step, self._tables[level])
         return self._tables[level]
 
     def _attempt(self, points: Array, level: int) -> tuple[Array, Array] | None:
@@ -102,6 +105,10 @@ class WienerHopf(RuinFunction):
             return None
         values, errors = found
         errors = errors + 3 * np.abs(values[1:] - values[0]).max(axis=0)
+        if points[0] > 0:
+            stairs = self._stairs[0 if self.step.is_smooth else level]
+            resolved = PERIODS * points[-1] / band_terms(points, level)
+            errors += stairs.unseen(points, values[0], max(resolved, 2 * math.pi / cut_offs[-1]))
         return values[0], errors + _unresolved(table, points, values[0])
 
     def _at_zero(self, table: Piecewise, cut_offs: Array, count: int) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from app.core.ruin.piecewise import Piecewise, survival_table
 from app.core.ruin.processes import Renewal
 from app.core.severity import Severity
 
-_HEAVY_ATOM = 0.02
+HEAVY_ATOM = 0.02
 
 
 class Amount:
@@ -74,7 +74,7 @@ class WalkStep:
     @cached_property
     def _heavy_atoms(self) -> Atoms:
         atoms = self.process.severity.atoms
-        heavy = (atoms.masses > _HEAVY_ATOM * self.claim.positive) & (atoms.amounts > 0)
+        heavy = (atoms.masses > HEAVY_ATOM * self.claim.positive) & (atoms.amounts > 0)
         return Atoms(atoms.amounts[heavy] / self.unit * (1 - 1e-12), atoms.masses[heavy])
 
     def ruin_by_atom(self, capitals: Array) -> Array:
