@@ -37,6 +37,7 @@ class _Search:
         self.function, self.target, self.limit = function, target, limit
         self.low, self.high, self.method = 0.0, math.inf, at_zero.method
         self.points, self.values = np.zeros(1), at_zero.values
+        self.too_small, self.enough = np.empty(0), np.empty(0)
         self.zero_is_too_small = bool(at_zero.lower[0] > target)
 
     def probe(self, capitals: Array, tolerance: float) -> Curve:
@@ -46,25 +47,38 @@ class _Search:
             tolerance = max(tolerance * min(1.0, 1e4 * self.target), 1e-11)
         found = self.function.curve(capitals, tolerance)
         self.method = found.method
-        enough = capitals[found.upper <= self.target]
-        self.high = min(self.high, float(enough.min(initial=math.inf)))
-        too_small = capitals[(found.lower > self.target) & (capitals < self.high)]
-        self.low = max(self.low, float(too_small.max(initial=0.0)))
+        self._judge(capitals[found.lower > self.target], capitals[found.upper <= self.target])
         kept = ~np.isin(self.points, capitals)
         points = np.append(self.points[kept], capitals)
         order = np.argsort(points)
         self.points, self.values = points[order], np.append(self.values[kept], found.values)[order]
         return found
 
-    def narrowed(self, tolerance: float) -> Estimate:
-        top, rough = 8 * self.function.scale, _ROUGH * (1 - self.limit / self.target)
+    def _judge(self, too_small: Array, enough: Array) -> None:
+        """More paths may overturn a verdict that fewer gave, and the later one stands."""
+        standing = self.enough[self.enough > too_small.max(initial=-1.0)]
+        self.enough = np.append(standing, enough)
+        self.high = float(self.enough.min(initial=math.inf))
+        self.too_small = np.append(self.too_small, too_small)
+        self.too_small = self.too_small[self.too_small < self.high]
+        self.low = float(self.too_small.max(initial=0.0))
+
+    def _find_enough(self, tolerance: float) -> str | None:
+        """Look ever further for a capital that is enough. If there is none, say why."""
+        top = 8 * max(self.function.scale, self.low)
         while math.isinf(self.high):
-            found = self.probe(top * np.array([0.25, 0.5, 1.0]), rough)
+            found = self.probe(top * np.array([0.25, 0.5, 1.0]), tolerance)
             if math.isinf(self.high) and (
                 top > _LARGEST or found.lower[-1] == 0 == found.values[-1]
             ):
-                return Estimate.missing(self._out_of_reach(found), self.method)
+                return self._out_of_reach(found)
             top *= 8 if top < 1e4 * self.function.scale else 1e3
+        return None
+
+    def narrowed(self, tolerance: float) -> Estimate:
+        rough = _ROUGH * (1 - self.limit / self.target)
+        if reason := self._find_enough(rough):
+            return Estimate.missing(reason, self.method)
         for _ in range(_ROUNDS):
             width = self.high - self.low
             if width <= (1 if self.function.whole_capitals else 1.5 * tolerance * self.low):
@@ -72,6 +86,8 @@ class _Search:
             # Interpolation can do about this much for the bracket, so finer values are wasted.
             aim = max(tolerance, _ROUGH * (width / self.high) ** 2)
             self.probe(self._next_points(aim), min(aim * self._elasticity() / 8, rough))
+            if reason := self._find_enough(rough):
+                return Estimate.missing(reason, self.method)
             if self.high - self.low > 0.8 * width:
                 if aim == tolerance or self.method == MONTE_CARLO:
                     break
