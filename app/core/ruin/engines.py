@@ -14,8 +14,9 @@ from app.core.portfolios import Collective
 from app.core.ruin.approximations import cramer_constant
 from app.core.ruin.closed_forms import closed_form, exponential_mean
 from app.core.ruin.dependent_claims import ComonotonicClaims, FactorClaims
-from app.core.ruin.dependent_indicators import FactorIndicators
-from app.core.ruin.discrete import DiscreteHorizon, DiscreteUltimate, horizon_cost
+from app.core.ruin.dependent_indicators import FactorIndicators, FactorIndicatorsWithin
+from app.core.ruin.discrete import DiscreteUltimate
+from app.core.ruin.discrete_horizon import DiscreteHorizon
 from app.core.ruin.either import EitherLine
 from app.core.ruin.finite import FiniteHorizon
 from app.core.ruin.function import ConstantRuin, Curve, RuinFunction, typical_claim
@@ -29,7 +30,6 @@ from app.core.ruin.thinning import on_thinned
 from app.core.ruin.ultimate import PollaczekKhinchine
 from app.core.severity import Severity
 
-_FACTOR_NODES = 100
 _FEW_STEPS = 400
 
 
@@ -157,12 +157,10 @@ def _discrete(process: DiscreteTime, horizon: float | None, budget: Budget) -> R
         return _discrete(replace(process, copula=None), horizon, budget)
     paths = None if horizon is None else partial(SimulatedRuin, process, horizon, budget)
     if copula is not None and isinstance(copula.factor, Factor):
-        mixed = FactorIndicators(process, copula.factor, horizon, budget)
         if horizon is None or paths is None:
             _warn_of_no_loading(process, budget)
-            return mixed
-        is_too_long = not budget.affords(horizon_cost(process.severity, horizon, _FACTOR_NODES))
-        return paths() if is_too_long else OrSimulated(mixed, paths)
+            return FactorIndicators(process, copula.factor, budget)
+        return OrSimulated(FactorIndicatorsWithin(process, copula.factor, horizon, budget), paths)
     if copula is not None:  # Comonotonic indicators are a chain that never moves.
         process = replace(process, copula=None, markov_correlation=1.0)
     ultimate: RuinFunction

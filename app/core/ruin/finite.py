@@ -38,7 +38,7 @@ from app.core.ruin.inversion import (
 from app.core.ruin.processes import Classical
 from app.core.ruin.ripples import SCANNED, lattices
 from app.core.ruin.ruin_time import TIME_DAMPING, RuinTime
-from app.core.ruin.seal import lattice_ruin, seal_cost
+from app.core.ruin.seal import lattice_ruin, most_claims, seal_cost
 
 # Irrational, so that the abscissae in time never fall on those in capital, where both the
 # numerator and the denominator vanish.
@@ -99,8 +99,7 @@ class FiniteHorizon(RuinFunction):
             return None
         arguments = (self.atom_rates, self.unit, self.income, self.horizon)
         # From further out than all the claims that can come, these paths are safe.
-        expected = self.atom_rates.total * self.horizon
-        reach = self.atom_rates.amounts[-1] * (expected + 9 * math.sqrt(expected) + 25)
+        reach = self.atom_rates.amounts[-1] * most_claims(self.atom_rates.total * self.horizon)
         near = capitals[capitals <= reach]
         values, errors = np.zeros(capitals.size), np.full(capitals.size, 1e-17)
         if near.size:
@@ -141,6 +140,7 @@ class FiniteHorizon(RuinFunction):
         """Refine in time until the capital's series is what limits the accuracy."""
         terms = 1 if points[0] == 0 else 3 * band_terms(points, level) // 2
         time_terms, found = _TIME_TERMS << max(level - 1, 0), None
+        wavelength = _CAPITAL_PERIODS * points[-1] / terms
         while time_terms <= _MOST_TIME_TERMS and not (level and terms == 1):
             cost = sum(part.time.cost(time_terms, terms) for part in parts)
             if not self.budget.affords(cost):
@@ -151,7 +151,7 @@ class FiniteHorizon(RuinFunction):
             in_time = TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
             room = 3 * np.minimum(np.abs(values), np.abs(1 - values))
             ripple, lasting = (
-                np.minimum(np.abs(rows[3]) * self._ripple(parts, count), room)
+                np.minimum(np.abs(rows[3]) * self._ripple(parts, count, wavelength), room)
                 for count in (time_terms, _MOST_TIME_TERMS // 4)
             )
             errors += (_TABLE_ERROR + ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
@@ -202,8 +202,11 @@ class FiniteHorizon(RuinFunction):
         transform = -np.expm1(-np.outer(s, amounts)) @ masses / s**2
         return transform, np.minimum(points[:, None], amounts) @ masses
 
-    def _ripple(self, parts: list[_Part], time_terms: int) -> float:
-        """The ripple too fast for the series, for a rate of ruin of 1 a horizon."""
+    def _ripple(self, parts: list[_Part], time_terms: int, wavelength: float) -> float:
+        """The ripple too fast for either series, for a rate of ruin of 1 a horizon.
+
+        It runs along capital + premiums, so `wavelength`, the shortest in the capital, counts too.
+        """
         with_atoms = len(parts) > 1
         if with_atoms not in self._lattices:
             rates, exact = parts[0].time.table, parts[1].time.table if with_atoms else None
@@ -214,9 +217,8 @@ class FiniteHorizon(RuinFunction):
             self._lattices[with_atoms] = spacings, left
         spacings, left = self._lattices[with_atoms]
         sizes = left * spacings / self.income * np.minimum(spacings / self._claim, 1.0) / 4
-        return float(
-            sizes[spacings < 2.5 * _TIME_PERIODS * self.income / time_terms].max(initial=0)
-        )
+        shortest = max(_TIME_PERIODS * self.income / time_terms, wavelength)
+        return float(sizes[spacings < 2.5 * shortest].max(initial=0))
 
     @cached_property
     def _claim(self) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.errors import WorkLimitError
+from app.core.errors import InvalidModelError, WorkLimitError
 from app.core.estimate import MONTE_CARLO, Estimate
 from app.core.ruin.events import EventSource, event_source
 from app.core.ruin.function import Curve, RuinFunction, allowed_error
@@ -36,7 +36,7 @@ def path_operations(process: RiskProcess, horizon: float) -> float:
     source = event_source(process)
     events = source.expected_events(horizon)
     if not events <= _MOST_EVENTS:
-        raise WorkLimitError(
+        raise InvalidModelError(  # No setting lifts this limit, and a job has it too.
             f"A path to this horizon has about {events:.2g} events, and at most "
             f"{_MOST_EVENTS:.0g} can be simulated. Shorten the horizon.",
             "horizon",
@@ -109,7 +109,9 @@ class OrSimulated(RuinFunction):
             return found
         try:
             simulated = self.paths().curve(capitals, tolerance)
-        except WorkLimitError:
+        except InvalidModelError:
+            if found.errors.min() >= 0.5:  # Nothing is known, so say why.
+                raise
             return found
         better = simulated.errors < found.errors
         values = np.where(better, simulated.values, found.values)

@@ -12,16 +12,16 @@ from scipy import special
 
 from app.core.arrays import EPSILON, Array
 from app.core.atoms import Atoms
-from app.core.ruin.convolution import convolution_cost, convolve
+from app.core.ruin.convolution import convolution_cost, sums_of_claims
 
 
-def _most_claims(expected: float) -> int:
+def most_claims(expected: float) -> int:
     return math.ceil(expected + 9 * math.sqrt(expected) + 25)
 
 
 def seal_cost(rates: Atoms, unit: float, income: float, horizon: float, capitals: Array) -> float:
     size = (capitals[-1] + income) / unit + 1
-    counts = min(size, _most_claims(rates.total * horizon))
+    counts = min(size, most_claims(rates.total * horizon))
     step = convolution_cost(size, min(size, rates.amounts[-1] / unit + 1))
     return counts * (3000 + step + 3 * capitals.size * (income / unit + 1))
 
@@ -62,12 +62,6 @@ def lattice_ruin(
 
 
 def _sums(rates: Atoms, unit: float, size: int, expected: float) -> Iterator[tuple[Array, Array]]:
-    """The masses and the survival function of the sum of 1, 2, ... claims, on `size` points."""
     units = np.rint(np.minimum(rates.amounts / unit, size)).astype(np.intp)
     claim = np.bincount(units, rates.masses / rates.total)
-    too_large = np.append(np.cumsum(claim[::-1])[::-1], np.zeros(size + 1))[size:0:-1]
-    masses, beyond = np.append(1.0, np.zeros(size - 1)), 0.0
-    for _ in range(min(size, _most_claims(expected))):
-        beyond += float(masses @ too_large)
-        masses = convolve(masses, claim[:size], size)
-        yield masses, np.append(np.cumsum(masses[:0:-1])[::-1], 0.0) + beyond
+    return sums_of_claims(claim, size, min(size, most_claims(expected)))
