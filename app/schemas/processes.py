@@ -32,6 +32,7 @@ from app.schemas.severity import SeveritySchema
 from app.schemas.terms import TermsSchema
 
 SEQUENCE_FAMILIES = ("independence", "comonotonic", "gaussian", "clayton", "gumbel", "frank", "joe")
+_RAREST_PAYMENT = 1e-100
 
 Capital = Annotated[NonNegative, Field(le=LARGEST_AMOUNT)]
 Horizon = PositiveAmount
@@ -94,6 +95,12 @@ class _PricedClaims(Schema):
             raise InvalidModelError(
                 "A loading needs finite expected claims, and a claim or a waiting time here has "
                 "no mean. Give `premium_rate` instead.",
+                "loading",
+            )
+        if claims.upper > 0 and not claims.sf(0.0) > _RAREST_PAYMENT:
+            raise InvalidModelError(
+                f"A claim is paid with a probability below {_RAREST_PAYMENT:g}, too small for a "
+                "loading to rest on. Lower the deductible, or give `premium_rate` instead.",
                 "loading",
             )
         return premium
