@@ -18,6 +18,8 @@ from app.core.severity import Severity
 from app.core.severity.base import FAR
 
 _MOST_PIECES = 300
+# A small cdf is 1 less a number near 1. Finer lattices would only chase that number's rounding.
+_LOWER_TAIL_ERROR = 2.5e-11
 _HIGHEST_TERMS = np.linalg.inv(chebyshev.chebvander(2 * POSITIONS - 1, len(POSITIONS) - 1))[-2:]
 
 
@@ -47,7 +49,8 @@ class Tabulation:
             found = self.total.survival(amount, tolerance * min(2 * mass, 1.0))
             above = found.value - float(self.atoms.mass_above(amount))
             if above > 0.99 * mass:
-                found = self.total.cdf(amount, tolerance)
+                below = max(1 - found.value + found.error, _LOWER_TAIL_ERROR)
+                found = self.total.cdf(amount, max(tolerance, _LOWER_TAIL_ERROR / below))
                 above = 1 - found.value - float(self.atoms.mass_above(amount))
             above, error = min(max(above / mass, 1e-300), 1 - 1e-16), found.error / mass
             self._known[log] = math.log((1 - above) / above), error / (above * (1 - above))
