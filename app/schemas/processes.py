@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.core.arrays import Array
-from app.core.copulas import Copula
 from app.core.errors import InvalidModelError
 from app.core.ruin.processes import (
     BusinessLine,
@@ -16,8 +15,9 @@ from app.core.ruin.processes import (
     Renewal,
     RiskProcess,
     TwoLines,
+    is_on_whole_numbers,
 )
-from app.core.severity import Geometric, Mixture, Severity, with_terms
+from app.core.severity import Severity, with_terms
 from app.schemas.base import (
     NonNegative,
     Number,
@@ -27,47 +27,16 @@ from app.schemas.base import (
     one_of,
 )
 from app.schemas.copulas import CopulaSchema
+from app.schemas.process_parts import built, sequence_copula
 from app.schemas.quantities import LARGEST_AMOUNT, Amount, PositiveAmount
 from app.schemas.severity import SeveritySchema
 from app.schemas.terms import TermsSchema
 
-SEQUENCE_FAMILIES = ("independence", "comonotonic", "gaussian", "clayton", "gumbel", "frank", "joe")
 _RAREST_PAYMENT = 1e-100
 
 Capital = Annotated[NonNegative, Field(le=LARGEST_AMOUNT)]
 Horizon = PositiveAmount
 State = Annotated[Whole, Field(le=1)]
-
-
-def _built(schema: Any, field: str, *arguments: Any) -> Any:
-    try:
-        return schema.build(*arguments)
-    except InvalidModelError as error:
-        raise error.under(field) from None
-
-
-def _sequence_copula(schema: Any) -> Copula | None:
-    """A copula that can join an endless sequence: exchangeable, with no negative dependence."""
-    if schema is None:
-        return None
-    if schema.family not in SEQUENCE_FAMILIES:
-        raise InvalidModelError(
-            f"The `{schema.family}` copula cannot join a process's endless sequence of claims. "
-            f"Use one of: {', '.join(SEQUENCE_FAMILIES)}.",
-            "copula",
-            "family",
-        )
-    for name in ("tau", "spearman", "theta", "correlation"):
-        strength = getattr(schema, name, None)
-        if isinstance(strength, list) or (strength is not None and strength < 0):
-            raise InvalidModelError(
-                "Every pair of an endless sequence of claims has the same dependence, which "
-                f"cannot be negative: give `{name}` as one number, 0 or more.",
-                "copula",
-                name,
-            )
-    copula = _built(schema, "copula", 3)
-    return None if copula.is_independent else copula
 
 
 class _PricedClaims(Schema):
@@ -84,8 +53,8 @@ class _PricedClaims(Schema):
     per_claim: TermsSchema | None = Field(None, description="The terms applied to each claim.")
 
     def _claims(self) -> Severity:
-        terms = _built(self.per_claim, "per_claim") if self.per_claim else None
-        return with_terms(_built(self.severity, "severity"), terms)
+        terms = built(self.per_claim, "per_claim") if self.per_claim else None
+        return with_terms(built(self.severity, "severity"), terms)
 
     def _premium(self, claim_rate: float, claims: Severity) -> float:
         if self.loading is None:
@@ -122,7 +91,7 @@ class ClassicalSchema(_PricedClaims):
     def build(self) -> Classical:
         claims = self._claims()
         premium = self._premium(self.claim_rate, claims)
-        copula = _sequence_copula(self.copula)
+        copula = sequence_copula(self.copula)
         return Classical(self.claim_rate, premium, claims, copula, self.loading)
 
 
@@ -135,7 +104,7 @@ class RenewalSchema(_PricedClaims):
     )
 
     def build(self) -> Renewal:
-        claims, waiting = self._claims(), _built(self.waiting_time, "waiting_time")
+        claims, waiting = self._claims(), built(self.waiting_time, "waiting_time")
         if not waiting.mean > 0:
             raise InvalidModelError("The waiting time cannot always be 0.", "waiting_time")
         if math.isinf(waiting.mean) and math.isinf(claims.mean):
@@ -157,7 +126,7 @@ class BusinessLineSchema(Schema):
     severity: SeveritySchema = Field(description="The law of the line's claim, from any event.")
 
     def build(self) -> BusinessLine:
-        return BusinessLine(self.claim_rate, self.premium_rate, _built(self.severity, "severity"))
+        return BusinessLine(self.claim_rate, self.premium_rate, built(self.severity, "severity"))
 
 
 class TwoLinesSchema(Schema):
@@ -186,17 +155,9 @@ class TwoLinesSchema(Schema):
                 lines.append(line.build())
             except InvalidModelError as error:
                 raise error.under("lines", index) from None
-        copula = _built(self.copula, "copula", 2) if self.copula else None
+        copula = built(self.copula, "copula", 2) if self.copula else None
         joined = None if copula is None or copula.is_independent else copula
         return TwoLines((lines[0], lines[1]), self.common_rate, joined, self.ruin_of)
-
-
-def _is_on_whole_numbers(law: Severity) -> bool:
-    if isinstance(law, Mixture):
-        return all(map(_is_on_whole_numbers, law.components))
-    if isinstance(law, Geometric):
-        return law.lower >= 1 and float(law.origin).is_integer() and float(law.step).is_integer()
-    return law.is_discrete and law.lower >= 1 and not np.any(law.atoms.amounts % 1)
 
 
 class DiscreteTimeSchema(Schema):
@@ -236,15 +197,15 @@ class DiscreteTimeSchema(Schema):
         return self
 
     def build(self) -> DiscreteTime:
-        claims = _built(self.severity, "severity")
-        if not _is_on_whole_numbers(claims):
+        claims = built(self.severity, "severity")
+        if not is_on_whole_numbers(claims):
             raise InvalidModelError(
                 "In the discrete model a claim is a whole number of premiums: 1, 2, ... Use a "
                 "`constant`, `discrete`, `empirical` or `geometric` law, or a mixture of those, "
                 "with no fractional amount and no 0.",
                 "severity",
             )
-        copula, correlation = _sequence_copula(self.copula), self.markov_correlation or 0.0
+        copula, correlation = sequence_copula(self.copula), self.markov_correlation or 0.0
         return DiscreteTime(self.claim_probability, claims, copula, correlation, self.initial_state)
 
 
@@ -253,7 +214,7 @@ ProcessSchema = one_of("model", ClassicalSchema, RenewalSchema, TwoLinesSchema, 
 
 def build_process(schema: Any) -> RiskProcess:
     """The process of a request, with any fault pointed at from the request's root."""
-    return _built(schema, "process")
+    return built(schema, "process")
 
 
 def capital_array(process: Any, capital: list[Any]) -> Array:

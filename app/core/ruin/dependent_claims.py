@@ -14,8 +14,9 @@ from app.core.copulas.panels import logistic_rule
 from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
 from app.core.roots import root_between
 from app.core.ruin.closed_forms import constant_claim_ruin
-from app.core.ruin.conditional_claims import ConditionalClaims, amounts_at, corner_logits, logits_at
-from app.core.ruin.function import Curve, RuinFunction, sensitivity, typical_claim
+from app.core.ruin.conditional_claims import ConditionalClaims
+from app.core.ruin.function import Curve, RuinFunction, sensitivity
+from app.core.ruin.levels import amounts_at, corner_logits, logits_at
 from app.core.ruin.mixing import (
     DEPTH,
     average,
@@ -35,7 +36,7 @@ _MEAN_ERROR = 1e-12
 class FactorClaims(RuinFunction):
     def __init__(self, process: Classical, factor: Factor, budget: Budget) -> None:
         self.process, self.factor, self.budget = process, factor, budget
-        self.scale = typical_claim(process.severity)
+        self.scale = process.severity.typical_amount
         self.claims = ConditionalClaims(process.severity, factor, budget)
         self.covered = process.premium_rate / process.claim_rate
         self._edges = factor.edges(DEPTH + 5)
@@ -124,7 +125,7 @@ class ComonotonicClaims(RuinFunction):
 
     def __init__(self, process: Classical, budget: Budget) -> None:
         self.severity, self.budget = process.severity, budget
-        self.scale = typical_claim(process.severity)
+        self.scale = process.severity.typical_amount
         self.covered = process.premium_rate / process.claim_rate
 
     def limit(self, tolerance: float) -> Estimate:

@@ -50,7 +50,8 @@ class DiscreteHorizon(RuinFunction):
         is_near = capitals <= safe_capital(severity, float(chances.max()), horizon)
         highest = capitals[is_near].max(initial=0.0)
         ceiling = cache(lambda: is_near * self.ultimate.curve(capitals, tolerance / 10).upper)
-        ruin, above, masses, period = np.zeros(chances.shape), np.ones(1), np.zeros(1), 0
+        ruin: Array = np.zeros((len(chances), 1))
+        above, masses, period = np.ones(1), np.zeros(1), 0
 
         def so_far() -> Curve:
             held = np.minimum(capitals, ruin.shape[1] - 1).astype(np.intp)

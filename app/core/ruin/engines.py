@@ -5,12 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.copulas import Factor
-from app.core.estimate import Estimate
-from app.core.frequency import Poisson
-from app.core.portfolios import Collective
 from app.core.ruin.approximations import cramer_constant
 from app.core.ruin.closed_forms import closed_form, exponential_mean
 from app.core.ruin.dependent_claims import ComonotonicClaims, FactorClaims
@@ -19,9 +15,10 @@ from app.core.ruin.discrete import DiscreteUltimate
 from app.core.ruin.discrete_horizon import DiscreteHorizon
 from app.core.ruin.either import EitherLine
 from app.core.ruin.finite import FiniteHorizon
-from app.core.ruin.function import ConstantRuin, Curve, RuinFunction, typical_claim
+from app.core.ruin.function import ConstantRuin, RuinFunction
 from app.core.ruin.lattice_walk import MOST_STEPS, LatticeWalk
-from app.core.ruin.lundberg import LightTailed, adjustment_coefficient
+from app.core.ruin.lundberg import ExponentialClaims, LightTailed, adjustment_coefficient
+from app.core.ruin.no_premium import NoPremium
 from app.core.ruin.paths import OrSimulated, SimulatedRuin
 from app.core.ruin.pooled import Pooled, PooledRuin, margin_of_sum, pool
 from app.core.ruin.processes import Classical, DiscreteTime, Renewal, RiskProcess, TwoLines
@@ -108,7 +105,7 @@ def _classical(
         return ComonotonicClaims(process, budget)
     if horizon is not None:
         if process.premium_rate == 0:
-            return _NoPremium(process, horizon, budget)
+            return NoPremium(process, horizon, budget)
         return on_thinned(
             severity, lambda law: FiniteHorizon(replace(process, severity=law), horizon, budget)
         )
@@ -132,7 +129,7 @@ def _renewal(process: Renewal, horizon: float | None, budget: Budget) -> RuinFun
     if process.margin.value == 0:
         return _certain(budget)
     if mean_claim := exponential_mean(severity):
-        return _ExponentialClaims(mean_claim, process)
+        return ExponentialClaims(mean_claim, process)
     if severity.is_discrete and waiting.is_discrete:
         steps = len(severity.atoms) * len(waiting.atoms)
         if steps <= MOST_STEPS and (rate := adjustment_coefficient(process)).exists:
@@ -173,36 +170,3 @@ def _discrete(process: DiscreteTime, horizon: float | None, budget: Budget) -> R
     if horizon is None or paths is None:
         return ultimate
     return OrSimulated(DiscreteHorizon(process, horizon, ultimate, budget), paths)
-
-
-class _ExponentialClaims(RuinFunction):
-    """Whatever the waits, ruin is (1 − R × mean) exp(−R × capital) (Sparre Andersen, 1957)."""
-
-    def __init__(self, mean: float, process: Renewal) -> None:
-        self.scale, self.rate = mean, adjustment_coefficient(process)
-
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
-        def at(rate: float) -> Array:
-            return max(1 - rate * self.scale, 0.0) * np.exp(-rate * capitals)
-
-        values = at(self.rate.value)
-        errors = at(max(self.rate.value - self.rate.error, 0.0)) - values
-        return Curve(values, errors + 1e-15 * values, self.rate.method)
-
-
-class _NoPremium(RuinFunction):
-    """The surplus only falls, so ruin is a total of claims above the capital."""
-
-    def __init__(self, process: Classical, horizon: float, budget: Budget) -> None:
-        self.portfolio = Collective(Poisson(process.claim_rate * horizon), process.severity)
-        self.budget, self.scale = budget, typical_claim(process.severity)
-
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
-        from app.core.portfolios.engines import loss_distribution
-
-        total = loss_distribution(self.portfolio, self.budget, tolerance)
-        found: list[Estimate] = [
-            total.survival(capital, tolerance) for capital in capitals.tolist()
-        ]
-        values, errors = np.transpose([(each.value, each.error) for each in found])
-        return Curve(values, errors, found[-1].method)

@@ -7,7 +7,6 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.copulas import Copula, Factor
-from app.core.ruin.function import typical_claim
 from app.core.ruin.processes import Classical, DiscreteTime, Renewal, RiskProcess, TwoLines
 from app.core.simulation.tables import QuantileTable
 
@@ -60,7 +59,7 @@ class _ClassicalEvents(EventSource):
     def __init__(self, process: Classical) -> None:
         self.process, self.claims = process, QuantileTable(process.severity)
         self.premium_rates = np.array([process.premium_rate])
-        self.scale = typical_claim(process.severity)
+        self.scale = process.severity.typical_amount
         if process.copula is not None and not process.copula.is_comonotonic:
             self.operations = 20.0
 
@@ -92,7 +91,7 @@ class _RenewalEvents(EventSource):
         self.waiting_time = process.waiting_time
         self.waits, self.claims = map(QuantileTable, (process.waiting_time, process.severity))
         self.premium_rates = np.array([process.premium_rate])
-        self.scale = typical_claim(process.severity)
+        self.scale = process.severity.typical_amount
 
     def expected_events(self, horizon: float) -> float:
         """To within a factor of 2, whatever the law."""
@@ -109,7 +108,7 @@ class _TwoLineEvents(EventSource):
         self.claims = [QuantileTable(line.severity) for line in process.lines]
         rates = [line.premium_rate for line in process.lines]
         self.premium_rates = np.array(rates if process.ruin_of == "either" else [sum(rates)])
-        self.scale = max(typical_claim(line.severity) for line in process.lines)
+        self.scale = max(line.severity.typical_amount for line in process.lines)
         self.operations = 10.0
         if process.copula is not None and process.common_rate:
             self.operations += 50.0 * process.common_rate / process.event_rate

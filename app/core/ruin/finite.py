@@ -23,7 +23,6 @@ from app.core.ruin.function import (
     RuinFunction,
     allowed_error,
     sensitivity,
-    typical_claim,
 )
 from app.core.ruin.inversion import (
     ALIASING,
@@ -62,7 +61,7 @@ class FiniteHorizon(RuinFunction):
         self.process, self.horizon, self.budget = process, horizon, budget
         self.income = process.premium_rate * horizon
         severity, atoms = process.severity, process.severity.atoms
-        self.scale = typical_claim(severity)
+        self.scale = severity.typical_amount
         paid = atoms.amounts > 0
         self.atom_rates = Atoms(atoms.amounts[paid], process.claim_rate * atoms.masses[paid])
         self.other_rate = 0.0 if severity.is_discrete else process.claim_rate * (1 - atoms.total)

@@ -7,7 +7,6 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.estimate import CLOSED_FORM, PROBABILITY_FLOOR, Estimate
-from app.core.severity import Severity
 
 
 def allowed_error(values: Array, tolerance: float) -> Array:
@@ -20,12 +19,6 @@ def sensitivity(values: Array) -> Array:
     """A bound on the change in a ruin probability, per relative change in its rate of decay."""
     inside = np.clip(values, 1e-300, 1.0)
     return inside * (1 - np.log(inside))
-
-
-def typical_claim(law: Severity) -> float:
-    """The median of the claims that are not zero."""
-    paying = float(law.sf(0.0))
-    return min(max(float(law.isf(paying / 2)), 1e-200), 1e70) if paying else 1.0
 
 
 @dataclass(frozen=True)

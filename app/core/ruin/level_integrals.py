@@ -7,7 +7,7 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.copulas.logits import DEEPEST, ladder
-from app.core.ruin.conditional_claims import amounts_at, corner_logits, logits_at
+from app.core.ruin.levels import amounts_at, corner_logits, logits_at
 from app.core.ruin.piecewise import Piecewise
 from app.core.severity import Severity
 

@@ -10,7 +10,7 @@ from app.core.cumulants import Cumulants
 from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
 from app.core.roots import root_between
 from app.core.ruin.closed_forms import exponential_mean
-from app.core.ruin.function import Curve, RuinFunction, typical_claim
+from app.core.ruin.function import Curve, RuinFunction
 from app.core.ruin.processes import Classical, DiscreteTime, Renewal
 
 Exponent = Callable[[float], tuple[float, float]]
@@ -44,7 +44,7 @@ def adjustment_coefficient(
     found = None if transform_error else _from_cumulants(process)
     if found is None:
         exponent = _exponent(process, transform_error or (lambda r: 0.0))
-        found = lundberg_root(exponent, severity.tail.decay_rate, 1 / typical_claim(severity))
+        found = lundberg_root(exponent, severity.tail.decay_rate, 1 / severity.typical_amount)
     return found * Estimate(1.0, relative)
 
 
@@ -156,3 +156,18 @@ class LightTailed(RuinFunction):
         values = np.clip(values, 0.0, upper)
         errors = np.maximum(upper - values, values - lower) + EPSILON * values
         return Curve(values, errors, found.method)
+
+
+class ExponentialClaims(RuinFunction):
+    """Whatever the waits, ruin is (1 − R × mean) exp(−R × capital) (Sparre Andersen, 1957)."""
+
+    def __init__(self, mean: float, process: Renewal) -> None:
+        self.scale, self.rate = mean, adjustment_coefficient(process)
+
+    def curve(self, capitals: Array, tolerance: float) -> Curve:
+        def at(rate: float) -> Array:
+            return max(1 - rate * self.scale, 0.0) * np.exp(-rate * capitals)
+
+        values = at(self.rate.value)
+        errors = at(max(self.rate.value - self.rate.error, 0.0)) - values
+        return Curve(values, errors + 1e-15 * values, self.rate.method)

@@ -13,7 +13,7 @@ from app.core.copulas import Copula, turned
 from app.core.copulas.archimedean import Archimedean
 from app.core.copulas.panels import logistic_rule
 from app.core.quadrature import graded
-from app.core.ruin.conditional_claims import amounts_at
+from app.core.ruin.levels import amounts_at
 from app.core.severity import Discrete, Severity
 
 EXACT_AMOUNTS = 512

@@ -16,9 +16,8 @@ from app.core.budget import Budget
 from app.core.copulas import Copula
 from app.core.copulas.logits import DEEPEST, ladder
 from app.core.quadrature import graded, log_sum_exp, panel_rule
-from app.core.ruin.conditional_claims import amounts_at, corner_logits, logits_at
-from app.core.ruin.function import typical_claim
 from app.core.ruin.level_integrals import LevelSum, by_level, integrate_rows
+from app.core.ruin.levels import amounts_at, corner_logits, logits_at
 from app.core.ruin.piecewise import Piecewise
 from app.core.severity import Severity
 from app.core.severity.base import FAR
@@ -35,7 +34,7 @@ class PairSum(Severity):
         self, laws: tuple[Severity, Severity], copula: Copula, accuracy: float, budget: Budget
     ) -> None:
         self.laws, self.copula, self.accuracy, self.budget = laws, copula, accuracy, budget
-        self._scale = max(map(typical_claim, laws))
+        self._scale = max(law.typical_amount for law in laws)
         self._is_function = copula.family in ("comonotonic", "countermonotonic")
         # Where the pairs crowd along a curve, the sum's law has corners at its turning points.
         self._levels = None

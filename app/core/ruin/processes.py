@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from app.core.arrays import EPSILON
 from app.core.copulas import Copula
 from app.core.estimate import Estimate
-from app.core.severity import Severity
+from app.core.severity import Geometric, Mixture, Severity
 
 MEAN_ROUNDING = 32 * EPSILON
 """The relative error of a mean claim, which a small margin magnifies."""
@@ -105,6 +107,14 @@ class TwoLines:
         """One line by itself, with its own events and the common ones."""
         line = self.lines[index]
         return Classical(line.claim_rate + self.common_rate, line.premium_rate, line.severity)
+
+
+def is_on_whole_numbers(law: Severity) -> bool:
+    if isinstance(law, Mixture):
+        return all(map(is_on_whole_numbers, law.components))
+    if isinstance(law, Geometric):
+        return law.lower >= 1 and float(law.origin).is_integer() and float(law.step).is_integer()
+    return law.is_discrete and law.lower >= 1 and not np.any(law.atoms.amounts % 1)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.estimate import FOURIER
 from app.core.quadrature import graded, panel_rule
-from app.core.ruin.function import Curve, RuinFunction, sensitivity, typical_claim
+from app.core.ruin.function import Curve, RuinFunction, sensitivity
 from app.core.ruin.inversion import (
     ALIASING,
     DAMPING,
@@ -39,8 +39,8 @@ _FAR_TERMS = 14
 class WienerHopf(RuinFunction):
     def __init__(self, process: Renewal, budget: Budget) -> None:
         self.process, self.budget = process, budget
-        self.scale = typical_claim(process.severity)
-        self.unit = max(self.scale, process.premium_rate * typical_claim(process.waiting_time))
+        self.scale = process.severity.typical_amount
+        self.unit = max(self.scale, process.premium_rate * process.waiting_time.typical_amount)
         budget.spend(
             500_000 + 500 * (process.severity.panels.size + process.waiting_time.panels.size)
         )
