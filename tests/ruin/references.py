@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from fractions import Fraction
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -89,6 +90,21 @@ def renewal_ruin(wait_transform, premium, weights, rates, capitals):
         np.prod(1 - root / np.array(rates)) * other / (other - root) * np.exp(-root * capitals)
         for root, other in (roots, roots[::-1])
     )
+
+
+def frank_ruin(theta, premium, survival):
+    """Unit exponential claims at rate 1: ruin from 0, and its limit, summed over the frailty."""
+    counts = np.arange(1, 4000)
+    edges = np.append(0, np.geomspace(1e-6, 50, 40))
+    weights = (-np.expm1(-theta)) ** counts / counts / theta
+
+    def above(x):
+        level = np.exp(-x) if survival else -np.expm1(-x)
+        given = (np.expm1(-theta * level) / np.expm1(-theta)) ** counts[:, None]
+        return given if survival else 1 - given
+
+    loads = sum(integrate.fixed_quad(above, *ends, n=16)[0] for ends in pairwise(edges)) / premium
+    return weights @ np.minimum(loads, 1), weights @ (loads >= 1)
 
 
 def enumerated_ruin(law, after_none, after_claim, claim_before, capital, periods):

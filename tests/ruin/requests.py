@@ -9,6 +9,9 @@ from app.services.ruin import ruin_probabilities
 EXPONENTIAL = {"family": "exponential", "mean": 1}
 LOMAX = {"family": "lomax", "shape": 2, "scale": 3}
 GEOMETRIC = {"family": "geometric", "mean": 2}
+ONE = {"family": "constant", "amount": 1}
+COMONOTONIC = {"family": "comonotonic"}
+NO_MEAN = {"family": "pareto", "shape": 0.9, "minimum": 1}
 
 
 def ask(process, capital=(), operations=5e8, **fields):

@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 from app.core.ruin.paths import count_ruined, ruined_share
 from app.schemas.processes import ProcessSchema, build_process
 from tests.ruin.requests import (
+    COMONOTONIC,
     EXPONENTIAL,
     LOMAX,
     ask,
@@ -25,7 +26,6 @@ UNIFORM = {"family": "uniform", "minimum": 0, "maximum": 2}
 THREE_POINT = listed([1, 2, 5], [0.5, 0.3, 0.2])
 MANY = {"family": "empirical", "amounts": np.random.default_rng(1).gamma(2, 0.5, 700).tolist()}
 LAYER = {"deductible": 0.5, "limit": 2}
-COMONOTONIC = {"family": "comonotonic"}
 
 
 def paired(family, severities=(EXPONENTIAL, LOGNORMAL), premiums=(2, 2), **strength):

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
+from app.core.ruin.capital import required_capital
+from app.core.ruin.function import Curve, RuinFunction
 from tests.ruin import references
 from tests.ruin.requests import (
     EXPONENTIAL,
@@ -152,3 +155,17 @@ def test_only_the_heavy_tail_approximation_serves_claims_with_no_variance():
     assert "third moment" in de_vylder.reason
     assert heavy.value == pytest.approx(3 / (3 + 1e5))
     assert heavy.error < 1e-3 * heavy.value
+
+
+@pytest.mark.parametrize("first_rate", [0.3, 3])
+def test_a_later_sample_overturns_a_verdict_on_a_capital(first_rate):
+    class Resampled(RuinFunction):
+        calls = 0
+
+        def curve(self, capitals, tolerance):
+            self.calls += 1
+            found = np.exp(-capitals * (first_rate if self.calls <= 2 else 1))
+            return Curve(found, 1e-3 * found, "monte_carlo")
+
+    capital = required_capital(Resampled(), math.exp(-7), 1e-2)
+    assert abs(capital.value - 7) <= capital.error

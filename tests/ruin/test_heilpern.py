@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from examples.papers.heilpern import tables
 from tests.ruin.requests import (
+    COMONOTONIC,
     EXPONENTIAL,
     LOMAX,
     ask,
@@ -20,7 +21,6 @@ from tests.ruin.requests import (
     values,
 )
 
-COMONOTONIC = {"family": "comonotonic"}
 TABLE_1_CAPITALS = [0, 4, 20, 100, 600]
 TABLE_1 = [
     (None, [0.5, 0.320094321035, 0.140157386902, 0.0331514519699, 0.00519420516356, 0], 5e-10),

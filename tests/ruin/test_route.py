@@ -47,6 +47,11 @@ def joined(**copula):
         ({"process": classical(loading=0.1, premium_rate=2)}, "/process", "exactly one"),
         ({"process": classical()}, "/process", "exactly one"),
         ({"process": classical(NO_MEAN, loading=0.1)}, "/process/loading", "premium_rate"),
+        (
+            {"process": classical(loading=0.1, per_claim={"deductible": 800})},
+            "/process/loading",
+            "deductible",
+        ),
         ({"process": discrete(listed([1, 2.5], [0.5, 0.5]))}, "/process/severity", "whole"),
         ({"process": discrete(listed([0, 2], [0.5, 0.5]))}, "/process/severity", "no 0"),
         ({"process": discrete(EXPONENTIAL)}, "/process/severity", "whole"),
@@ -59,7 +64,12 @@ def joined(**copula):
         ({"process": discrete(), "horizon": 2.5}, "/horizon", "periods"),
         (joined(family="yager", tau=0.5), "/process/copula/family", "clayton"),
         (joined(family="frank", tau=-0.5), "/process/copula/tau", "negative"),
-        ({**joined(family="joe", tau=0.5), "horizon": 1e12}, "/horizon", "Shorten"),
+        ({**joined(family="joe", tau=0.5), "horizon": 1e12}, "/horizon", "Shorten the horizon."),
+        (
+            {"process": discrete(copula=clayton(1)), "capital": [1], "horizon": 1e12},
+            "/horizon",
+            "Shorten",
+        ),
         (
             {"process": renewal(listed([0], [1]), EXPONENTIAL, loading=1)},
             "/process/waiting_time",

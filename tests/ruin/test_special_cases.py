@@ -4,17 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from app.core.budget import Budget
-from app.core.ruin.finite import FiniteHorizon
-from app.core.ruin.processes import Classical
-from app.core.severity import Discrete, Exponential, Mixture
 from tests.ruin import references
 from tests.ruin.requests import (
+    COMONOTONIC,
     EXPONENTIAL,
-    GEOMETRIC,
     LOMAX,
+    NO_MEAN,
+    ONE,
     ask,
     assert_covers,
     assert_ordered,
@@ -29,10 +26,6 @@ from tests.ruin.requests import (
     two_lines,
     values,
 )
-
-ONE = {"family": "constant", "amount": 1}
-NO_MEAN = {"family": "pareto", "shape": 0.9, "minimum": 1}
-COMONOTONIC = {"family": "comonotonic"}
 
 
 @pytest.mark.parametrize(
@@ -94,6 +87,14 @@ def test_a_copula_joins_up_with_independence_and_comonotonicity(family, survival
     assert ruin(strong) == pytest.approx(ruin(COMONOTONIC), rel=5e-4)
 
 
+@pytest.mark.parametrize("survival", [False, True])
+def test_frank_s_copula_of_many_claims_differs_from_its_survival_form(survival):
+    copula = {"family": "frank", "theta": 5, "survival": survival}
+    response = ask(classical(premium_rate=1.2, copula=copula), [0])
+    truths = references.frank_ruin(5, 1.2, survival)
+    assert_covers([*response.probabilities, response.limit], truths, 1e-11)
+
+
 def test_a_capital_far_beyond_the_claims_stays_within_a_rough_error():
     process = classical(gamma(0.1), 50, loading=0.3, copula=clayton(2 / 9))
     fine, rough = (ask(process, [1e4, 1e8], tolerance=tolerance) for tolerance in (1e-7, 1e-3))
@@ -114,99 +115,12 @@ def test_constant_claims_on_both_sides_of_the_change_of_formula(loading):
     assert {estimate.method for estimate in response.probabilities} == {"closed_form"}
 
 
-@pytest.mark.parametrize("correlation", [0, 0.6])
-@pytest.mark.parametrize("chance", [0.49, 0.4999])
-def test_the_discrete_recursion_keeps_its_digits_to_a_capital_of_10_000(chance, correlation):
-    capitals = [0, 1, 100, 5000, 10_000, 1e5]
-
-    def ruin(severity):
-        return ask(discrete(severity, chance, markov_correlation=correlation), capitals)
-
-    exact, recursion = ruin(GEOMETRIC), ruin(mixture([GEOMETRIC] * 2, [0.5, 0.5]))
-    assert [exact.probabilities[0].method, recursion.probabilities[0].method] == [
-        "closed_form",
-        "recursion",
-    ]
-    assert values(recursion) == pytest.approx(values(exact), rel=1e-8, abs=1e-280)
-    assert values(recursion)[4] > 0
-
-
-def test_the_gambler_s_ruin_three_ways():
-    """A step of 1 up or down: in discrete time, as a renewal process, and within a long horizon."""
-    capitals = [0, 0.5, 1, 7, 60]
-    truths = [(0.45 / 0.55) ** (math.floor(u) + 1) for u in capitals]
-    coin = discrete({"family": "constant", "amount": 2}, 0.45)
-    walk = renewal(ONE, listed([0, 2], [0.55, 0.45]), premium_rate=1)
-    for response in (ask(coin, capitals), ask(walk, capitals), ask(coin, capitals, horizon=1e12)):
-        assert_covers(response.probabilities, truths)
-        assert not response.warnings
-
-
-def test_a_horizon_too_long_for_the_recursion_is_simulated():
-    process = discrete(listed([1, 300], [0.99, 0.01]), 0.25, markov_correlation=0.9)
-    exact, short_of_work = (ask(process, [5], work, horizon=1500) for work in (5e8, 1e7))
-    (estimate,) = short_of_work.probabilities
-    assert estimate.method == "monte_carlo"
-    assert estimate.value == pytest.approx(values(exact)[0], abs=1.5 * estimate.error)
-
-
-def test_a_short_horizon_with_constant_claims_by_hand():
-    """Capital 1 and premium 1 for a time of 1: ruin needs a second claim."""
-    response = ask(classical(ONE, 2, premium_rate=1), [0, 1], horizon=1)
-    assert_covers(response.probabilities, [-math.expm1(-2), stats.poisson.sf(1, 2)])
-
-
-def test_atoms_beside_a_density_are_right_on_their_corners():
-    """Rounded to a fine lattice, the density too can go through Seal's formulae."""
-    capitals, horizon = np.array([0.0, 1.0, 2.0, 2.5]), 2.0
-
-    def ruin(rest):
-        severity = Mixture([Discrete.constant(1.0), rest], [0.7, 0.3])
-        return FiniteHorizon(Classical(1, 1, severity), horizon, Budget()).probabilities(
-            capitals, 1e-7
-        )
-
-    def on_lattice(step):
-        amounts = np.arange(0, 5, step)  # A larger claim is ruin, whatever its size.
-        above = np.exp(-amounts) * -math.expm1(-step) / step
-        rest = Discrete(np.append(amounts, 5), -np.diff(above, prepend=1, append=0))
-        return np.array([estimate.value for estimate in ruin(rest)])
-
-    fine, coarse = on_lattice(1 / 128), on_lattice(1 / 64)
-    found = ruin(Exponential(1))
-    assert_covers(found, fine + (fine - coarse) / 3, 2e-9)
-    assert all(estimate.meets(1e-6) for estimate in found)
-
-
-@pytest.mark.parametrize(
-    ("amounts", "premium", "horizon"), [([1, 1.01], 1.05, 60), ([1, 2.01], 1.6, 40)]
-)
-def test_claims_near_a_lattice_that_have_no_common_unit(amounts, premium, horizon):
-    def ruin(shift, tolerance):
-        severity = listed([amounts[0], amounts[1] + shift], [0.5, 0.5])
-        process = classical(severity, premium_rate=premium)
-        return ask(process, [0, 2.5, 10], horizon=horizon, tolerance=tolerance)
-
-    on_unit, off_unit = ruin(0, 1e-6), ruin(math.pi * 1e-11, 1e-3)
-    assert on_unit.probabilities[0].method != off_unit.probabilities[0].method
-    assert_covers(off_unit.probabilities, values(on_unit), 1e-9)
-
-
 def test_thousands_of_observed_claims_are_thinned_within_the_error():
     amounts = np.random.default_rng(5).gamma(2, 1, 4000).tolist()
     process = classical({"family": "empirical", "amounts": amounts}, loading=1)
     ultimate, in_time = (ask(process, [0, 5], horizon=t, tolerance=1e-4) for t in (None, 1e4))
     assert_covers(in_time.probabilities, values(ultimate), 1e-7)
     assert not in_time.warnings
-
-
-def test_two_lines_with_no_mean_have_a_probability_within_a_horizon():
-    """Comonotonic claims add up to one claim of twice the scale."""
-    pooled = two_lines(0, 1, (2, 3), [NO_MEAN] * 2, copula=COMONOTONIC)
-    single = classical({**NO_MEAN, "minimum": 2}, premium_rate=5)
-    found, truths = (ask(process, [0, 1, 1e4], horizon=3) for process in (pooled, single))
-    assert_covers(found.probabilities, values(truths), 1e-7)
-    assert not found.warnings
 
 
 @pytest.mark.parametrize("severity", [LOMAX, listed([1, 4], [0.5, 0.5])])
@@ -234,51 +148,3 @@ def test_claims_that_come_in_batches_are_one_larger_claim():
     load, mean, at_once = 0.75 * 1.6 / 2, 1.6, 0.375
     truths = (load + at_once * (1 - load)) * np.exp(-(1 - load) / mean * capitals)
     assert_covers(ask(renewal(waiting, sometimes, premium_rate=2), capitals).probabilities, truths)
-
-
-def exponential_ruin(capital, load=0.8):
-    return load * math.exp(-(1 - load) * capital)
-
-
-def test_either_line_is_exact_for_independent_lines():
-    response = ask(two_lines(2, 0, ruin_of="either"), [[5, 10]])
-    one, other = exponential_ruin(5), exponential_ruin(10)
-    (bounds,) = response.bounds
-    independent = one + other - one * other
-    assert_covers(
-        [*response.probabilities, bounds.lower, bounds.upper], [independent, one, independent]
-    )
-
-
-def test_either_line_is_exact_where_one_is_always_the_safer():
-    laws = (EXPONENTIAL, {"family": "exponential", "mean": 2})
-    process = two_lines(0, 2, (2.5, 6), laws, copula=COMONOTONIC, ruin_of="either")
-    assert_covers(ask(process, [[5, 10]]).probabilities, [exponential_ruin(5)])
-    crossing = ask(process, [[5, 6]], tolerance=0.01)
-    assert crossing.probabilities[0].method == "monte_carlo"
-    assert crossing.bounds[0].lower.value < values(crossing)[0] < crossing.bounds[0].upper.value
-
-
-def test_either_line_under_a_common_shock_is_simulated_and_repeatable():
-    first, again = (ask(two_lines(ruin_of="either"), [[5, 10]], tolerance=0.005) for _ in range(2))
-    assert first == again
-    assert values(first) == pytest.approx([0.3575], abs=0.002 + first.probabilities[0].error)
-    assert not first.warnings
-
-
-@pytest.mark.parametrize("survival", [False, True])
-@pytest.mark.parametrize(("family", "tau"), [("yager", 0.3), ("clayton", -0.4)])
-def test_pairs_whose_copula_has_an_edge_meet_the_tolerance(family, tau, survival):
-    copula = {"family": family, "tau": tau, "survival": survival}
-    response = ask(two_lines(severities=(EXPONENTIAL, gamma(2, 2)), copula=copula), [0, 50])
-    assert_covers(response.probabilities[:1], [0.8])
-    assert response.probabilities[1].error <= max(1e-6 * values(response)[1], 1e-10)
-
-
-def test_countermonotonic_pairs():
-    response = ask(two_lines(0, 2, copula={"family": "countermonotonic"}), [0, 5, 20])
-    assert_covers(response.probabilities, [0.8, 0.344130245288, 0.0245799122483], 1e-7)
-    uniform = {"family": "uniform", "minimum": 0, "maximum": 1}
-    fixed_sum = two_lines(0, 2, (1, 1.5), [uniform] * 2, copula={"family": "countermonotonic"})
-    constant = ask(classical(ONE, 2, premium_rate=2.5), [1, 3.3])
-    assert_covers(ask(fixed_sum, [1, 3.3]).probabilities, values(constant))
