@@ -62,7 +62,7 @@ class _Inverted:
             return self.table.exact(keys)
 
         cells = self.table.cells(counts.sum() if self.tabled else 0)
-        sum_claims(rng, counts, totals, exact, drawing.add_claims, cells)
+        sum_claims(rng, counts, totals, exact, drawing.add_claims, cells, None)
 
 
 class Claims:

@@ -90,12 +90,13 @@ class _Group:
             return self.table.exact(shifts[scenarios] + stretches[scenarios] * noise)
 
         losses = self.table.cells(size * self.count * self.claim_probability * self.tabled)
-        reading, totals = (scores.noise.cells(math.inf), losses, shifts, stretches), np.zeros(size)
+        noise, totals = scores.noise.cells(math.inf), np.zeros(size)
         if self.is_thinned:
-            sum_claims(rng, counts, totals, exact, drawing.add_joined_claims, *reading, reaches)
+            joining = noise, shifts, stretches, reaches
+            sum_claims(rng, counts, totals, exact, drawing.add_claims, losses, joining)
         else:
-            counts = np.full(size, self.count)
-            sum_claims(rng, counts, totals, exact, drawing.add_joined_policies, *reading, least)
+            counts, reading = np.full(size, self.count), (noise, losses, shifts, stretches, least)
+            sum_claims(rng, counts, totals, exact, drawing.add_joined_policies, *reading)
         return totals
 
     def at(self, scores: Array) -> Array:

@@ -77,18 +77,32 @@ def add_claims(
     totals: Array,
     missed_in: Counts,
     missed_keys: Array,
-    quantiles: Cells,
+    losses: Cells,
+    joining: tuple[Cells, Array, Array, Array] | None,
 ) -> tuple[int, int]:
-    """Add independent claims, using up `counts`. Returns the scenario reached and the misses."""
+    """Add claims, using up `counts`. Returns the scenario reached and the misses.
+
+    Independent claims are read at a uniform draw. Joined ones, of policies known to claim, are read
+    at `shift + stretch × noise`, where the noise lies within `reach` of the top of its law. numba
+    compiles the two cases apart, so the tests on `joining` cost nothing.
+    """
+    if joining is not None:
+        noise, shifts, stretches, reaches = joining
     state = (stored[0], stored[1], stored[2], stored[3])
     scenario, misses = start, 0
     while scenario < len(counts) and 2 * misses < len(missed_keys):
         claims = min(counts[scenario], len(missed_keys) - misses)
+        if joining is not None:
+            shift, stretch, reach = shifts[scenario], stretches[scenario], reaches[scenario]
         total = 0.0
         for _ in range(claims):
             bits, state = _advance(state)
-            key = _tail_key(bits)
-            amount = _cubic(quantiles, key)
+            score = key = _tail_key(bits)
+            if joining is not None:
+                key = 2 * abs(key) * reach
+                key -= key > 0.5
+                score = shift + stretch * _cubic(noise, key)
+            amount = _cubic(losses, score)
             if np.isnan(amount):
                 missed_in[misses], missed_keys[misses] = scenario, key
                 misses += 1
@@ -143,44 +157,6 @@ def add_joined_policies(
             first = end
     stored[0], stored[1], stored[2], stored[3] = state
     return first, misses
-
-
-@compiled
-def add_joined_claims(
-    stored: State,
-    start: int,
-    counts: Counts,
-    totals: Array,
-    missed_in: Counts,
-    missed_keys: Array,
-    noise: Cells,
-    losses: Cells,
-    shifts: Array,
-    stretches: Array,
-    reaches: Array,
-) -> tuple[int, int]:
-    """The same for policies known to claim, whose noise lies in so much of its upper tail."""
-    state = (stored[0], stored[1], stored[2], stored[3])
-    scenario, misses = start, 0
-    while scenario < len(counts) and 2 * misses < len(missed_keys):
-        claims = min(counts[scenario], len(missed_keys) - misses)
-        shift, stretch, reach = shifts[scenario], stretches[scenario], reaches[scenario]
-        total = 0.0
-        for _ in range(claims):
-            bits, state = _advance(state)
-            key = 2 * abs(_tail_key(bits)) * reach
-            key -= key > 0.5
-            amount = _cubic(losses, shift + stretch * _cubic(noise, key))
-            if np.isnan(amount):
-                missed_in[misses], missed_keys[misses] = scenario, key
-                misses += 1
-            else:
-                total += amount
-        totals[scenario] += total
-        counts[scenario] -= claims
-        scenario += counts[scenario] == 0
-    stored[0], stored[1], stored[2], stored[3] = state
-    return scenario, misses
 
 
 @compiled
