@@ -3,12 +3,14 @@
 import gc
 import json
 from collections import Counter
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from app.core.errors import InvalidModelError
+from app.schemas.crowding import with_crowded_list_emptied
 from app.schemas.faults import faults_of, shortened
 from app.schemas.limits import LIMIT_KEYWORD, check_limit
 from app.schemas.outline import Node, Outline, outline_of
@@ -33,6 +35,11 @@ def read(body: bytes, model: type[Model]) -> Model:
 def check_limits(body: bytes, model: type[BaseModel]) -> None:
     """Only the limits of `read`, several times as fast. Its parser cannot see a repeated field."""
     text = _text_of(body)
+    if emptied := with_crowded_list_emptied(text.encode(), get_settings().max_groups):
+        outer = None
+        with suppress(ValueError):  # malformed, which the whole text will show
+            outer = from_json(emptied)
+        _check_whole(outer, model)
     gc.disable()  # half the time would go on collections that find nothing
     try:
         sent = from_json(text)
@@ -58,7 +65,7 @@ def _parse(text: str) -> Any:
 
 
 def _text_of(body: bytes) -> str:
-    if not body.strip():
+    if not body or body.isspace():
         raise InvalidModelError("The body is empty. Send the request as a JSON object.")
     try:
         text = body.decode(json.detect_encoding(body))

@@ -4,9 +4,10 @@ import time
 
 import pytest
 
+from app.core.errors import InvalidModelError
 from app.main import create_app
 from app.routers.access import TokenBucket
-from app.schemas.reading import read
+from app.schemas.reading import check_limits, read
 from app.services.catalogue import USE_CASES
 from tests.http.samples import JSON, W1, faults, problem, w1_with
 from tests.http.server import wait_for
@@ -136,7 +137,7 @@ def test_a_waiting_request_is_dropped_when_its_caller_leaves(configure):
     configure(pricing_processes=1)
     app = create_app()
     pricer = app.state.pricer
-    bodies = [json.dumps(W1).encode().ljust(100_000)]
+    bodies = [json.dumps(W1).encode().ljust(600_000)]
 
     async def receive():
         if bodies:
@@ -188,3 +189,37 @@ def test_the_rate_refills_to_one_seconds_worth_and_no_more(monkeypatch):
     bucket = TokenBucket(2)
     for now[0] in (0.0, 60.0):
         assert [bucket.take() for _ in range(3)] == [0, 0, 0.5]
+
+
+@pytest.mark.parametrize("name", ["plain", "]}[{", 'a "quoted" ]', "\\", "é"])
+@pytest.mark.parametrize("size", [3, 4])
+def test_the_quick_count_of_groups_agrees_with_reading_them(configure, name, size):
+    configure(max_groups=3)
+    line = {"portfolio": {"risks": [RISK | {"name": name}] * size, "model": "individual"}}
+    lines = [{"portfolio": groups(2)["portfolio"]}, line]
+    body = json.dumps(w1_with("/portfolio", {"lines": lines, "model": "lines"})).encode()
+
+    def refusal(reader):
+        try:
+            reader(body, USE_CASES["premiums"].request)
+        except InvalidModelError as error:
+            return error.path, error.detail
+
+    assert refusal(check_limits) == refusal(read)
+    assert bool(refusal(read)) == (size > 3)
+
+
+def test_too_many_groups_are_refused_unparsed(configure):
+    configure(max_groups=3)
+    unparsable = json.dumps(groups(4)).replace("constant", "\n").encode()
+    with pytest.raises(InvalidModelError, match="MAX_GROUPS"):
+        check_limits(unparsable, USE_CASES["premiums"].request)
+
+
+@pytest.mark.parametrize(
+    "body", [b"{" * 9, b"}{" * 9, b"[{}{}{}{}{}", b"]]" + b"{}" * 9, b'"{{{{{']
+)
+def test_the_quick_count_leaves_malformed_json_to_the_parser(configure, body):
+    configure(max_groups=3)
+    with pytest.raises(InvalidModelError, match="not valid JSON"):
+        check_limits(body, USE_CASES["premiums"].request)
