@@ -96,6 +96,7 @@ def mixed(seconds: float) -> bool:
             results = dict(zip(streams, threads.map(stream, streams), strict=True))
         state = client.get(job.headers["location"]).json()
         memory = list(memory)
+        used = [one.memory_full_info() for one in psutil.Process().children(recursive=True)]
 
     print(
         "| Stream | Answers by status | Median | 99th percentile | Slowest |\n|---|---|---|---|---|"
@@ -109,6 +110,9 @@ def mixed(seconds: float) -> bool:
     fifths = (memory[len(memory) * part // 5 : len(memory) * (part + 1) // 5] for part in range(5))
     medians = ", ".join(f"{statistics.median(part):.0f}" for part in fifths if part)
     print(f"\nMedian memory in each fifth of the run: {medians} MB.")
+    if psutil.LINUX:
+        shared_once = sum(one.pss for one in used) / 1e6
+        print(f"At the end, with pages that processes share counted once: {shared_once:.0f} MB.")
     print(f"The job is {state['status']}, at {state['progress']:.2%}.")
     statuses = {status for answers in results.values() for status, _ in answers}
     return statuses == {200} and state["status"] == "running"

@@ -108,7 +108,7 @@ def past_limits() -> Iterator[tuple[str, Json, str, Callable[[], Any]]]:
         "max_data_points": body(_empirical(default("max_data_points") + 1)),
         "max_groups": body(individual(default("max_groups") + 1)),
         "max_matrix_size": body(individual(1, rows, copula=matrix)),
-        "max_operations (a large body, so a process must start)": body(work),
+        "max_operations (5,000 groups to read first)": body(work),
     }
     yield from ((setting, {}, "/v1/premiums", sent) for setting, sent in on_premiums.items())
     study = {

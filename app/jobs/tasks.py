@@ -14,13 +14,14 @@ from app.schemas.simulations import SimulationRequest, SimulationResponse
 from app.services import simulations
 from app.services.catalogue import USE_CASES
 from app.services.guard import floating_point_guard
+from app.services.trial import ENDLESS, Trial, TrialBudget
 from app.settings import get_settings, variable
 
 SIMULATION = "simulations"
 FORMAT = 1  # of the stored input; every earlier one must stay readable
 
-_TRIAL_OPERATIONS = 2e7
-_MOST_TRIAL_OPERATIONS = 1e8  # engines overrun a budget to give any answer at all
+_ROUGH_OPERATIONS = 2e7
+_MOST_ROUGH_OPERATIONS = 1e8  # engines overrun a budget to give any answer at all
 
 
 @dataclass(frozen=True)
@@ -80,13 +81,13 @@ def as_sent(request: BaseModel) -> dict[str, Any]:
 
 
 @floating_point_guard()
-def prepare(kind: str, request: Any) -> tuple[str, int]:
+def prepare(kind: str, request: Any, trial: Trial = ENDLESS) -> tuple[str, int]:
     """Check a request fully. Return its stored form and the number of chunks it begins with."""
     if kind == SIMULATION:
         plan = simulations.plan_simulation(request)
     else:
         plan = {"operations": get_settings().max_job_operations}
-        _try_out(kind, request, plan["operations"])
+        _run_roughly(kind, request, plan["operations"], trial)
     task = Task(kind, request, plan)
     return task.dump(), task.chunks_wanted(None)
 
@@ -108,33 +109,36 @@ class _WatchedBudget(Budget):
         super().spend(operations)
 
 
-class _TrialOver(BaseException):
+class _RoughRunOver(BaseException):
     """Not an Exception, so that no engine takes it for a failure of its own."""
 
 
-@dataclass
-class _TrialBudget(Budget):
+@dataclass(kw_only=True)
+class _RoughBudget(TrialBudget):
     """Affords only rough answers, but refuses only what the job itself could not afford."""
 
-    job_operations: float = 0.0
+    job_operations: float
 
     def spend(self, operations: float) -> None:
         super().spend(operations)
-        if self.spent > _MOST_TRIAL_OPERATIONS:
-            raise _TrialOver
+        if self.spent > _MOST_ROUGH_OPERATIONS:
+            raise _RoughRunOver
 
     def require(self, operations: float, what: str) -> None:
         Budget(self.job_operations).require(operations, what)
-        if operations > _MOST_TRIAL_OPERATIONS:
-            raise _TrialOver
+        if operations > _MOST_ROUGH_OPERATIONS:
+            raise _RoughRunOver
+        self.check(operations)
 
 
-def _try_out(kind: str, request: Any, operations: float) -> None:
-    """Some faults show only once the models are built, so run the use case roughly."""
+def _run_roughly(kind: str, request: Any, operations: float, trial: Trial) -> None:
+    """Some faults show only once the models are built."""
+    budget = _RoughBudget(
+        min(_ROUGH_OPERATIONS, operations), trial=trial, job_operations=operations
+    )
     try:
-        budget = _TrialBudget(min(_TRIAL_OPERATIONS, operations), job_operations=operations)
         USE_CASES[kind].run(request, budget=budget)
-    except _TrialOver:
+    except _RoughRunOver:
         pass
     except WorkLimitError as error:
         detail = f"{error.detail.removesuffix('.')} ({variable('max_job_operations')})."

@@ -1,6 +1,7 @@
 """Jobs: accepting one, and reading, listing, cancelling and deleting them."""
 
 import re
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -15,7 +16,6 @@ from app.routers.renderings import RENDERED, FormatQuery
 from app.schemas.base import Output, Schema
 from app.schemas.jobs import JobOut, JobPage, JobStatus
 from app.schemas.problems import Fault, invalid_request
-from app.serving.pricer import SMALL_BODY_BYTES
 
 _IDEMPOTENCY_KEY = re.compile(r"[ -~]{1,255}")
 
@@ -53,20 +53,12 @@ def _idempotency_key(http_request: Request) -> str | None:
 
 async def accepted(http_request: Request, kind: str, request: Schema, caller: str) -> Response:
     """Check a request fully, store it as a job, and answer 202."""
-    is_simulation = kind == tasks.SIMULATION
-    pricing = pricer(http_request)
-
-    async def prepare() -> tuple[str, int]:
-        if is_simulation and len(await read_body(http_request)) <= SMALL_BODY_BYTES:
-            return await pricing.run_light(tasks.prepare, kind, request)
-        # Jobs are the way out of a full pool, so their checks do not wait in it.
-        pool = pricing.pool if pricing.pool.has_room else pricing.spare
-        return await pool.run(tasks.prepare, kind, request)
-
+    size = len(await read_body(http_request))
+    prepare = partial(pricer(http_request).check, tasks.prepare, size, kind, request)
     key = _idempotency_key(http_request)
     job = await _queue(http_request).submit(caller, kind, request, key, prepare)
     headers = {"Location": http_request.url_for("get_job", id=job.id).path}
-    if not is_simulation:
+    if kind != tasks.SIMULATION:
         headers["Preference-Applied"] = "respond-async"
     return _json(job, 202, headers)
 

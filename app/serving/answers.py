@@ -4,14 +4,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from app.core.budget import Budget
 from app.core.errors import InvalidModelError, WorkLimitError
 from app.schemas.estimates import TOLERANCE_NOT_MET
 from app.schemas.reading import read
 from app.services.catalogue import USE_CASES
 from app.services.guard import floating_point_guard
 from app.services.rendering import render
-from app.serving.trial import Outgrown, Trial, TrialBudget
+from app.services.trial import ENDLESS, Outgrown, Trial, TrialBudget
 from app.settings import get_settings, variable
 
 RUN_AS_JOB = "Send it with the header `Prefer: respond-async` to run it as a job."
@@ -30,10 +29,9 @@ class Answer:
     missed_tolerance: bool
 
 
-def answer(name: str, body: bytes, format: Any, trial: Trial | None = None) -> Answer | None:
+def answer(name: str, body: bytes, format: Any, trial: Trial = ENDLESS) -> Answer | None:
     """The answer to a use case's request, or None if it outgrew its trial."""
-    operations = get_settings().max_operations
-    budget = TrialBudget(operations, trial=trial) if trial else Budget(operations)
+    budget = TrialBudget(get_settings().max_operations, trial=trial)
     use_case = USE_CASES[name]
     try:
         with floating_point_guard():

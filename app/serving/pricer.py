@@ -9,6 +9,7 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -17,20 +18,22 @@ from app.schemas.base import Schema
 from app.schemas.reading import check_limits, read
 from app.services.catalogue import USE_CASES
 from app.services.guard import floating_point_guard
+from app.services.trial import Outgrown, Trial
 from app.serving.answers import Answer, answer, warm_up
 from app.serving.pool import ProcessPool
-from app.serving.trial import Trial
 from app.settings import Settings
 
 Result = TypeVar("Result")
 Request = TypeVar("Request", bound=Schema)
 
 SMALL_BODY_BYTES = 32 * 1024
+_MIDDLING_BODY_BYTES = 512 * 1024
 CHARTS = ("svg", "png")  # never drawn here: the plotting library is large, and stays loaded
 
 _THREADS = 3
 _FIRST_TRIAL = Trial(largest_step=3e6, seconds=0.25, assured_seconds=0.02)
-_SECOND_TRIAL = Trial(largest_step=4e7, seconds=0.4)
+# A step that loads numba counts as 1e7 or more, so that 100 MB stays out of the spare process too.
+_SECOND_TRIAL = Trial(largest_step=9e6, seconds=0.4)
 
 
 class Pricer:
@@ -43,7 +46,7 @@ class Pricer:
 
     async def answer(self, name: str, body: bytes, format: str) -> Answer:
         found = None
-        if len(body) > SMALL_BODY_BYTES or format in CHARTS:
+        if len(body) > self._largest_in_thread() or format in CHARTS:
             # Past a limit, the refusal must not wait for a process.
             await self._read(check_limits, body, USE_CASES[name].request)
         elif not self._spills_to_pool():
@@ -58,6 +61,14 @@ class Pricer:
         if len(body) > SMALL_BODY_BYTES:
             await self._read(check_limits, body, model)
         return await self._read(read, body, model)
+
+    async def check(self, function: Callable[..., Result], size: int, *arguments: Any) -> Result:
+        """Check a job with a body of this size. `function` may be given a `Trial` last."""
+        if size <= self._largest_in_thread():
+            with suppress(Outgrown):
+                return await self.run_light(function, *arguments, self._first_trial())
+        # Jobs are the way out of a full pool, so their checks do not wait in it.
+        return await (self.pool if self.pool.has_room else self.spare).run(function, *arguments)
 
     async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Run a module-level function in a pricing process."""
@@ -76,6 +87,11 @@ class Pricer:
         self._reader.shutdown(wait=False, cancel_futures=True)
         self.pool.close()
         self.spare.close()
+
+    def _largest_in_thread(self) -> int:
+        """An idle service reads a middling body itself, in less time than a process starts."""
+        is_idle = not (self._in_threads or self.pool.processes)
+        return _MIDDLING_BODY_BYTES if is_idle else SMALL_BODY_BYTES
 
     def _spills_to_pool(self) -> bool:
         """Threads share one core, so a stream of light requests spreads to the others."""

@@ -3,12 +3,14 @@
 Both ends of the pipes are this program, so pickle is safe here.
 """
 
+import ctypes
 import os
 import pickle
 import queue
 import signal
 import sys
 import threading
+import time
 from typing import Any
 
 from app.core.errors import InvalidModelError
@@ -19,6 +21,7 @@ from app.serving.pool import ProcessFailure
 from app.settings import get_settings
 
 _NICENESS = 5  # the service's own process, which answers light requests, goes first
+_LONG_CALL_SECONDS = 0.1
 
 
 def main() -> None:
@@ -32,8 +35,17 @@ def main() -> None:
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(calls,), daemon=True).start()
     while True:
+        started = time.process_time()
         results.write(_outcome(calls.get()))
         results.flush()
+        if time.process_time() - started > _LONG_CALL_SECONDS:
+            _return_free_memory()
+
+
+def _return_free_memory() -> None:
+    """glibc would keep what the largest request so far has freed."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _listen(calls: "queue.SimpleQueue[bytes]") -> None:

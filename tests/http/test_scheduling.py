@@ -1,6 +1,8 @@
 import asyncio
 import json
 import os
+import subprocess
+import sys
 import time
 from dataclasses import replace
 
@@ -10,15 +12,15 @@ import pytest
 from app.core.errors import InvalidModelError, WorkLimitError
 from app.schemas.problems import ProblemError
 from app.services.catalogue import USE_CASES
+from app.services.trial import Outgrown, Trial, TrialBudget
 from app.serving.answers import answer
 from app.serving.pool import ProcessFailure, ProcessPool
-from app.serving.trial import Outgrown, Trial, TrialBudget
 from app.settings import Settings
 from tests.http.samples import JSON, W1, faults, problem
-from tests.http.server import wait_for
+from tests.http.server import ROOT, wait_for
 
 BODY = json.dumps(W1).encode()
-LARGE_BODY = BODY.ljust(100_000)  # too large to be tried in a thread
+LARGE_BODY = BODY.ljust(600_000)  # too large to be tried in a thread
 
 
 def replace_premiums(monkeypatch, run):
@@ -121,3 +123,35 @@ def test_an_unexpected_failure_is_a_problem_that_quotes_nothing(client, monkeypa
     (record,) = (record for record in caplog.records if record.levelname == "ERROR")
     assert record.fields["trace"][-1] == "ValueError"
     assert "collective" not in response.text + str(record.fields)
+
+
+@pytest.mark.parametrize("prefer", ["", "respond-async"])
+@pytest.mark.parametrize("size", [0, 400_000])
+def test_an_idle_service_refuses_work_without_starting_a_process(client_with, prefer, size):
+    client = client_with(max_operations=10, max_job_operations=10)
+    response = client.post(
+        "/v1/premiums", content=BODY.ljust(size), headers=JSON | {"Prefer": prefer}
+    )
+    assert problem(response, 422)["code"] == "too_much_work"
+    assert client.app.state.pricer.pool.processes == 0
+
+
+def test_a_job_too_heavy_to_check_in_a_thread_is_checked_in_a_process(client_with, monkeypatch):
+    client = client_with()
+    replace_premiums(monkeypatch, lambda request, budget: budget.require(1e7, "This"))
+    response = client.post("/v1/premiums", json=W1, headers={"Prefer": "respond-async"})
+    client.delete(response.headers["location"])
+    assert client.app.state.pricer.pool.processes == 1
+
+
+def test_no_trial_loads_numba():
+    program = """
+import dataclasses, pathlib, sys
+from app.serving.answers import answer
+from app.serving.pricer import _SECOND_TRIAL
+for route in ("premiums", "distributions", "ruin-probabilities"):
+    for file in pathlib.Path("examples", route).glob("*.json"):
+        answer(route, file.read_bytes(), "json", dataclasses.replace(_SECOND_TRIAL, seconds=60))
+        assert "numba" not in sys.modules, file
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True, timeout=120)

@@ -5,6 +5,7 @@ tolerance. So a request is tried, and one that outgrows its trial is run again f
 elsewhere. The trial never changes what is affordable, so the figures are the same either way.
 """
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -31,6 +32,9 @@ class Trial:
         return elapsed > self.assured_seconds and bool(self.others_wait and self.others_wait())
 
 
+ENDLESS = Trial(math.inf, math.inf)
+
+
 @dataclass(kw_only=True)
 class TrialBudget(Budget):
     trial: Trial
@@ -38,17 +42,19 @@ class TrialBudget(Budget):
 
     def affords(self, operations: float) -> bool:
         affordable = super().affords(operations)
-        self._check(operations if affordable else 0.0)
+        self.check(operations if affordable else 0.0)
         return affordable
 
     def spend(self, operations: float) -> None:
         super().spend(operations)
-        self._check(operations)
+        self.check(operations)
 
     def require(self, operations: float, what: str) -> None:
         super().require(operations, what)
-        self._check(operations)
+        self.check(operations)
 
-    def _check(self, step: float) -> None:
-        if self.trial.is_over(time.thread_time() - self.started, step):
+    def check(self, step: float) -> None:
+        if self.trial is not ENDLESS and self.trial.is_over(
+            time.thread_time() - self.started, step
+        ):
             raise Outgrown
