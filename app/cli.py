@@ -10,6 +10,7 @@ import signal
 import socket
 import sys
 from collections.abc import Sequence
+from difflib import get_close_matches
 
 from pydantic import ValidationError
 
@@ -22,6 +23,7 @@ logger = logging.getLogger("lundberg")
 
 # How long a pricing thread may keep the event loop waiting; Python's default is 0.005.
 _SWITCH_SECONDS = 0.0002
+_OF_SUBMIT = ("api_key", "url")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -68,9 +70,19 @@ def _configure(**flags: object) -> Settings:
         settings = get_settings()
     except ValidationError as error:
         faults = (f"{variable(str(one['loc'][0]))}: {one['msg']}" for one in error.errors())
-        sys.exit("\n".join(f"lundberg: {fault}" for fault in faults))
+        sys.exit("\n".join(f"lundberg: {fault.replace('Value error, ', '')}" for fault in faults))
     configure_logging(settings)
+    _warn_of_misspelt_settings()
     return settings
+
+
+def _warn_of_misspelt_settings() -> None:
+    known = list(Settings.model_fields)
+    for name in os.environ:
+        setting = name.removeprefix(PREFIX).lower()
+        if name.startswith(PREFIX) and setting not in (*known, *_OF_SUBMIT):
+            for meant in get_close_matches(setting, known, n=1, cutoff=0.75):
+                logger.warning("%s is not a setting. Did you mean %s?", name, variable(meant))
 
 
 def _work(arguments: argparse.Namespace) -> int:

@@ -74,6 +74,7 @@ class Executor:
             self._presence.leave()
 
     def _keep_house(self) -> None:
+        last_outage = None
         while not self._stopping:
             try:
                 self._database.prepare()
@@ -85,8 +86,11 @@ class Executor:
                 store.purge(self._database, self._settings.job_retention_days)
                 if self._supervised and self._is_out_of_work():
                     self.stop()
+                last_outage = None
             except OUTAGES as error:
-                logger.warning("The job database is unavailable: %s", cause(error))
+                if cause(error) != last_outage:
+                    logger.warning("The job database is unavailable: %s", cause(error))
+                last_outage = cause(error)
             next_round = time.monotonic() + (self._presence.interval if self._launched else 1.0)
             while time.monotonic() < next_round and not self._stopping:
                 time.sleep(2 * _TICK_SECONDS)

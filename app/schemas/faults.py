@@ -165,6 +165,8 @@ def _sentence(place: _Place, item: Mapping[str, Any]) -> str:
         case "string_too_long":
             return f"{name} may have at most {context['max_length']} characters."
         case "string_pattern_mismatch":
+            if not place.node:  # a query parameter
+                return f"{name} is not in the form that the service gave it. Send it unchanged."
             return f"{name} holds a character that is not allowed, such as a line break."
         case "string_unicode":
             return "The text here is not valid Unicode: it holds half of a surrogate pair."
@@ -200,8 +202,14 @@ def _quoted_number(sent: Any) -> str:
     return ""
 
 
+def _bound(bound: float) -> str:
+    """In short if that is exact, so that the bound shown is itself within range."""
+    short = f"{bound:.15g}"
+    return short if float(short) == bound else str(bound)
+
+
 def _out_of_range(name: str, sent: Any, node: Node) -> str:
-    allowed = [words.format(f"{node[key]:.15g}") for key, words in _BOUNDS.items() if key in node]
+    allowed = [words.format(_bound(node[key])) for key, words in _BOUNDS.items() if key in node]
     sentence = f"{name} must be {' and '.join(allowed)}, not {_shown(sent)}."
     is_fraction = node.get("maximum", node.get("exclusiveMaximum")) == 1
     is_fraction &= node.get("minimum", 0) <= 0  # An exponent is no percentage.

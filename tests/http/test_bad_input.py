@@ -158,3 +158,12 @@ def test_junk_is_pointed_at_wherever_it_stands(client, pointer, value):
         pointer, value = "/expenses", {"x": value}
     found = faults(send(client, json.dumps(w1_with(pointer, value))))
     assert all(at.startswith(pointer) for at in found)
+
+
+def test_a_long_bound_is_shown_exactly(client):
+    refused = client.post("/v1/simulations", json=W1 | {"seed": -1})
+    assert f"at most {2**64 - 1}," in faults(refused)["/seed"]
+
+
+def test_a_garbled_cursor_is_called_so(client):
+    assert "Send it unchanged" in problem(client.get("/v1/jobs?cursor=zz"), 422)["detail"]

@@ -12,7 +12,7 @@ from tests.http.samples import JSON, W1, problem, w1_with
 from tests.http.server import ROOT, serving, wait_for
 
 KEY = "a-key-that-is-never-logged"
-LARGE_BODY = json.dumps(W1).encode().ljust(100_000)
+LARGE_BODY = json.dumps(W1).encode().ljust(600_000)
 
 
 def sample(client, name, **labels):
@@ -46,6 +46,7 @@ def test_metrics_count_by_route_and_not_by_path(client_with, tmp_path):
     assert sample(client, "lundberg_tolerance_not_met_total", **route) == 1
     assert sample(client, "lundberg_queue_depth", status="queued") == 1
     assert "one-of-many" not in client.get("/metrics").text
+    assert "_created" not in client.get("/metrics").text
 
 
 def test_a_request_id_is_kept_if_it_is_harmless(client):
@@ -112,3 +113,22 @@ def test_no_pricing_process_outlives_a_killed_service(tmp_path):
         server.process.kill()
     assert children
     wait_for(lambda: all(map(has_ended, children)))
+
+
+def test_a_data_folder_that_is_a_file_stops_the_start(tmp_path):
+    (tmp_path / "file").touch()
+    ended = run_lundberg("worker", LUNDBERG_DATA_DIR=str(tmp_path / "file" / "below"))
+    assert ended.stderr == "lundberg: LUNDBERG_DATA_DIR: give a folder, not a file\n"
+
+
+def test_a_misspelt_setting_is_pointed_out():
+    ended = run_lundberg("serve", "--host", "0.0.0.0", LUNDBERG_MAX_GROUP="3", LUNDBERG_API_KEY=KEY)
+    assert "Did you mean LUNDBERG_MAX_GROUPS?" in ended.stderr
+    assert ended.stderr.count("not a setting") == 1
+
+
+def run_lundberg(*arguments, **variables):
+    command = [sys.executable, "-m", "app", *arguments]
+    return subprocess.run(
+        command, cwd=ROOT, env=variables, capture_output=True, text=True, timeout=60, check=False
+    )
