@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import Array, ComplexArray
+from app.core.arrays import Array
 from app.core.copulas import Factor
 from app.core.copulas.logits import logit_of
 from app.core.dependence.margins import Margin
@@ -38,15 +38,3 @@ class AtomMasses:
         """One row an atom and one column a value."""
         starts, ends = factor.exceedance(self.scores[..., None], values)
         return np.where(np.isneginf(self.scores[0])[:, None], 1.0, starts) - ends
-
-
-def log1p(u: ComplexArray) -> ComplexArray:
-    """ln(1 + u), in real arithmetic: several times faster than the complex function."""
-    x, y = u.real, u.imag
-    logs = np.empty(u.shape, dtype=complex)
-    excess = x * (2 + x) + y * y
-    small = excess < -0.9
-    logs.real = np.log1p(np.maximum(excess, -0.9)) / 2
-    logs.real[small] = np.log(np.maximum((1 + x[small]) ** 2 + y[small] ** 2, 1e-300)) / 2
-    logs.imag = np.arctan2(y, 1 + x)
-    return logs

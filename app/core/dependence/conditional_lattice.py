@@ -16,10 +16,12 @@ from app.core.aggregate.grid import OVERHANG, Grid
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.copulas import Factor
-from app.core.dependence.atom_masses import AtomMasses, log1p
+from app.core.dependence.atom_masses import AtomMasses
 from app.core.dependence.conditioning import CONDITIONAL_LEVELS
 from app.core.dependence.margins import Margin, lagrange_shares
 from app.core.dependence.overrun import spend
+from app.core.dependence.products import VANISHING, Product, log1p
+from app.core.dependence.shared_scores import Readers, shared_readers
 from app.core.quadrature import edges_within, rule_between
 
 FactorAt = Callable[[np.ndarray], Factor]
@@ -28,7 +30,7 @@ FactorAt = Callable[[np.ndarray], Factor]
 _LOWEST_CUT = -23.0
 _MOST_CUTS = 250
 _MOST_ENTRIES = 50_000
-_VANISHING = -45.0
+_MOST_SHARING = 16
 _LARGEST_POOLED_ODDS = 0.6
 _FEWEST_POOLED = 6
 
@@ -65,7 +67,6 @@ class ConditionalLattice:
         self.cap = points.stop + 2  # A larger claim carries the total out of sight.
         self._atoms = [AtomMasses(margin, scorer) for margin in margins]
         self._atom_matrices: dict[int, sparse.csc_array] = {}
-        self._fixed: dict[int, tuple[Array, sparse.csc_array]] = {}
         benefits = [k for k, each in enumerate(self._atoms) if each.is_benefit and k != biased]
         self._pooled = benefits if len(benefits) >= _FEWEST_POOLED else []
 
@@ -98,33 +99,24 @@ class ConditionalLattice:
         self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
     ) -> Array:
         grid = self.grid
-        logs = np.zeros((len(values), grid.size // 2 + 1), dtype=complex)
+        product = Product(sum(margin.count for margin in self.margins))
         log_mass, weight = np.zeros(len(values)), None
-        for index in sorted(set(range(len(self.margins))) - set(self._pooled)):
-            margin, atoms = self.margins[index], self._atoms[index]
-            rest = np.zeros(len(values))
-            if atoms_only or margin.law.is_discrete:
-                masses = atoms.given(factor, values)
-                self.budget.spend(3 * masses.size)
-                exceedances = _exceedances(self._atom_matrix(index) @ masses)
-                rest = rest if margin.law.is_discrete else np.clip(1 - masses.sum(axis=0), 0.0, 1.0)
-            else:
-                scores, matrix = self._continuous(index, cuts)
-                self.budget.spend(0.8 * len(scores) * len(values))
-                exceedances = matrix @ factor.exceedance(scores[:, None], values)
+        for index, exceedances, rest in self._claims(factor, values, cuts, atoms_only):
+            margin = self.margins[index]
             count = margin.count - (index == self.biased)
             if index == self.biased:
                 weight = self._size_biased(exceedances, margin)
             if count:
                 self.budget.spend(5e3 + 1.2 * grid.size * len(values))
-                logs += count * log1p(self._transform(exceedances) - rest[:, None])
-                log_mass += count * np.log(np.maximum(1 - rest, 1e-300))
+                transform = self._transform(exceedances)
+                if rest is not None:
+                    transform -= rest[:, None]
+                    log_mass += count * np.log(np.maximum(1 - rest, 1e-300))
+                product.include(transform, count)
         if self._pooled:
-            logs += self._benefit_logs(factor, values)
+            product.include_logs(self._benefit_logs(factor, values))
         self.budget.spend(3 * grid.size * len(values))
-        alive = logs.real > _VANISHING
-        less_one = np.full(logs.shape, -1 + 0j)
-        less_one[alive] = np.expm1(logs[alive])
+        less_one = product.less_one()
         if weight is not None:  # Held as minus the cdf, since capped claims have lost their size.
             less_mass = (less_one + 1) * weight
         else:
@@ -132,6 +124,47 @@ class ConditionalLattice:
         circle = fft.irfft(less_mass / grid.z_less_one, grid.size, axis=1)
         points = np.array(self.points)
         return circle[:, points] * np.exp(grid.damping / grid.size * points)
+
+    def _claims(
+        self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
+    ) -> Iterator[tuple[int, Array, Array | None]]:
+        """Each margin that is not pooled: its lattice law, and any mass left out of that."""
+        for index in sorted(set(range(len(self.margins))) - set(self._pooled)):
+            is_discrete = self.margins[index].law.is_discrete
+            if atoms_only or is_discrete:
+                masses = self._atoms[index].given(factor, values)
+                self.budget.spend(3 * masses.size)
+                rest = None if is_discrete else np.clip(1 - masses.sum(axis=0), 0.0, 1.0)
+                yield index, _exceedances(self._atom_matrix(index) @ masses), rest
+        if atoms_only:
+            return
+        for indices, (scores, matrices) in self._shared if cuts is None else self._own(cuts):
+            entries = sum(matrix.nnz for matrix in matrices)
+            self.budget.spend((0.8 * len(scores) + 0.03 * entries) * len(values))
+            kernel = factor.exceedance(scores[:, None], values)
+            for index, matrix in zip(indices, matrices, strict=True):
+                yield index, matrix @ kernel, None
+
+    @cached_property
+    def _smooth(self) -> list[int]:
+        return [k for k, margin in enumerate(self.margins) if not margin.law.is_discrete]
+
+    def _own(self, cuts: Array) -> Iterator[tuple[list[int], Readers]]:
+        for index in self._smooth:
+            scores, matrix = self._continuous(index, cuts)
+            yield [index], Readers(scores, [matrix])
+
+    @cached_property
+    def _shared(self) -> list[tuple[list[int], Readers]]:
+        """Under the fixed cuts, which serve every batch."""
+        found = []
+        for start in range(0, len(self._smooth), _MOST_SHARING):
+            assert self.fixed_cuts is not None
+            indices = self._smooth[start : start + _MOST_SHARING]
+            risks = [self._continuous(index, self.fixed_cuts) for index in indices]
+            spend(self.budget, sum(3e4 + 50 * len(scores) for scores, _ in risks))
+            found.append((indices, shared_readers(self.scorer, risks)))
+        return found
 
     def _transform(self, exceedances: Array) -> ComplexArray:
         """φ − 1, as in `Grid.transform`, for each column."""
@@ -166,13 +199,9 @@ class ConditionalLattice:
         shares = lagrange_shares(positions - cells, np.arange(stencil) - OVERHANG)
         return _banded(shares, cells)
 
-    def _continuous(self, index: int, cuts: Array | None) -> tuple[Array, sparse.csc_array]:
+    def _continuous(self, index: int, levels: Array) -> tuple[Array, sparse.csc_array]:
         """Scores, and the matrix from the conditional survival function there to the lattice's."""
-        if cuts is None and index in self._fixed:
-            return self._fixed[index]
         margin, step = self.margins[index], self.grid.step
-        levels = self.fixed_cuts if cuts is None else cuts
-        assert levels is not None
         panels = margin.edges(self.depth)
         end = min(panels[-1] / step, self.cap)
         tiny = min(margin.negligible_below, 1e-3 * step)
@@ -194,10 +223,7 @@ class ConditionalLattice:
         shares = weights[:, None] * (
             np.vander(nodes - cells, len(KERNEL), increasing=True) @ KERNEL
         )
-        found = self.scorer.scores(margin.levels(nodes * step)), _banded(shares, cells)
-        if cuts is None:
-            self._fixed[index] = found
-        return found
+        return self.scorer.scores(margin.levels(nodes * step)), _banded(shares, cells)
 
     @cached_property
     def _benefits(self) -> tuple[Array, Array, Array]:
@@ -217,7 +243,7 @@ class ConditionalLattice:
             rate + counts @ np.log(np.maximum(1 + chances * np.expm1(-rate * reach), 1e-300))
             for rate in (10.0, 40.0, 160.0, 640.0)
         ]
-        seen = np.min(bounds, axis=0) > _VANISHING
+        seen = np.min(bounds, axis=0) > VANISHING
         odds = chances / np.maximum(1 - chances, 1e-300)
         rare = (odds <= _LARGEST_POOLED_ODDS) & seen
         odds = np.where(rare, odds, 0.0)
@@ -240,7 +266,7 @@ class ConditionalLattice:
             logs[common[group]] += counts[group] * log1p(
                 chances[group, common[group], None] * claim
             )
-        logs[~seen] = 2 * _VANISHING
+        logs[~seen] = 2 * VANISHING
         return logs
 
 

@@ -16,9 +16,10 @@ from scipy import fft
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.copulas import Factor, StudentFactors
-from app.core.dependence.atom_masses import AtomMasses, log1p
+from app.core.dependence.atom_masses import AtomMasses
 from app.core.dependence.margins import Margin
 from app.core.dependence.mixing import at_scales
+from app.core.dependence.products import log1p
 from app.core.dependence.unit_circle import exponential, less_one_of, turns_of
 
 _DEPTH = 38.0
