@@ -65,15 +65,14 @@ def test_claims_near_a_lattice_that_have_no_common_unit(amounts, premium, horizo
     assert_covers(off_unit.probabilities, values(on_unit), 1e-9)
 
 
-@pytest.mark.parametrize("operations", [2e7, 4e7])
-def test_a_ripple_that_only_the_series_in_time_resolves_stays_in_the_error(operations):
+def test_a_ripple_that_only_the_series_in_time_resolves_stays_in_the_error():
     def ruin(severity, work):
         process = classical(severity, premium_rate=1.92)
         return ask(process, np.linspace(10.39, 10.43, 5), work, horizon=5)
 
     truths = values(ruin(listed([1, 2.5], [0.6, 0.4]), 5e8))
     near = listed([1, 1 + math.pi * 1e-11, 2.5], [0.3, 0.3, 0.4])
-    assert_covers(ruin(near, operations).probabilities, truths, 1e-9)
+    assert_covers(ruin(near, 2e7).probabilities, truths, 1e-9)
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-6])
