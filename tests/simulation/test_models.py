@@ -234,6 +234,28 @@ class TestFiguresThatCannotBeTrusted:
         portfolio = {"model": "individual", "risks": [rare, {"severity": EXPONENTIAL}]}
         assert "few_scenarios_in_tail" in codes(simulated(portfolio, 100_000))
 
+    @pytest.mark.parametrize(("limit", "is_doubtful"), [(1e9, True), (300, False)])
+    @pytest.mark.parametrize(
+        "principle",
+        [
+            {"principle": "exponential", "risk_aversion": 1e-4},
+            {"principle": "esscher", "tilt": 1e-4},
+        ],
+    )
+    def test_a_tilt_toward_a_limit_that_no_scenario_met_is_reported(
+        self, limit, is_doubtful, principle
+    ):
+        # At the far limit the premium is nearly 1e9, yet the first four moments look right.
+        severity = {"family": "log_logistic", "shape": 12, "scale": 100}
+        risk = {"count": 3, "severity": severity, "per_claim": {"limit": limit}}
+        portfolio = {
+            "model": "individual",
+            "risks": [risk],
+            "copula": {"family": "frank", "tau": 0.5},
+        }
+        warnings = simulated(portfolio, 50_000, principles=[principle])["warnings"]
+        assert any("premium at 0.0001" in one["detail"] for one in warnings) == is_doubtful
+
     def test_totals_past_floating_point_are_null(self):
         loss = simulate(like_risks(2, Lomax(0.01, 1)), 100_000)
         assert loss.quantile(0.5, 0).value > 1e30

@@ -56,7 +56,7 @@ class Digest:
 
         cells = (self.lows, self.highs, self.before)
         # A `tail` without bound joins only equal totals. Counting them first mostly saves trying.
-        amounts = 1 + np.count_nonzero(self.lows[1:] > self.lows[:-1] * (1 + SAME_TOTAL))
+        amounts = 1 + int(np.count_nonzero(self.lows[1:] > self.lows[:-1] * (1 + SAME_TOTAL)))
         if amounts <= fineness.exact_amounts:
             cuts = gathering.dyadic_cuts(*cells, fineness.body, np.inf, SAME_TOTAL)
             amounts = len(cuts) - 1

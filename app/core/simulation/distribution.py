@@ -13,7 +13,7 @@ from app.core.budget import Budget
 from app.core.distortions import Distortion, ProportionalHazard
 from app.core.estimate import MONTE_CARLO, TOO_LARGE, Estimate
 from app.core.simulation.digest import SAME_TOTAL, Digest
-from app.core.simulation.intervals import Cautions, combined_error, spread_of_sections
+from app.core.simulation.intervals import Cautions, combined_error, falls_short, spread_of_sections
 from app.core.simulation.ranks import Ranks, share
 from app.core.simulation.runs import Summary
 from app.core.simulation.sample import Reading, Sample
@@ -34,7 +34,9 @@ class SimulatedDistribution(LossDistribution):
         budget: Budget,
         pool: int,
         tallied_amounts: Sequence[float] = (),
+        least_log_mgf: Callable[[float], float] = lambda rate: 0.0,
     ) -> None:
+        self._least_log_mgf = least_log_mgf
         self._summarise, self._sampler, self._tail, self._pool = summarise, sampler, tail, pool
         self._tallied = {amount: row for row, amount in enumerate(tallied_amounts)}
         self.cautions = Cautions(budget, tail)
@@ -60,7 +62,7 @@ class SimulatedDistribution(LossDistribution):
 
     @cached_property
     def _rough(self) -> Ranks | None:
-        return self.summary.rough and self._read(self.summary.rough)
+        return self._read(self.summary.rough) if self.summary.rough else None
 
     @cached_property
     def _sections(self) -> list[Ranks]:
@@ -197,6 +199,11 @@ class SimulatedDistribution(LossDistribution):
             return Estimate.missing(self.tail.no_exponential_moment_reason(rate), MONTE_CARLO)
         if 2 * rate >= self.tail.decay_rate:
             self.cautions.infinite_variance(name, f"E exp({2 * rate:g} × loss) is infinite")
+        elif rate > 0:
+            with np.errstate(all="ignore"):
+                seen = self.whole.sample.log_mgf(rate)
+                if falls_short(seen.value, combined_error(seen), self._least_log_mgf(rate)):
+                    self.cautions.unseen_losses(name)
         return self._figure(name, read)
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:

@@ -1,7 +1,7 @@
 """A seeded simulation of bounded size, for the figures that no exact engine gives."""
 
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from app.core.portfolios import Lines, Portfolio
 from app.core.simulation.distribution import SimulatedDistribution
 from app.core.simulation.portfolios import sampler_of
 from app.core.simulation.runs import Layout, Summary, run_chunk, work_of
+from app.core.simulation.unseen import least_log_mgf
 from app.core.tail import Tail
 
 SIMULATED = "simulated"
@@ -25,7 +26,8 @@ def simulated_distribution(
     portfolio: Portfolio, budget: Budget, tolerance: float, tail: Tail, *, allocate: bool = False
 ) -> SimulatedDistribution:
     """The total before the portfolio's own aggregate terms. Nothing is drawn until it is read."""
-    sampler = sampler_of(replace(portfolio, aggregate=None))
+    gross = replace(portfolio, aggregate=None)
+    sampler = sampler_of(gross)
     parts = count_parts(portfolio) if allocate else 0
     work = work_of(sampler, parts)
     affordable = _SHARE_OF_BUDGET * (budget.operations - budget.spent) * 10 / work.each_scenario
@@ -48,7 +50,10 @@ def simulated_distribution(
         budget.spend(work.operations(layout.size_of(index)))
         return run_chunk(sampler, layout, _SEED, index, np.empty(0), allocate)
 
-    return SimulatedDistribution(summarise, sampler, tail, budget, layout.block_scenarios)
+    floor = partial(least_log_mgf, gross)
+    return SimulatedDistribution(
+        summarise, sampler, tail, budget, layout.block_scenarios, least_log_mgf=floor
+    )
 
 
 def count_parts(portfolio: Portfolio) -> int:

@@ -13,6 +13,12 @@ INFINITE_VARIANCE = "infinite_variance"
 FEW_SCENARIOS = "few_scenarios_in_tail"
 
 _MOST_NAMED = 12
+_ERRORS_APART = 2.5  # about five standard errors
+
+
+def falls_short(value: float, error: float, least: float) -> bool:
+    """Whether an estimate lies further below a known floor than chance would put it."""
+    return value + _ERRORS_APART * error < least - 1e-6 * abs(least)
 
 
 def combined_error(reading: Reading, blur: float = 0.0) -> float:
@@ -53,6 +59,10 @@ class Cautions:
     def infinite_variance(self, name: str, cause: str) -> None:
         fault = f"cannot be trusted: the estimate has no finite variance, since {cause}"
         self._warn(INFINITE_VARIANCE, name, fault)
+
+    def unseen_losses(self, name: str) -> None:
+        fault = "cannot be trusted: the figure rests on losses too rare to have been drawn"
+        self._warn(FEW_SCENARIOS, name, fault)
 
     def small_pool(self, name: str, pool: int) -> None:
         fault = f"cannot be trusted: lines are joined in pools of {pool:,}, too few for this tail"

@@ -111,8 +111,8 @@ class Sample:
         root = math.sqrt(square.value * n / (n - 1))
         # The mean's own error counts where the influence vanishes, as for an even coin.
         sampling = square.sampling + Z * Z * square.value / n
-        halved = [error / (2 * root) for error in (sampling, square.resolution)]
-        return Reading(root, *halved, square.skewness).scaled(unit)
+        sampling, resolution = sampling / (2 * root), square.resolution / (2 * root)
+        return Reading(root, sampling, resolution, square.skewness).scaled(unit)
 
     def shape(self, order: int) -> Reading:
         """The skewness for order 3, the excess kurtosis for order 4; NaN if nothing varies."""

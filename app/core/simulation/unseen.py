@@ -1,7 +1,10 @@
 """Notices a loss too rare to have been drawn, of which the scenarios themselves give no sign."""
 
+import heapq
 import math
 from dataclasses import replace
+
+import numpy as np
 
 from app.core.aggregate.moments import Moments
 from app.core.budget import Budget
@@ -9,9 +12,9 @@ from app.core.copulas import CorrelationMatrix, Factor
 from app.core.cumulants import Cumulants
 from app.core.portfolios import Individual, Lines, Portfolio
 from app.core.portfolios.engines import independent_parts
-from app.core.simulation.intervals import FEW_SCENARIOS
+from app.core.simulation.intervals import FEW_SCENARIOS, falls_short
 
-_ERRORS_APART = 2.5  # about five standard errors
+_LARGEST_PARTS = 50
 _MOST_PARTS = 5_000
 
 
@@ -30,7 +33,7 @@ def warn_of_unseen_losses(portfolio: Portfolio, simulated: Moments, budget: Budg
         checks += [("skewness", simulated.skewness, skewness)]
         checks += [("kurtosis", simulated.excess_kurtosis, kurtosis)]
     for name, found, least in checks:
-        if found.value + _ERRORS_APART * found.error < least - 1e-6 * abs(least):
+        if falls_short(found.value, found.error, least):
             budget.warn(
                 FEW_SCENARIOS,
                 f"The scenarios' {name} is {found.value:.6g}, and the laws put it at no less than "
@@ -38,6 +41,19 @@ def warn_of_unseen_losses(portfolio: Portfolio, simulated: Moments, budget: Budg
                 "figures that weigh the far tail cannot be trusted.",
             )
             return
+
+
+def least_log_mgf(portfolio: Portfolio, rate: float) -> float:
+    """A floor under ln E exp(rate × S), whatever the copulas: S is no less than any one claim."""
+    if portfolio.aggregate is not None:
+        return 0.0
+    parts = independent_parts(_without_copulas(portfolio)[0]) or []
+    floors = [0.0]
+    for part in heapq.nlargest(_LARGEST_PARTS, parts, key=lambda part: part.severity.upper):
+        some_claim = -np.expm1(part.frequency.log_pgf(np.array([-1 + 0j]))[0].real)
+        if some_claim > 0:
+            floors.append(math.log(some_claim) + part.severity.log_mgf(rate))
+    return max(floors)
 
 
 def _without_copulas(portfolio: Portfolio) -> tuple[Portfolio, bool]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from app.core.simulation import Contributions
 from app.core.simulation.distribution import SimulatedDistribution
 from app.core.simulation.portfolios import sampler_of
 from app.core.simulation.runs import Layout, run_chunk
-from app.core.simulation.unseen import warn_of_unseen_losses
+from app.core.simulation.unseen import least_log_mgf, warn_of_unseen_losses
 from app.core.tail import Tail
 from app.schemas.allocation import AllocationOut
 from app.schemas.estimates import EstimateOut, Report
@@ -75,6 +75,7 @@ class PortfolioRun:
             report.budget,
             layout.block_scenarios,
             request.amounts,
+            partial(least_log_mgf, self._portfolio),
         )
 
         def each(field: str, read: Reader, arguments: list[float]) -> list[EstimateOut]:

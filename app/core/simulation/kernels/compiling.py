@@ -1,7 +1,7 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
@@ -11,6 +11,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def compiled(function: Function) -> Function:
     """Without the GIL, so that a worker's heartbeat goes on; and cached on disk."""
     try:
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
+        kernel = njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # No folder for the cache can be written.
-        return njit(nogil=True, error_model="numpy")(function)
+        kernel = njit(nogil=True, error_model="numpy")(function)
+    return cast(Function, kernel)

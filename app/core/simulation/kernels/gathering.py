@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from app.core.arrays import Array
@@ -33,13 +34,19 @@ def scale_of_bins(totals: Array, bins: int) -> Scale:
     return shift, (least >> shift) - 1
 
 
+@njit(inline="always")
+def _bin_of(total: float, scale: Scale) -> np.uint64:
+    place: Any = (np.float64(total).view(np.int64) >> scale[0]) - scale[1]
+    return np.uint64(max(place, 0))
+
+
 @compiled
 def fill_bins(totals: Array, scale: Scale, bins: int) -> Array:
     """The least total, the greatest, their count and their sum."""
     filled = np.zeros((bins, 4))
     filled[:, 0] = np.inf
     for total in totals:
-        row = np.uint64(max((np.float64(total).view(np.int64) >> scale[0]) - scale[1], 0))
+        row = _bin_of(total, scale)
         filled[row, 0], filled[row, 1] = min(filled[row, 0], total), max(filled[row, 1], total)
         filled[row, 2] += 1
         filled[row, 3] += total
@@ -50,7 +57,7 @@ def fill_bins(totals: Array, scale: Scale, bins: int) -> Array:
 def members(totals: Array, scale: Scale, opened: NDArray[np.bool_], count: int) -> Array:
     found, place = np.empty(count), 0
     for total in totals:
-        if opened[np.uint64(max((np.float64(total).view(np.int64) >> scale[0]) - scale[1], 0))]:
+        if opened[_bin_of(total, scale)]:
             found[place] = total
             place += 1
     return found
