@@ -85,13 +85,6 @@ class Settings(BaseSettings):
             raise ValueError("give one or more keys, separated by commas")
         return listed
 
-    @field_validator("data_dir")
-    @classmethod
-    def _could_be_a_folder(cls, folder: Path) -> Path:
-        if any(os.path.isfile(path) for path in (folder, *folder.parents)):
-            raise ValueError("give a folder, not a file")
-        return folder
-
     @field_validator("log_level", mode="before")
     @classmethod
     def _in_any_case(cls, level: str) -> str:

@@ -8,6 +8,7 @@ from app.routers.bodies import json_body, read_request
 from app.routers.jobs import ACCEPTED_RESPONSES, accepted
 from app.schemas.jobs import JobOut
 from app.schemas.simulations import SimulationRequest
+from app.services.simulations import checked_scenarios
 
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
@@ -30,4 +31,5 @@ router = APIRouter(tags=["jobs"])
 async def start_simulation(http_request: Request, caller: Caller) -> Response:
     """Starts a job. Read it at `/v1/jobs/{id}` until its `status` is `succeeded`."""
     request = await read_request(http_request, SimulationRequest)
+    checked_scenarios(request)  # this refusal need not wait for the database
     return await accepted(http_request, SIMULATION, request, caller)

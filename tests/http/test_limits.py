@@ -209,6 +209,13 @@ def test_the_quick_count_of_groups_agrees_with_reading_them(configure, name, siz
     assert bool(refusal(read)) == (size > 3)
 
 
+def test_too_many_scenarios_are_refused_without_the_database(client_with, tmp_path):
+    client = client_with(max_scenarios=10, data_dir=tmp_path / "unmade")
+    refused = client.post("/v1/simulations", json=W1 | {"scenarios": 11})
+    assert "MAX_SCENARIOS" in faults(refused)["/scenarios"]
+    assert not (tmp_path / "unmade").exists()
+
+
 def test_too_many_groups_are_refused_unparsed(configure):
     configure(max_groups=3)
     unparsable = json.dumps(groups(4)).replace("constant", "\n").encode()

@@ -27,6 +27,7 @@ from app.services.simulations.storage import Stored, merge_summaries
 from app.settings import get_settings
 
 __all__ = [
+    "checked_scenarios",
     "chunks_wanted",
     "finish_simulation",
     "merge_summaries",
@@ -67,14 +68,20 @@ def _layout(plan: Stored) -> Layout:
     return Layout(**plan["layout"])
 
 
-@floating_point_guard()
-def plan_simulation(request: SimulationRequest) -> Stored:
-    """Check the request in full, and fix all that its figures depend on."""
+def checked_scenarios(request: SimulationRequest) -> tuple[str, int]:
+    """The field that sets the most scenarios to draw, and that number if it is allowed."""
     field, usual = "scenarios", USUAL_SCENARIOS
     if request.tolerance is not None:
         field, usual = "max_scenarios", USUAL_CAP
     scenarios = getattr(request, field) or min(usual, get_settings().max_scenarios)
     check_limit("max_scenarios", scenarios, "scenarios", field)
+    return field, scenarios
+
+
+@floating_point_guard()
+def plan_simulation(request: SimulationRequest) -> Stored:
+    """Check the request in full, and fix all that its figures depend on."""
+    field, scenarios = checked_scenarios(request)
     layout = _run_of(request).layout(scenarios)
     if layout.chunks > MOST_CHUNKS:
         most = MOST_CHUNKS * layout.chunk_scenarios
