@@ -35,10 +35,9 @@ W1_QUANTILES = [1868.33814915, 2136.04107599]
 
 
 def _ours(body: dict[str, Any]) -> Measurement:
+    from app.core.budget import Budget
     from app.schemas.distributions import DistributionRequest
     from app.services.distributions import describe_distribution
-
-    from app.core.budget import Budget
 
     def work() -> list[float]:
         response = describe_distribution(DistributionRequest.model_validate(body), budget=Budget())
