@@ -16,10 +16,11 @@ from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.copulas.logits import ladder
 from app.core.estimate import MONTE_CARLO, QUADRATURE, Estimate
+from app.core.intervals import NORMAL_95
 from app.core.ruin.events import event_source
 from app.core.ruin.function import Curve, RuinFunction, allowed_error
 from app.core.ruin.levels import amounts_at, corner_logits
-from app.core.ruin.paths import NORMAL_95, REQUEST_SHARE, SEED, SimulatedRuin
+from app.core.ruin.paths import REQUEST_SHARE, SEED, SimulatedRuin
 from app.core.ruin.processes import TwoLines
 
 _STEPS, _MOST_EVENTS = 16, 4096

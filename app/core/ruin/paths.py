@@ -1,7 +1,7 @@
 """Simulated surplus paths, claim by claim, up to a horizon.
 
 A path is summarised by its worst deficit: the most by which claims ever exceed premiums. One set
-of paths therefore serves every capital. Intervals are Wilson's (1927).
+of paths therefore serves every capital.
 """
 
 import math
@@ -14,11 +14,11 @@ from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.errors import InvalidModelError, WorkLimitError
 from app.core.estimate import MONTE_CARLO, Estimate
+from app.core.intervals import wilson_error
 from app.core.ruin.events import EventSource, event_source
 from app.core.ruin.function import Curve, RuinFunction, allowed_error
 from app.core.ruin.processes import RiskProcess
 
-NORMAL_95 = 1.959963984540054
 SEED = 1903
 REQUEST_SHARE = 0.3
 """Of a request's budget, the most that goes on paths."""
@@ -60,9 +60,7 @@ def ruined_share(ruined: int, paths: int) -> Estimate:
 
 
 def _shares(ruined: np.ndarray, paths: int) -> Curve:
-    share, pull = ruined / paths, NORMAL_95**2 / paths
-    spread = np.sqrt(pull * share * (1 - share) + pull * pull / 4)
-    return Curve(share, (spread + pull * np.abs(share - 0.5)) / (1 + pull), MONTE_CARLO)
+    return Curve(ruined / paths, wilson_error(ruined / paths, paths), MONTE_CARLO)
 
 
 def _count_above(deficits: Array, capitals: Array) -> np.ndarray:

@@ -11,16 +11,14 @@ import numpy as np
 
 from app.core.aggregate.distribution import STEP_ALLOWANCE
 from app.core.arrays import Array
+from app.core.intervals import wilson_error
 from app.core.simulation.digest import SAME_TOTAL
 from app.core.simulation.sample import Reading, Sample, Z
 from app.core.simulation.tables import CEILING
 
 
 def share(hits: float, scenarios: float, resolution: float = 0.0) -> Reading:
-    """A probability, with the longer arm of Wilson's interval."""
-    value, widening = hits / scenarios, Z * Z / scenarios
-    half = math.sqrt(widening * value * (1 - value) + widening**2 / 4) / (1 + widening)
-    return Reading(value, half + abs(0.5 - value) * widening / (1 + widening), resolution)
+    return Reading(hits / scenarios, float(wilson_error(hits / scenarios, scenarios)), resolution)
 
 
 def tidy(amount: float) -> float:

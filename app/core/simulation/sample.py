@@ -18,10 +18,11 @@ from scipy import special
 
 from app.core.aggregate.distribution import Integrand
 from app.core.arrays import Array
+from app.core.intervals import NORMAL_95
 from app.core.quadrature import panel_rule
 from app.core.simulation.digest import SAME_TOTAL, Digest
 
-Z = 1.959963984540054
+Z = NORMAL_95
 _ONE_SIDED = 3.0  # an event never seen in n scenarios has probability below 3 / n, at 95%
 _END_PANELS = 65
 _MOST_SKEWNESS = 0.3
