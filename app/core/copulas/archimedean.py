@@ -19,7 +19,8 @@ from app.core.copulas.count_frailties import LogOfLogarithmic, LogOfSibuya
 from app.core.copulas.factors import Frailty
 from app.core.copulas.frailties import FactorLaw, LogOfGamma, LogOfStable
 from app.core.copulas.logits import ladder, log_expm1, log_one_minus_exp, log_softplus, softplus
-from app.core.copulas.panels import gauss_rule, logistic_rule
+from app.core.copulas.panels import logistic_rule
+from app.core.quadrature import gauss_rule, panel_rule
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Archimedean(Copula):
         edges = ladder(23.0)
         first, weights = (part.reshape(-1, 1) for part in logistic_rule(edges[:-1], edges[1:], 10))
         edges = np.concatenate([[0], np.geomspace(1e-5, 1, 12), [2, 4, 6, 9, 13, 18, 26]])
-        gaps, gap_weights = (part.ravel() for part in gauss_rule(edges[:-1], edges[1:], 10))
+        gaps, gap_weights = (part.ravel() for part in panel_rule(edges, 10))
         total = np.logaddexp(self.log_generator(first), self.log_generator(first - gaps))
         u, v = special.expit(first), special.expit(first - gaps)
         excess = special.expit(self.inverse_generator(total)) - u * v
@@ -139,7 +140,7 @@ class Joe(Archimedean):
     def kendall_tau(self) -> float:
         # 1 + 2 (ψ(2) − ψ(1 + 2/theta)) / (2 − theta) is 0/0 at 2, and cancels near 1. The
         # difference of digammas is the integral of ψ′, which has neither fault.
-        shares, weights = gauss_rule(0.0, 1.0, 24)
+        shares, weights = gauss_rule(24)
         ratio = 2 / self.theta
         mean_slope = weights @ special.polygamma(1, 2 + (ratio - 1) * shares)
         if self.theta > 1.001:
@@ -191,7 +192,7 @@ class Frank(Archimedean):
     def _debye_excess(self) -> tuple[float, float]:
         """∫ g(theta s) ds / theta and ∫ s g(theta s) ds / theta, with g = t/2 coth(t/2) − 1."""
         edges = np.unique(np.minimum(np.array([0, 3, 8, 18, 40, np.inf]) / self.theta, 1.0))
-        shares, weights = gauss_rule(edges[:-1], edges[1:], 16)
+        shares, weights = panel_rule(edges, 16)
         t = self.theta * shares
         series = t**2 / 12 * (1 - t**2 / 60 * (1 - t**2 / 42 * (1 - t**2 / 40)))
         terms = weights * np.where(t < 0.1, series, t / 2 / np.tanh(t / 2) - 1) / self.theta

@@ -10,8 +10,9 @@ from scipy import special
 
 from app.core.arrays import Array, as_array
 from app.core.copulas.factors import Factor, StudentFactors
+from app.core.copulas.inverse import first_reaching
 from app.core.copulas.logits import DEEPEST, ladder
-from app.core.copulas.panels import bisect, integrate, logistic_rule
+from app.core.copulas.panels import integrate, logistic_rule
 from app.core.errors import InvalidModelError
 
 
@@ -76,7 +77,7 @@ class Copula(ABC):
     def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
         """The inverse of `conditional` in its second argument."""
         first, level = np.broadcast_arrays(as_array(first), as_array(level))
-        return bisect(lambda second: self.conditional(first, second), level, 10 * DEEPEST)
+        return first_reaching(lambda second: self.conditional(first, second), level, 10 * DEEPEST)
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
         raise InvalidModelError(f"The {self.family} copula has no density.")

@@ -20,7 +20,7 @@ from app.core.copulas.logits import (
     log_softplus,
     softplus,
 )
-from app.core.copulas.panels import gauss_rule
+from app.core.quadrature import rule_between
 
 
 class LogOfCount(FactorLaw):
@@ -34,7 +34,7 @@ class LogOfCount(FactorLaw):
 
     def rule(self, left: ArrayLike, right: ArrayLike, order: int) -> tuple[Array, Array]:
         left, right = np.broadcast_arrays(as_array(left), as_array(right))
-        nodes, weights = gauss_rule(left, right, order)
+        nodes, weights = rule_between(as_array(left), as_array(right), order)
         summed = left < self._SUMMED[-1]
         before, last = (np.floor(np.exp(end[summed]) * (1 + 1e-14)) for end in (left, right))
         counts, shares = _gram_rule(last - before, order)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from app.core.arrays import Array, as_array
+from app.core.copulas.inverse import first_reaching
 from app.core.copulas.logits import (
     DEEPEST,
     ladder,
@@ -22,7 +23,7 @@ from app.core.copulas.logits import (
     normal_score,
     softplus,
 )
-from app.core.copulas.panels import bisect, gauss_rule
+from app.core.quadrature import rule_between
 
 _CDF_ORDER = 24
 # Where exp(−e^y) falls from 1 to 0.
@@ -44,7 +45,7 @@ class FactorLaw(ABC):
 
     def rule(self, left: ArrayLike, right: ArrayLike, order: int) -> tuple[Array, Array]:
         """Nodes and probabilities for each panel (left, right], which lies between two `edges`."""
-        nodes, weights = gauss_rule(left, right, order)
+        nodes, weights = rule_between(as_array(left), as_array(right), order)
         return nodes, weights * self.density(nodes)
 
     def split(self, values: ArrayLike) -> tuple[Array, Array]:
@@ -58,7 +59,7 @@ class FactorLaw(ABC):
 
     def quantile(self, logits: ArrayLike) -> Array:
         reach = float(np.abs(self._cumulative[0]).max())
-        return bisect(lambda values: logit_of(*self.split(values)), logits, reach)
+        return first_reaching(lambda values: logit_of(*self.split(values)), logits, reach)
 
     @cached_property
     def _cumulative(self) -> tuple[Array, Array, Array]:
@@ -176,6 +177,8 @@ class LogOfStable(FactorLaw):
             cuts = np.maximum(cuts + first - np.interp(self._log_rise(cuts), log_rises, depths), 0)
         fixed = np.minimum(np.array([0, 0.7, 1.5, 3, 5, 8, 12]), cuts[:, -1:])
         cuts = np.sort(np.hstack([fixed, cuts]), axis=1)
-        nodes, weights = gauss_rule(cuts[:, :-1], cuts[:, 1:], 10)
-        gap = np.minimum(self.kanter(nodes) - values[:, None, None], DEEPEST)
-        return (weights * np.exp(gap - np.exp(gap) - nodes)).sum(axis=(1, 2))
+        owner, place = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+        nodes, weights = rule_between(cuts[owner, place], cuts[owner, place + 1], 10)
+        gap = np.minimum(self.kanter(nodes) - values[owner, None], DEEPEST)
+        sums = (weights * np.exp(gap - np.exp(gap) - nodes)).sum(axis=1)
+        return np.bincount(owner, sums, len(values))

@@ -17,13 +17,9 @@ Indices = NDArray[np.intp]
 ROUGH_ORDER, FINE_ORDER = 6, 9
 
 
-def gauss_rule(left: ArrayLike, right: ArrayLike, order: int) -> tuple[Array, Array]:
-    return rule_between(as_array(left), as_array(right), order)
-
-
 def logistic_rule(left: ArrayLike, right: ArrayLike, order: int) -> tuple[Array, Array]:
     """For the logit of a uniform variable."""
-    nodes, weights = gauss_rule(left, right, order)
+    nodes, weights = rule_between(as_array(left), as_array(right), order)
     tail = np.exp(-np.abs(nodes))
     return nodes, weights * tail / (1 + tail) ** 2
 
@@ -128,16 +124,3 @@ def integrate_each(
         panels = panels.chosen(~split).joined(halves)
         sums, errors = np.vstack([sums[~split], new_sums]), np.vstack([errors[~split], new_errors])
     return by_owner(sums), by_owner(errors) + rounding
-
-
-def bisect(
-    increasing: Callable[[Array], Array], targets: ArrayLike, reach: float, steps: int = 60
-) -> Array:
-    """The least x within ±reach at which `increasing` attains each target, to relative accuracy."""
-    targets = as_array(targets)
-    high = np.full(targets.shape, np.arcsinh(reach))
-    width = 2 * np.arcsinh(reach)
-    for _ in range(steps):
-        width /= 2
-        high = np.where(increasing(np.sinh(high - width)) >= targets, high - width, high)
-    return np.sinh(high)

@@ -9,8 +9,8 @@ from app.core.aggregate.distribution import LossDistribution
 from app.core.aggregate.single import SingleClaim
 from app.core.arrays import Array
 from app.core.atoms import SAME_AMOUNT
+from app.core.copulas.inverse import first_reaching
 from app.core.copulas.logits import DEEPEST
-from app.core.copulas.panels import bisect
 from app.core.dependence.curve import CurveSum
 from app.core.distortions import Distortion
 from app.core.estimate import Estimate
@@ -50,7 +50,7 @@ class ComonotonicSum(CurveSum):
         if len(self.margins) == 1:
             return self.margins[0].levels(amounts / self.risks)
         passed = amounts * (1 + SAME_AMOUNT) + 1e-300
-        return bisect(self.comonotonic_amounts, passed, DEEPEST)
+        return first_reaching(self.comonotonic_amounts, passed, DEEPEST)
 
     def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
         both = special.expit(-self._levels(np.append(amounts, amounts * (1 - SAME_AMOUNT / 2))))

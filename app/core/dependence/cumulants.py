@@ -15,9 +15,10 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.copulas import Copula, Factor, StudentFactors
-from app.core.copulas.panels import gauss_rule, integrate
+from app.core.copulas.panels import integrate
 from app.core.dependence.conditioning import Conditioning, GivenFactor, GivenFirst, GivenLevel
 from app.core.dependence.margins import SHALLOWEST, Margin, central_powers, depth_for, spread
+from app.core.quadrature import panel_rule
 
 INNER_ERROR = 2e-8
 """What the rules inside a conditional expectation lose, relative to its size."""
@@ -174,13 +175,10 @@ def _student_moments(
     scores, stacked = np.sinh(low + step * np.arange(size)), np.hstack(rises)
 
     edges = np.array([-6, -4, -2.5, -1.2, 0, 1.2, 2.5, 4, 6])
-    commons, common_weights = (part.ravel() for part in gauss_rule(edges[:-1], edges[1:], order))
     if factors.freedom > 15:  # the tail is then reached through the normal factor, not the scale
         edges = normal.edges(depth)
         edges = edges[edges > -8]
-        commons, common_weights = (
-            part.ravel() for part in gauss_rule(edges[:-1], edges[1:], order)
-        )
+    commons, common_weights = (part.ravel() for part in panel_rule(edges, order))
     common_weights *= normal.law.density(commons)
     edges = factors.mixing.edges(depth)
     edges = edges[: edges.searchsorted(factors.mixing.edges(17.0)[-1]) + 1]

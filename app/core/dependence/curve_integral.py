@@ -10,9 +10,9 @@ from app.core.aggregate.distribution import Integrand
 from app.core.aggregate.tail_integral import integral_to_infinity
 from app.core.arrays import Array
 from app.core.copulas.logits import DEEPEST, ladder
-from app.core.copulas.panels import Panels, gauss_rule, integrate_each
+from app.core.copulas.panels import Panels, integrate_each
 from app.core.estimate import Estimate
-from app.core.quadrature import edges_within
+from app.core.quadrature import edges_within, panel_rule, rule_between
 
 if TYPE_CHECKING:
     from app.core.dependence.curve import CurveSum
@@ -35,12 +35,12 @@ def integrate_curve(
     kinks = curve.kinks(lower, end, _MOST_KINKS)
     marks = np.append(curve.comonotonic_amounts(ladder(DEEPEST - 20)[::2]), curve.lower)
     edges = edges_within(np.union1d(marks, [] if kinks is None else kinks), lower, end)
-    # In this variable a power tail is as easy as the body.
-    unit = max(curve.first_guess(0.9), float(edges[1]) if edges[0] == 0 else 0.0, 1e-290)
-    edges = np.arcsinh(edges / unit)
+    # In this variable a power tail is as easy as the body, and a thin layer keeps its width.
+    unit = max(curve.first_guess(0.9), float(edges[1]) if lower == 0 else lower, 1e-290)
+    edges = np.arcsinh((edges - lower) / unit)
 
     def terms(positions: Array, _: object) -> Array:
-        amounts = unit * np.sinh(positions)
+        amounts = lower + unit * np.sinh(positions)
         return unit * np.cosh(positions)[:, None] * _smoothed(curve, integrand, amounts, tolerance)
 
     (value, doubt), (error, _) = (
@@ -49,7 +49,7 @@ def integrate_curve(
             terms,
             Panels.of_rows(edges[None]),
             1,
-            gauss_rule,
+            rule_between,
             tolerance / 3,
             [0.0, np.inf],
             400,
@@ -139,7 +139,7 @@ def _over_steps(
     curve: "CurveSum", integrand: Integrand, edges: Array, tolerance: float
 ) -> Estimate:
     """The survival function is constant between the edges."""
-    rules = [gauss_rule(edges[:-1], edges[1:], order) for order in (12, 8)]
+    rules = [panel_rule(edges, order) for order in (12, 8)]
     nodes, weights = (np.hstack(parts) for parts in zip(*rules, strict=True))
     terms = _terms(curve, integrand, (edges[:-1] + edges[1:]) / 2, tolerance, nodes)
     (fine, doubt), (rough, _) = (
