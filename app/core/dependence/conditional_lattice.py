@@ -60,8 +60,14 @@ class ConditionalLattice:
         fixed_cuts: Array | None,
         budget: Budget,
         biased: int | None = None,
+        as_survival: bool = True,
     ) -> None:
-        """Reads the given lattice `points`. One policy of the `biased` margin is size-biased."""
+        """Reads the given lattice `points`. One policy of the `biased` margin is size-biased.
+
+        That policy weighs by its loss up to the `cap`. Unless `as_survival`, the rows then hold
+        minus the cdf, in which the cap plays no part.
+        """
+        self.as_survival = as_survival
         self.margins, self.scorer, self.grid, self.points = margins, scorer, grid, points
         self.depth, self.fixed_cuts, self.budget, self.biased = depth, fixed_cuts, budget, biased
         self.cap = points.stop + 2  # A larger claim carries the total out of sight.
@@ -100,12 +106,12 @@ class ConditionalLattice:
     ) -> Array:
         grid = self.grid
         product = Product(sum(margin.count for margin in self.margins))
-        log_mass, weight = np.zeros(len(values)), None
+        log_mass, biased = np.zeros(len(values)), None
         for index, exceedances, rest in self._claims(factor, values, cuts, atoms_only):
             margin = self.margins[index]
             count = margin.count - (index == self.biased)
             if index == self.biased:
-                weight = self._size_biased(exceedances, margin)
+                biased = self._size_biased(exceedances, margin)
             if count:
                 self.budget.spend(5e3 + 1.2 * grid.size * len(values))
                 transform = self._transform(exceedances)
@@ -117,8 +123,9 @@ class ConditionalLattice:
             product.include_logs(self._benefit_logs(factor, values))
         self.budget.spend(3 * grid.size * len(values))
         less_one = product.less_one()
-        if weight is not None:  # Held as minus the cdf, since capped claims have lost their size.
-            less_mass = (less_one + 1) * weight
+        if biased is not None:
+            less_mass = (less_one + 1) * self._damped_fft(biased)
+            less_mass -= self.as_survival * biased.sum(axis=0)[:, None]
         else:
             less_mass = less_one - np.expm1(log_mass)[:, None]
         circle = fft.irfft(less_mass / grid.z_less_one, grid.size, axis=1)
@@ -179,10 +186,10 @@ class ConditionalLattice:
         circle[:, -OVERHANG:] = damped[:, :OVERHANG]
         return fft.rfft(circle, axis=1)
 
-    def _size_biased(self, exceedances: Array, margin: Margin) -> ComplexArray:
+    def _size_biased(self, exceedances: Array, margin: Margin) -> Array:
         masses = -np.diff(exceedances, axis=0, prepend=0.0, append=0.0)
         amounts = (np.arange(len(masses)) - OVERHANG) * self.grid.step
-        return self._damped_fft(masses * (amounts / margin.law.mean)[:, None])
+        return masses * (amounts / margin.law.mean)[:, None]
 
     def _atom_matrix(self, index: int) -> sparse.csc_array:
         if index not in self._atom_matrices:

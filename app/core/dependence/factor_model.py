@@ -135,6 +135,9 @@ class FactorModel(LatticeModel):
         if not self.is_discrete and self.total.risks < (30 if len(self.atom_amounts) else 6):
             return between
         known = max(1 - self._thinned.any_loss.value, 0.0 if self.is_discrete else known_mass)
+        has_atoms = all(len(margin.law.atoms) for margin in self.total.margins)
+        if has_atoms and not self.is_discrete and known_mass >= self.atomic_mass - 1e-15:
+            known = max(known, self._thinned.atomic_mass)  # Atoms that are all known hide nothing.
         ripple = self._thinned.grain(step, known)
         (lower, upper), spikes = self._read_range, self.total.spikes
         is_focused = self.focus.amount is not None or self.focus.beyond is not None
@@ -177,6 +180,9 @@ class FactorModel(LatticeModel):
         last = math.ceil(grid.size / PADDING) + (0 if grid.exact else _STENCIL_REACH)
         points = range(0 if grid.exact else -MARGIN, last)
         depth = total.depth_at(last * grid.step)
+        has_atoms = len(self.atom_amounts) > 0 and self.atomic_mass > 1e-18
+        kinds = [True] if grid.exact else [False, True][: 1 + (has_atoms and not self.is_discrete)]
+        monotone = kinds == [False] or (self.is_discrete and self.biased is None)
         lattice = ConditionalLattice(
             total.margins,
             total.scorer,
@@ -186,9 +192,8 @@ class FactorModel(LatticeModel):
             total.fixed_cuts(depth),
             budget,
             self.biased,
+            as_survival=monotone,
         )
-        has_atoms = len(self.atom_amounts) > 0 and self.atomic_mass > 1e-18
-        kinds = [True] if grid.exact else [False, True][: 1 + (has_atoms and not self.is_discrete)]
 
         def conditional(values: Array, scales: Array) -> Array:
             parts = [
@@ -201,7 +206,10 @@ class FactorModel(LatticeModel):
             return np.hstack([np.hstack(pair) for pair in zip(parts, sums, strict=True)])
 
         masses = [self.atomic_mass if kind else 1.0 for kind in kinds]
-        # A size-biased law comes as minus its cdf, which also wraps around the circle.
+        if self.biased is not None and monotone:
+            law = total.margins[self.biased].law
+            masses = [float(law.stop_loss(lattice.cap * grid.step)) / law.mean]
+        # The mass that a size-biased lattice leaves out also wraps around the circle.
         offsets = np.outer(masses, (np.array(points) >= 0) + 1 / math.expm1(grid.damping))
         offsets *= self.biased is not None
 
@@ -212,7 +220,6 @@ class FactorModel(LatticeModel):
         key = 0.0 if grid.exact else grid.size * grid.step
         if key not in self._mixers or grid.exact:
             self._mixers[key] = total.mixer(depth)
-        monotone = self.biased is None and (self.is_discrete or kinds == [False])
         mixed = self._mixers[key].mix(conditional, allowed, monotone)
         values, errors = (part.reshape(len(kinds), -1) for part in mixed)
         whole = Mixed(values[0] + np.append(offsets[0], 0.0), errors.sum(axis=0))

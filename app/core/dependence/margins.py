@@ -14,7 +14,15 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.copulas.logits import DEEPEST, logit_of
 from app.core.quadrature import edges_within, panel_rule, rule_between
-from app.core.severity import Gamma, InverseGaussian, Mixture, Severity
+from app.core.severity import (
+    Gamma,
+    InverseGamma,
+    InverseGaussian,
+    LogGamma,
+    Mixture,
+    ScaledBeta,
+    Severity,
+)
 from app.core.severity.reshaped import Slice
 
 SHALLOWEST = 36.0
@@ -154,8 +162,10 @@ def _quantile_cost(law: Severity) -> float:
         return 250.0 * len(parts)
     if isinstance(law, Slice):
         return _quantile_cost(law.law)
-    if isinstance(law, Gamma):
-        return 60.0 if law.shape < 1e5 else 1000.0
+    if isinstance(law, Gamma | InverseGamma | LogGamma):
+        return 60.0 if law.shape < 1e5 else 2000.0
+    if isinstance(law, ScaledBeta):
+        return 100.0
     return 400.0 if isinstance(law, InverseGaussian) else 5.0
 
 

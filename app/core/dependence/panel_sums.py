@@ -127,7 +127,7 @@ class PanelSums:
             return 0 * left, 0 * left
         rises = rows - left
         error = np.abs(differences @ rises)
-        if len(nodes) > FINE_ORDER and len(np.unique(nodes)) > FINE_ORDER:
+        if len(nodes) > FINE_ORDER and len(set(nodes.tolist())) > FINE_ORDER:
             # A step between an end and its nearest node would escape both rules.
             whole = np.abs(right - left) + np.abs(rises).max(axis=0)
             for end, nearest in ((left, nodes.argmin()), (right, nodes.argmax())):

@@ -6,18 +6,19 @@ risks ask for it at more scores than its smoothness calls for, it is interpolate
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy import sparse
 
 from app.core.arrays import Array
 from app.core.copulas import Factor, NormalFactor
-from app.core.dependence.margins import lagrange_shares
 
-# With this stencil, each step below loses about 1e-12 of a conditional probability.
+# With this stencil, these steps lose under 1e-10 of a conditional probability, and mostly 1e-12.
 _STENCIL = 14
-_FRAILTY_STEP, _NORMAL_STEP, _STUDENT_STEP = 0.09, 0.08, 0.18
+_FRAILTY_STEP, _NORMAL_STEP, _STUDENT_STEP = 0.09, 0.08, 0.145
 _FARTHEST = 600.0
 
 
@@ -50,9 +51,13 @@ def _scale(factor: Factor) -> _Scale | None:
 
 def shared_readers(factor: Factor, risks: Sequence[tuple[Array, sparse.csc_array]]) -> Readers:
     """From each risk's own scores and its matrix on them."""
+    scale = _scale(factor)
+    # A frailty's kernel is so cheap that interpolating pays only among several risks.
+    if len(risks) == 1 and not (scale and isinstance(factor, NormalFactor)):
+        return Readers(risks[0][0], [risks[0][1]])
     own = np.concatenate([scores for scores, _ in risks])
     scores, transfer = own, sparse.eye_array(len(own), format="csr")
-    if scale := _scale(factor):
+    if scale:
         scores, transfer = _interpolation(own, scale)
     ends = np.cumsum([len(each) for each, _ in risks]).tolist()
     matrices = [
@@ -60,6 +65,15 @@ def shared_readers(factor: Factor, risks: Sequence[tuple[Array, sparse.csc_array
         for (_, matrix), end in zip(risks, ends, strict=True)
     ]
     return Readers(scores, matrices)
+
+
+@cache
+def _lagrange_polynomials() -> Array:
+    """A column of coefficients for each point of the stencil, about its middle."""
+    points = np.arange(_STENCIL) - (_STENCIL - 1) / 2
+    columns = [polynomial.polyfromroots(points[points != point]) for point in points]
+    heights = [np.prod(point - points[points != point]) for point in points]
+    return np.array(columns).T / heights
 
 
 def _interpolation(scores: Array, scale: _Scale) -> tuple[Array, sparse.csr_array]:
@@ -73,10 +87,11 @@ def _interpolation(scores: Array, scale: _Scale) -> tuple[Array, sparse.csr_arra
     points = np.unique(np.unique(firsts)[:, None] + stencil)
     alone, places = np.unique(scores[~crowded], return_inverse=True)
 
+    powers = polynomial.polyvander(positions[crowded] - firsts - (half - 0.5), _STENCIL - 1)
     widths = np.where(crowded, _STENCIL, 1)
     spread = np.repeat(crowded, widths)
     shares, columns = np.ones(len(spread)), np.empty(len(spread), dtype=np.intp)
-    shares[spread] = lagrange_shares(positions[crowded] - firsts, stencil).ravel()
+    shares[spread] = (powers @ _lagrange_polynomials()).ravel()
     columns[spread] = (points.searchsorted(firsts)[:, None] + stencil).ravel()
     columns[~spread] = len(points) + places
     fewer = np.append(scale.backward(points * scale.step), alone)
