@@ -12,7 +12,7 @@ from app.core.dependence.sums import exact_sum
 from app.core.frequency import Poisson
 from app.core.portfolios import Collective, Individual, Line, Lines, RiskGroup
 from app.core.portfolios.engines import loss_distribution
-from app.core.severity import Exponential, Gamma, Lognormal, Lomax, Terms
+from app.core.severity import Exponential, Gamma, Lognormal, Lomax, ScaledBeta, Terms
 from tests.dependence.support import assert_covers, copula, risks
 
 
@@ -69,6 +69,12 @@ def test_a_layer_a_few_floats_wide_keeps_its_width(start, floats):
     width = floats * np.spacing(start)
     found = joined.integrate(lambda _, survival: survival, start, start + width, 1e-6)
     assert_covers(found, width * np.exp(-start / 4))
+
+
+def test_a_beta_law_has_amounts_at_the_deepest_levels():
+    """Near 0, the cdf of Beta(2, 5) is 15 x²."""
+    low, high = risks(ScaledBeta(2, 5, 1)).amounts([-600, 600])
+    assert (low, high) == pytest.approx((np.exp(-300) / 15**0.5, 1), rel=1e-9, abs=0)
 
 
 def test_an_inverse_is_the_least_point_of_either_sign():

@@ -87,9 +87,8 @@ class Mixer:
             values, errors = sums.over(self._spans)
             slices = (-self._mixings).searchsorted([-span.mixing for span in self._spans])
             weights = self._scale_weights()[slices]
-            total, errors = weights @ values, weights[:, None] * errors
+            total, inner = weights @ values, weights @ errors
             too_coarse, cut_short = self._scale_errors(slices, values)
-            inner = errors.sum(axis=0)
             found = Mixed(total, inner + too_coarse + cut_short + 8 * EPSILON * np.abs(total))
             room = np.maximum(allowed(total), 64 * EPSILON * np.abs(total) + 1e-300)
             if not self.budget.affords(0):  # Settle for a rough answer.
@@ -104,7 +103,7 @@ class Mixer:
                     if excess > earlier[1] / 2 and inner[short].max() < _ROUNDING_AT_MOST:
                         break
                     earlier = 2 * len(self._spans), excess
-                self._refine(sums, (errors[:, short] / room[short]).max(axis=1), room)
+                self._refine(sums, weights * (errors[:, short] / room[short]).max(axis=1), room)
             elif (cut_short > room / 8).any():
                 earlier = 0, math.inf
                 self._add_mixings(self._mixings_to(min(-math.log(room.min()) + 4, 690.0)))
