@@ -169,7 +169,7 @@ def _quantile_cost(law: Severity) -> float:
     if isinstance(law, Gamma | InverseGamma | LogGamma):
         return 60.0 if law.shape < 1e5 else 2000.0
     if isinstance(law, ScaledBeta):
-        return 100.0
+        return 100.0 if law.a + law.b < 1e3 else 2000.0
     return 400.0 if isinstance(law, InverseGaussian) else 5.0
 
 
