@@ -11,18 +11,17 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, sparse
 
-from app.core.aggregate.discretise import KERNEL
 from app.core.aggregate.grid import OVERHANG, Grid
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.copulas import Factor
 from app.core.dependence.atom_masses import AtomMasses
 from app.core.dependence.conditioning import CONDITIONAL_LEVELS
-from app.core.dependence.margins import Margin, lagrange_shares
+from app.core.dependence.lattice_matrices import atom_matrix, survival_matrix
+from app.core.dependence.margins import Margin
 from app.core.dependence.overrun import spend
 from app.core.dependence.products import VANISHING, Product, log1p
 from app.core.dependence.shared_scores import Readers, shared_readers
-from app.core.quadrature import edges_within, rule_between
 
 FactorAt = Callable[[np.ndarray], Factor]
 """The factor for some of a batch of values, given by their places: a t copula has their scales."""
@@ -193,44 +192,16 @@ class ConditionalLattice:
 
     def _atom_matrix(self, index: int) -> sparse.csc_array:
         if index not in self._atom_matrices:
-            self._atom_matrices[index] = self._spreading(self._atoms[index].amounts)
+            self._atom_matrices[index] = atom_matrix(
+                self._atoms[index].amounts, self.grid, self.cap
+            )
         return self._atom_matrices[index]
 
-    def _spreading(self, amounts: Array) -> sparse.csc_array:
-        """Takes the masses at these amounts to masses on the lattice, from −OVERHANG on."""
-        positions = np.minimum(amounts / self.grid.step, self.cap)
-        nearest = np.rint(positions)
-        on_point = self.grid.exact | (np.abs(positions - nearest) <= 1e-13 * positions)
-        positions = np.where(on_point, nearest, positions)
-        cells, stencil = np.floor(positions).astype(np.intp), 2 * OVERHANG + 2
-        shares = lagrange_shares(positions - cells, np.arange(stencil) - OVERHANG)
-        return _banded(shares, cells)
-
-    def _continuous(self, index: int, levels: Array) -> tuple[Array, sparse.csc_array]:
-        """Scores, and the matrix from the conditional survival function there to the lattice's."""
-        margin, step = self.margins[index], self.grid.step
-        panels = margin.edges(self.depth)
-        end = min(panels[-1] / step, self.cap)
-        tiny = min(margin.negligible_below, 1e-3 * step)
-        panels = np.union1d(panels, margin.remembered_amounts(levels))
-        panels = edges_within(
-            panels[(panels > tiny) | (panels == margin.law.lower)] / step, 0.0, end
+    def _continuous(self, index: int, cuts: Array) -> tuple[Array, sparse.csc_array]:
+        levels, matrix = survival_matrix(
+            self.margins[index], cuts, self.depth, self.grid, self.cap, self.budget
         )
-        edges = np.union1d(panels, np.arange(math.ceil(end)))
-        # Four points are enough in a cell that is a small part of its panel.
-        plain = np.diff(panels)[panels.searchsorted(edges[:-1], "right") - 1] > 6
-        parts = [
-            rule_between(edges[:-1][chosen], edges[1:][chosen], order)
-            for chosen, order in ((plain, 4), (~plain, 8))
-        ]
-        cells = np.concatenate([np.repeat(edges[:-1][plain], 4), np.repeat(edges[:-1][~plain], 8)])
-        nodes, weights = (np.concatenate([part[k].ravel() for part in parts]) for k in (0, 1))
-        cells = cells.astype(np.intp)
-        spend(self.budget, 5e4 + 40 * len(nodes) + margin.quantile_cost * (len(levels) + 200))
-        shares = weights[:, None] * (
-            np.vander(nodes - cells, len(KERNEL), increasing=True) @ KERNEL
-        )
-        return self.scorer.scores(margin.levels(nodes * step)), _banded(shares, cells)
+        return self.scorer.scores(levels), matrix
 
     @cached_property
     def _benefits(self) -> tuple[Array, Array, Array]:
@@ -260,7 +231,7 @@ class ConditionalLattice:
         for k in range(1, terms + 1):
             powers = powers * -odds
             if -k not in self._atom_matrices:
-                self._atom_matrices[-k] = self._spreading(k * amounts)
+                self._atom_matrices[-k] = atom_matrix(k * amounts, self.grid, self.cap)
             more = self._atom_matrices[-k] @ powers / k
             rates[: len(more)] += more
         logs = self._transform(_exceedances(rates))
@@ -275,14 +246,6 @@ class ConditionalLattice:
             )
         logs[~seen] = 2 * VANISHING
         return logs
-
-
-def _banded(shares: Array, cells: np.ndarray) -> sparse.csc_array:
-    """Column j holds row j of `shares`, from row `cells[j]` down."""
-    width = shares.shape[1]
-    rows = (cells[:, None] + np.arange(width)).ravel()
-    shape = (int(cells.max(initial=0)) + width, len(cells))
-    return sparse.csc_array((shares.ravel(), rows, width * np.arange(len(cells) + 1)), shape)
 
 
 def _exceedances(masses: Array) -> Array:
