@@ -84,6 +84,16 @@ def test_payments_against_integration_over_the_levels(ours, theirs, terms):
         assert paid.tilted_mean(0.9) == pytest.approx(tilted @ payments / tilted.sum(), rel=1e-9)
 
 
+@pytest.mark.parametrize(("ours", "theirs"), PAIRS)
+def test_quantiles_at_the_ends_of_floating_point(ours, theirs):
+    levels = np.exp(-np.array([50.0, 200, 400, 600]))
+    assert np.all(np.diff(ours.ppf(levels)) <= 0)
+    amounts = ours.isf(levels)
+    assert np.all(np.diff(amounts) >= 0)
+    if math.isinf(ours.upper):
+        np.testing.assert_allclose(ours.log_sf(amounts), np.log(levels), rtol=1e-9)
+
+
 def test_log_gamma_is_the_exponential_of_a_gamma():
     ours, inner = law("log_gamma", shape=2, rate=4.1, scale=3), stats.gamma(2, scale=1 / 4.1)
     assert ours.sf(10) == pytest.approx(inner.sf(math.log(10 / 3)))

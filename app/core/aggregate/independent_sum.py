@@ -165,13 +165,16 @@ class IndependentSum(LatticeModel):
         return any(part.frequency.tail.index <= index < math.inf for part in self._separate)
 
     def one_large_claim(self, amounts: Array) -> Array:
-        """One claim is large and the others, seen from that claim, have their mean."""
+        """One claim is large, and the others, seen from it, have their mean and spread."""
         total = np.zeros(amounts.shape)
         if self.count_is_heavy:
             return total
-        mean = self.cumulants.mean
+        mean, variance = self.cumulants[:2]
+        spread = math.sqrt(variance) if variance < math.inf else 0.0
         for part in self._separate:
-            claims, variance = part.frequency.cumulants[:2]
-            others = mean + part.severity.mean * (variance / claims - 1)
-            total += claims * part.severity.sf(amounts - (others if math.isfinite(others) else 0.0))
+            claims, count_variance = part.frequency.cumulants[:2]
+            others = mean + part.severity.mean * (count_variance / claims - 1)
+            left = amounts - (others if math.isfinite(others) else 0.0)
+            shift = np.minimum(spread, np.abs(left) / 8)
+            total += claims * (part.severity.sf(left - shift) + part.severity.sf(left + shift)) / 2
         return total

@@ -194,8 +194,8 @@ class Window:
             return readings[0]
         coarse, middle, fine = readings
         earlier, last = abs(middle.value - coarse.value), abs(fine.value - middle.value)
-        # Slow convergence leaves more behind than the last change.
-        ratio = min(last / earlier, 0.9) if earlier else 0.0
+        # Slow convergence leaves more behind than the last change, unless that is only rounding.
+        ratio = min(last / earlier, 0.9) if earlier and last > fine.noise else 0.0
         change = max(2 * last * max(ratio / (1 - ratio), 1.0), earlier / 16)
         return fine._replace(local=fine.local + change)
 

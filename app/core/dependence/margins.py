@@ -61,10 +61,6 @@ class Margin:
         amounts, high = np.empty(levels.shape), levels > 0
         amounts[high] = self.law.isf(special.expit(-levels[high]))
         amounts[~high] = self.law.ppf(special.expit(levels[~high]))
-        # SciPy's inverses can give up very far into a tail, where a search still works.
-        for side, search in ((high, Severity.isf), (~high, Severity.ppf)):
-            if (lost := side & np.isnan(amounts)).any():
-                amounts[lost] = search(self.law, special.expit(-np.abs(levels[lost])))
         return amounts
 
     @cached_property

@@ -1,17 +1,27 @@
 """Continuous laws with a largest amount."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
 from app.core.arrays import Array
 from app.core.cumulants import Cumulants
-from app.core.severity.parametric import Parametric
+from app.core.severity.base import Severity
+from app.core.severity.parametric import LOWER_LEVELS, UPPER_LEVELS, Parametric
 from app.core.severity.pareto_family import GeneralizedPareto
 from app.core.tail import Tail
+
+
+def _or_by_search(found: Array, levels: Array, search: Callable[[Array], Array]) -> Array:
+    """SciPy's inverse beta functions give NaN at some levels below 1e-100."""
+    found = np.asarray(found)
+    if (failed := np.isnan(found)).any():
+        found[failed] = search(levels[failed])
+    return found
 
 
 @dataclass(frozen=True)
@@ -48,10 +58,17 @@ class ScaledBeta(Parametric):
         return special.betainc(self.a, self.b, x / self.scale)
 
     def _ppf(self, p: Array) -> Array:
-        return self.scale * special.betaincinv(self.a, self.b, p)
+        found = self.scale * special.betaincinv(self.a, self.b, p)
+        return _or_by_search(found, p, partial(Severity.ppf, self))
 
     def _isf(self, q: Array) -> Array:
-        return self.scale * special.betainccinv(self.a, self.b, q)
+        found = self.scale * special.betainccinv(self.a, self.b, q)
+        return _or_by_search(found, q, partial(Severity.isf, self))
+
+    def _landmarks(self) -> Array:
+        """Those that SciPy fails to find are within rounding of an end, or hold no probability."""
+        lower = special.betaincinv(self.a, self.b, LOWER_LEVELS)
+        return self.scale * np.append(lower, special.betainccinv(self.a, self.b, UPPER_LEVELS))
 
     def _moment(self, order: int) -> float:
         return math.prod(self.scale * (self.a + k) / (self.a + self.b + k) for k in range(order))

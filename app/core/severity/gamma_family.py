@@ -150,12 +150,12 @@ class InverseGamma(Parametric):
         return incomplete_gamma.log_density(self.shape, y) + 2 * np.log(y) - math.log(self.scale)
 
     def _log_sf(self, x: Array) -> Array:
-        y = self.scale / x
-        series = np.log(special.hyp1f1(1, self.shape + 1, np.minimum(y, self.shape)))
-        direct = np.log(self._sf(x))
-        return np.where(
-            direct < -600, incomplete_gamma.log_density(self.shape + 1, y) + series, direct
-        )
+        logs = np.asarray(np.log(self._sf(x)))
+        far = logs < -600
+        y = self.scale / np.asarray(x)[far]
+        series = np.log(special.hyp1f1(1, self.shape + 1, y))
+        logs[far] = incomplete_gamma.log_density(self.shape + 1, y) + series
+        return logs
 
     def _sf(self, x: Array) -> Array:
         return incomplete_gamma.below(self.shape, self.scale / x)

@@ -70,6 +70,7 @@ def inverse_below(shape: float, p: Array) -> Array:
 
 
 def inverse_above(shape: float, q: Array) -> Array:
-    if shape < _LARGE_SHAPE:
-        return special.gammainccinv(shape, q)
-    return np.where(q > 0.5, inverse_below(shape, 1 - q), special.gammainccinv(shape, q))
+    values, near = np.empty(q.shape), q > 0.1  # SciPy's own inverse is slow there.
+    values[near] = inverse_below(shape, 1 - q[near])
+    values[~near] = special.gammainccinv(shape, q[~near])
+    return values

@@ -15,8 +15,8 @@ from app.core.severity.base import FAR, NEAR, Severity
 
 # Landmarks by log-odds: close in the body, where a law bends, and 8 apart in the tail.
 _BODY = np.array([0.0, 1, 2, 3.5, 5, 7, 10, 14, 19, 26, 34])
-_LOWER_LEVELS = special.expit(-_BODY)
-_UPPER_LEVELS = special.expit(-np.append(_BODY[1:], np.arange(42.0, 690, 8)))
+LOWER_LEVELS = special.expit(-_BODY)
+UPPER_LEVELS = special.expit(-np.append(_BODY[1:], np.arange(42.0, 690, 8)))
 
 
 class Parametric(Severity):
@@ -74,7 +74,7 @@ class Parametric(Severity):
             return self._isf(as_array(q))
 
     def _landmarks(self) -> Array:
-        return np.concatenate((self.ppf(_LOWER_LEVELS), self.isf(_UPPER_LEVELS)))
+        return np.concatenate((self.ppf(LOWER_LEVELS), self.isf(UPPER_LEVELS)))
 
     @cached_property
     def panels(self) -> Array:
