@@ -5,10 +5,10 @@ from functools import cache
 
 import pytest
 import sqlalchemy as sa
-from app.schemas.simulations import SimulationRequest
 
 from app.jobs import tables
 from app.jobs.chunks import ChunkRunner
+from app.schemas.simulations import SimulationRequest
 from app.services import simulations
 
 on_both_databases = pytest.mark.parametrize("storage", ["sqlite", "postgres"], indirect=True)
