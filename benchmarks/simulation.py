@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import Any
 
+import httpx
+
 from benchmarks.collective import W1, W1_QUANTILES
 from benchmarks.harness import Measurement, Row, measure
-from benchmarks.peer_scripts.timing import warm_time
 from benchmarks.peers import PAL, run_peer
 from benchmarks.servers import serving_lundberg
 
@@ -63,30 +64,30 @@ def w6() -> Iterator[Row]:
     yield Row(work, ours, [peer], W1_QUANTILES, ACCURACY, target_ratio=8)
 
 
-def _job(workers: int, scenarios: int) -> Measurement:
-    def work() -> list[float]:
-        body = {**W1, "scenarios": scenarios, "seed": 1}
-        location = client.post("/v1/simulations", json=body).raise_for_status().headers["location"]
-        deadline = time.monotonic() + 600
-        while time.monotonic() < deadline:
-            job = client.get(location).json()
-            if job["status"] == "succeeded":
-                return [quantile["value"] for quantile in job["result"]["quantiles"]]
-            if job["status"] not in ("queued", "running"):
-                break
-            time.sleep(0.1)
-        raise RuntimeError(f"The job did not succeed: {job}")
-
-    with serving_lundberg(workers) as client:
-        return Measurement(f"Lundberg, {workers} worker", *warm_time(work, time.perf_counter))
+def _job(client: httpx.Client, who: str, scenarios: int) -> Measurement:
+    body, started = {**W1, "scenarios": scenarios, "seed": 1}, time.perf_counter()
+    location = client.post("/v1/simulations", json=body).raise_for_status().headers["location"]
+    while time.perf_counter() < started + 600:
+        job = client.get(location).json()
+        if job["status"] == "succeeded":
+            values = [quantile["value"] for quantile in job["result"]["quantiles"]]
+            return Measurement(who, time.perf_counter() - started, values)
+        if job["status"] not in ("queued", "running"):
+            break
+        time.sleep(0.1)
+    raise RuntimeError(f"The job did not succeed: {job}")
 
 
 def workers() -> Iterator[Row]:
-    scenarios = 30_000_000
-    one, two = _job(1, scenarios), _job(2, scenarios)
+    """The two services take turns, so that a machine whose speed drifts favours neither."""
+    scenarios = 22_000_000
+    with serving_lundberg(1) as single, serving_lundberg(2) as double:
+        sides = {"Lundberg, 1 worker": single, "Lundberg": double}
+        rounds = [[_job(client, who, scenarios) for who, client in sides.items()] for _ in range(4)]
+    one, two = (min(side, key=lambda run: run.seconds) for side in zip(*rounds, strict=True))
     if one.values != two.values:
         raise RuntimeError("One worker and two gave different figures for the same seed.")
-    work = f"A job of {scenarios:,} scenarios of W1 on two workers, SQLite (elapsed time)"
+    work = f"A job of {scenarios:,} scenarios of W1 on two workers, SQLite (elapsed, best of four)"
     yield Row(work, two, [one], W1_QUANTILES, 1e-3, target_ratio=1.8)
 
 

@@ -26,6 +26,7 @@ from app.core.estimate import QUADRATURE, Estimate
 from app.core.tail import Tail
 
 _WORK_OF_MOMENTS = 2e5
+_VARIANCE = "The variance of these risks"
 JUST_BELOW = 1 - 3 * SAME_AMOUNT
 
 Shape = tuple[Estimate, Estimate]
@@ -127,7 +128,7 @@ class JoinedSum(LossDistribution):
     def covariances(self, tolerance: float) -> list[Estimate]:
         """Of each margin's total with the sum, which has a variance."""
         if tolerance < self._covariances[0]:
-            self._require(_WORK_OF_MOMENTS, "The variance of these risks")
+            self._require(_WORK_OF_MOMENTS, _VARIANCE)
             found = covariances_with_sum(self.margins, self.copula, tolerance, self.budget)
             pairs = zip(found.values.tolist(), found.errors.tolist(), strict=True)
             self._covariances = tolerance, [Estimate(*pair, QUADRATURE) for pair in pairs]
@@ -150,6 +151,8 @@ class JoinedSum(LossDistribution):
         return found
 
     def moments(self, tolerance: float) -> Moments:
+        if all(margin.law.tail.has_moment(2) for margin in self.margins):
+            self._require(_WORK_OF_MOMENTS, _VARIANCE)  # Before the mean, which also takes a while.
         return DeferredMoments(self.mean(tolerance), self._variance(tolerance), lambda: self.shape)
 
     @cached_property
