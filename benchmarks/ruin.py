@@ -48,7 +48,7 @@ def w5() -> Iterator[Row]:
 
 def table_1() -> Iterator[Row]:
     ours = measure(lambda: [value for copula in COPULAS for value in _ruin(copula, 1e-4)])
-    work = "Heilpern's table 1 to 1e-4: the same, and under three copulas"
+    work = "Heilpern's table 1 to 1e-4: W5, and under three copulas"
     yield Row(work, ours, reference=INDEPENDENT + DEPENDENT, accuracy=1e-4, target_seconds=1)
 
 

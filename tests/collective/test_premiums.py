@@ -101,6 +101,14 @@ def test_distortions_count_a_heavy_tail_beyond_the_grid(shape, index):
     assert_right(found, expected, tolerance=1e-6 if shape < 5 else 1e-4, known_to=1e-9)
 
 
+def test_a_tail_that_the_count_makes_heavy_is_bounded_past_a_rare_huge_claim():
+    frequency = {"family": "poisson_gamma_gamma", "a": 0.05, "alpha": 5, "beta": 1}
+    components = [{"family": "exponential", "mean": mean} for mean in (1e4, 1e10)]
+    severity = {"family": "mixture", "components": components, "weights": [0.999, 0.001]}
+    found = premium(collective(frequency, severity), "dual_power", power=1 + 1e-12)
+    assert_right(found, 0.0125 * (0.999e4 + 1e7), tolerance=1e-3)
+
+
 def test_proportional_hazard_of_one_pareto_claim_near_its_limit():
     found = premium(
         one_claim({"family": "lomax", "shape": 2.02, "scale": 3}),

@@ -47,7 +47,11 @@ def heavy_tail(window: Window, edge: float) -> list[Survival]:
         steep = max(slope(earlier[1], least), index)
         gentle = min(gentle, index)
         widen = (steep - gentle) / 2
-        return [power(least, steep + widen), power(most, max(gentle - widen, 0.0))]
+        slowest = power(most, max(gentle - widen, 0.0))
+        return [
+            power(least, steep + widen),
+            lambda x: np.minimum(slowest(x), model.markov_bounds(x)),
+        ]
     # What is not yet the one large claim falls no slower than it does here.
     rest = power(most, min(gentle, index + 1) if least else min(index, 30.0))
     return [np.zeros_like, lambda x: np.minimum(rest(x) + 4 * large_claim(x), most)]

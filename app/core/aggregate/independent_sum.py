@@ -164,6 +164,11 @@ class IndependentSum(LatticeModel):
         index = self.tail.index
         return any(part.frequency.tail.index <= index < math.inf for part in self._separate)
 
+    def markov_bounds(self, amounts: Array) -> Array:
+        moments = enumerate(self.cumulants.moments_about(0.0), 1)
+        bounds = [moment / amounts**order for order, moment in moments if moment < math.inf]
+        return np.min([np.ones(amounts.shape), *bounds], axis=0)
+
     def one_large_claim(self, amounts: Array) -> Array:
         """One claim is large, and the others, seen from it, have their mean and spread."""
         total = np.zeros(amounts.shape)

@@ -122,6 +122,10 @@ class LatticeModel(ABC):
         """Whether the tail is a power that no single claim explains."""
         return math.isfinite(self.tail.index)
 
+    def markov_bounds(self, amounts: Array) -> Array:
+        """Bounds on P(S > amount) from the moments, where those are at hand."""
+        return np.ones(amounts.shape)
+
     def one_large_claim(self, amounts: Array) -> Array:
         """What P(S > amount) tends to far out in a tail that the claim size makes heavy; or 0."""
         return np.zeros(amounts.shape)

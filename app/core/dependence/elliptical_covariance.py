@@ -21,6 +21,7 @@ STRONGEST = 0.96
 """Past this correlation the kernel is too narrow for one lattice."""
 _MOST_SCORES = 1600
 _STENCILS = (12, 10)
+_LOWEST_LEVEL = -30.0
 
 
 def elliptical_covariances(
@@ -66,7 +67,7 @@ def _on_lattice(
     """Scores evenly spaced as the kernel sees them, and each margin's dx there, by stencil."""
     normal = NormalFactor(0.0, freedom)
     root = math.sqrt(freedom or 1e12)
-    low, high = root * np.arcsinh(normal.scores([-30.0, depth + 8]) / root)
+    low, high = root * np.arcsinh(normal.scores([_LOWEST_LEVEL, depth + 8]) / root)
     step = 0.2 * width * root / math.hypot(root, 1.0)
     size = min(math.ceil((high - low) / step), _MOST_SCORES)
     step = (high - low) / (size - 1)
@@ -78,6 +79,8 @@ def _on_lattice(
         if not margin.law.is_discrete:
             edges = np.union1d(edges, np.clip(margin.amounts(cuts), edges[0], edges[-1]))
         _, levels, lengths = margin.points(edges, central_powers(0.0, 1.0, 1))
+        # Below a narrow law lies a long stretch that is certain, and so covaries with nothing.
+        lengths = (lengths.T * (levels > _LOWEST_LEVEL)).T
         places = np.clip(root * np.arcsinh(normal.scores(levels) / root), low, high)
         for columns, stencil in zip(weights, _STENCILS, strict=True):
             columns.append(spread((places - low) / step, lengths, size, stencil))
