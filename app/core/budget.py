@@ -6,6 +6,8 @@ from app.core.errors import WorkLimitError
 
 # One operation is about ten nanoseconds: one value of a special function, or a point of an FFT.
 DEFAULT_OPERATIONS = 500_000_000
+# Past the budget the engines settle for rough figures, which cost little but not nothing.
+_MOST_BUDGETS = 3
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,15 @@ class Budget:
 
     def spend(self, operations: float) -> None:
         self.spent += operations
+
+    def spend_or_refuse(self, operations: float) -> None:
+        """Spend, but stop at the hard limit, however rough the answer would be."""
+        self.spend(operations)
+        if self.spent > _MOST_BUDGETS * self.operations:
+            raise WorkLimitError(
+                "Even rough figures under this copula take more than the limit on work in one "
+                f"request, which is {self.operations:.2g} operations."
+            )
 
     def require(self, operations: float, what: str) -> None:
         """Refuse, before it starts, work that is needed for any answer and cannot be afforded."""

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from app.core.arrays import EPSILON
+import numpy as np
+
+from app.core.arrays import EPSILON, Array
 
 CLOSED_FORM = "closed_form"
 QUADRATURE = "quadrature"
@@ -124,3 +126,9 @@ def to_tolerance(
         else:  # The parts were far finer than asked already.
             asked /= 100
     return best
+
+
+def allowed_error(values: Array, tolerance: float) -> Array:
+    """The floor follows a fine tolerance down, for figures read off small probabilities."""
+    floor = PROBABILITY_FLOOR * min(1.0, 1e6 * tolerance)
+    return 0.9 * np.maximum(tolerance * np.abs(values), floor)

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from app.core import copulas
-from app.core.copulas import Copula
-from app.core.copulas.elliptical import check_rows
 from app.core.errors import InvalidModelError
+from app.core.laws import copulas
+from app.core.laws.copulas import Copula
+from app.core.laws.copulas.elliptical import check_rows
 from app.schemas.base import (
     Count,
     Flag,

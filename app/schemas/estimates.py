@@ -10,7 +10,7 @@ from app.core.estimate import PROBABILITY_FLOOR, TOO_LARGE, Estimate
 from app.schemas.base import Output, WarningOut, omitted_if_none
 
 if TYPE_CHECKING:
-    from app.core.aggregate.distribution import Moments
+    from app.core.loss.distribution import Moments
 
 TOLERANCE_NOT_MET = "tolerance_not_met"
 _MISSES_NAMED = 5

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from app.core import frequency as laws
 from app.core.errors import InvalidModelError
-from app.core.frequency import Frequency
+from app.core.laws import frequency as laws
+from app.core.laws.frequency import Frequency
 from app.schemas.base import Number, Probability, one_of
 from app.schemas.quantities import (
     CheckedSchema,

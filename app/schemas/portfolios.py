@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from app.core import portfolios as models
-from app.core.copulas import Copula
 from app.core.errors import InvalidModelError
-from app.core.severity import Discrete
+from app.core.laws.copulas import Copula
+from app.core.laws.severity import Discrete
+from app.core.models import portfolios as models
 from app.schemas.base import Name, Probability, Schema, one_of
 from app.schemas.copulas import CopulaSchema
 from app.schemas.frequency import FrequencySchema

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from app.core.copulas import Copula
 from app.core.errors import InvalidModelError
+from app.core.laws.copulas import Copula
 
 _FAMILIES = (
     "independence",

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from app.core.arrays import Array
 from app.core.errors import InvalidModelError
-from app.core.ruin.processes import (
+from app.core.laws.severity import Severity, with_terms
+from app.core.models.processes import (
     BusinessLine,
     Classical,
     DiscreteTime,
@@ -17,7 +18,6 @@ from app.core.ruin.processes import (
     TwoLines,
     is_on_whole_numbers,
 )
-from app.core.severity import Severity, with_terms
 from app.schemas.base import (
     NonNegative,
     Number,

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from app.core.frequency import Frequency
-from app.core.severity import Severity
+from app.core.laws.frequency import Frequency
+from app.core.laws.severity import Severity
 from app.schemas.base import Level, Output, PricingRequest, Probability, Response, Schema
 from app.schemas.estimates import EstimateOut
 from app.schemas.frequency import FrequencySchema

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from app.core import severity as laws
 from app.core.errors import InvalidModelError
-from app.core.severity import Severity
+from app.core.laws import severity as laws
+from app.core.laws.severity import Severity
 from app.schemas.base import Number, Probability, one_of
 from app.schemas.limits import DATA_POINTS
 from app.schemas.quantities import (

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.core.severity import Terms
+from app.core.contracts.terms import Terms
 from app.schemas.base import Flag, Number, Probability, Schema
 from app.schemas.quantities import Amount, PositiveAmount
 

@@ -3,16 +3,16 @@
 from typing import Any
 
 from app.core.budget import Budget
-from app.core.dependence.allocation import (
+from app.core.engines.select import loss_distribution
+from app.core.errors import InvalidModelError
+from app.core.estimate import Estimate
+from app.core.models.portfolios import Individual, Lines, Portfolio
+from app.core.premiums.allocation import (
     adding_up_to,
     deviation_contributions,
     parts_alone,
     tvar_contributions,
 )
-from app.core.errors import InvalidModelError
-from app.core.estimate import Estimate
-from app.core.portfolios import Individual, Lines, Portfolio
-from app.core.portfolios.engines import loss_distribution
 from app.schemas.allocation import AllocationOut
 from app.schemas.estimates import Report
 

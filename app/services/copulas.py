@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from app.core.budget import Budget
-from app.core.copulas import Copula, CorrelationMatrix, Elliptical, StudentFactors, Survival
-from app.core.copulas.elliptical import elliptical_spearman, elliptical_tail_dependence
-from app.core.copulas.families import ELLIPTICAL, LEAST_THETA
 from app.core.errors import InvalidModelError
+from app.core.laws.copulas import Copula, CorrelationMatrix, Elliptical, StudentFactors, Survival
+from app.core.laws.copulas.elliptical import elliptical_spearman, elliptical_tail_dependence
+from app.core.laws.copulas.families import ELLIPTICAL, LEAST_THETA
 from app.schemas.base import WarningOut
 from app.schemas.copulas import CopulaRequest, CopulaResponse
 

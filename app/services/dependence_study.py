@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from app.core.budget import Budget
-from app.core.dependence.curve_fits import fit_curves
-from app.core.dependence.sums import count_risks
+from app.core.engines.dependent.select import count_risks
 from app.core.errors import InvalidModelError, WorkLimitError
 from app.core.estimate import Estimate
-from app.core.portfolios import Individual, Lines
+from app.core.models.portfolios import Individual, Lines
 from app.core.premiums.pricing import Pricing, check_serves
-from app.core.ruin.engines import ruin_function
+from app.core.ruin.select import ruin_function
+from app.core.studies.curve_fits import fit_curves
 from app.schemas.copulas import FixedCopulaSchema
 from app.schemas.dependence_study import (
     CurveFitOut,

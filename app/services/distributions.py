@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from app.core.aggregate.distribution import LossDistribution
 from app.core.budget import Budget
 from app.core.estimate import Estimate
+from app.core.loss.distribution import LossDistribution
 from app.core.premiums.pricing import Pricing
 from app.schemas.distributions import DistributionRequest, DistributionResponse
 from app.schemas.estimates import EstimateOut, Report

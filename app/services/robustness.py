@@ -3,14 +3,14 @@
 from dataclasses import replace
 from functools import partial
 
-from app.core.aggregate.distribution import LossDistribution
 from app.core.budget import Budget
+from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
 from app.core.estimate import PROBABILITY_FLOOR, Estimate, to_tolerance
-from app.core.portfolios.engines import loss_distribution
+from app.core.loss.distribution import LossDistribution
 from app.core.premiums.pricing import Pricing
 from app.core.premiums.principles import quantile
-from app.core.premiums.robustness import contaminated, exceedance
+from app.core.studies.robustness import contaminated, exceedance
 from app.schemas.estimates import Report
 from app.schemas.portfolios import build_portfolio
 from app.schemas.robustness import RobustnessRequest, RobustnessResponse, RobustnessRow

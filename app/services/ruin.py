@@ -10,7 +10,7 @@ from app.core.budget import Budget
 from app.core.estimate import Estimate
 from app.core.ruin.analysis import RuinAnalysis
 from app.core.ruin.lundberg import lundberg_bounds
-from app.core.ruin.paths import ruined_share
+from app.core.ruin.simulated.paths import ruined_share
 from app.schemas.estimates import EstimateOut, Report
 from app.schemas.processes import build_process, capital_array
 from app.schemas.ruin import RuinApproximationOut, RuinBoundsOut, RuinRequest, RuinResponse

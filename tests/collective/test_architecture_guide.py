@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from app.core.aggregate.distribution import LossDistribution
 from app.core.arrays import Array
 from app.core.budget import Budget
+from app.core.engines.select import loss_distribution
 from app.core.estimate import Estimate
-from app.core.frequency import DiscreteCount
-from app.core.portfolios import Collective
-from app.core.portfolios.engines import loss_distribution
-from app.core.severity import Parametric
-from app.core.tail import Tail
+from app.core.laws.frequency import DiscreteCount
+from app.core.laws.severity import Parametric
+from app.core.laws.tail import Tail
+from app.core.loss.distribution import LossDistribution
+from app.core.models.portfolios import Collective
 
 GUIDE = Path(__file__).parents[2] / "docs" / "architecture.md"
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from app.core.atoms import common_unit
 from app.core.estimate import Estimate
-from app.core.roots import first_where, root_between
+from app.core.numerics.decimals import common_unit
+from app.core.numerics.roots import first_where, root_between
 
 
 @given(st.floats(0.05, 20), st.floats(-20, 20))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from app.core.severity import Terms
+from app.core.contracts.terms import Terms
 from tests.collective import truths
 from tests.collective.answers import (
     assert_right,

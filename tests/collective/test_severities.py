@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 from scipy import integrate, stats
 
-from app.core.severity import Gamma, Geometric, InverseGaussian, Terms, with_terms
+from app.core.contracts.terms import Terms
+from app.core.laws.severity import Gamma, Geometric, InverseGaussian, with_terms
 from app.schemas.severity import SeveritySchema
 
 

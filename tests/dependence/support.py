@@ -4,12 +4,12 @@ import numpy as np
 from scipy import stats
 
 from app.core.budget import Budget
-from app.core.copulas import from_tau, turned
-from app.core.dependence.margins import Margin
-from app.core.dependence.sums import exact_sum
-from app.core.portfolios import RiskGroup
-from app.core.severity import Severity
-from app.core.tail import Tail
+from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.select import exact_sum
+from app.core.laws.copulas import from_tau, turned
+from app.core.laws.severity import Severity
+from app.core.laws.tail import Tail
+from app.core.models.portfolios import RiskGroup
 
 
 def copula(family, tau, freedom=4.0):

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from app.core.copulas import Copula, Factor, from_spearman, from_tau, from_theta, turned
-from app.core.copulas.logits import student_logit, student_score
-from app.core.copulas.panels import integrate
+from app.core.laws.copulas import Copula, Factor, from_spearman, from_tau, from_theta, turned
+from app.core.numerics.logits import student_logit, student_score
+from app.core.numerics.panels import integrate
 
 TAUS = [1e-6, 0.3, 0.9, 0.9999]
 WITH_FRAILTY = ["clayton", "gumbel", "frank", "joe"]

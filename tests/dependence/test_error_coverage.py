@@ -9,22 +9,22 @@ import pytest
 from scipy import special, stats
 
 from app.core.budget import Budget
-from app.core.copulas import Clayton, Countermonotonic, Frank, Gumbel, elliptical, turned
-from app.core.dependence.factor_sum import FactorSum
-from app.core.dependence.pair import PairSum
-from app.core.dependence.sums import exact_sum
-from app.core.distortions import ProportionalHazard, WangTransform
-from app.core.severity import (
+from app.core.contracts.terms import Terms
+from app.core.engines.dependent.factor.factor_sum import FactorSum
+from app.core.engines.dependent.pair.pair_sum import PairSum
+from app.core.engines.dependent.select import exact_sum
+from app.core.laws.copulas import Clayton, Countermonotonic, Frank, Gumbel, elliptical, turned
+from app.core.laws.severity import (
     Discrete,
     Exponential,
     Gamma,
     Geometric,
     Lognormal,
     Lomax,
-    Terms,
     Uniform,
     Weibull,
 )
+from app.core.loss.distortions import ProportionalHazard, WangTransform
 from tests.dependence.support import Shifted, assert_covers, copula, risks, total
 
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from app.core.copulas import Comonotonic, Independence
-from app.core.severity import Discrete, Gamma, Lognormal, Lomax, Uniform
+from app.core.laws.copulas import Comonotonic, Independence
+from app.core.laws.severity import Discrete, Gamma, Lognormal, Lomax, Uniform
 from tests.dependence.support import assert_covers, copula, risks, total
 
 LAWS = st.one_of(

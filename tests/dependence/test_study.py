@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from app.core.dependence.curve_fits import fit_curves
+from app.core.studies.curve_fits import fit_curves
 
 COPULAS = [
     {"family": "clayton"},

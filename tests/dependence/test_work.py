@@ -5,14 +5,15 @@ import pytest
 from scipy import sparse, special
 
 from app.core.budget import Budget
-from app.core.copulas import Factor
-from app.core.copulas.inverse import first_reaching
-from app.core.dependence.shared_scores import shared_readers
-from app.core.dependence.sums import exact_sum
-from app.core.frequency import Poisson
-from app.core.portfolios import Collective, Individual, Line, Lines, RiskGroup
-from app.core.portfolios.engines import loss_distribution
-from app.core.severity import Exponential, Gamma, Lognormal, Lomax, ScaledBeta, Terms
+from app.core.contracts.terms import Terms
+from app.core.engines.dependent.factor.shared_scores import shared_readers
+from app.core.engines.dependent.select import exact_sum
+from app.core.engines.select import loss_distribution
+from app.core.laws.copulas import Factor
+from app.core.laws.frequency import Poisson
+from app.core.laws.severity import Exponential, Gamma, Lognormal, Lomax, ScaledBeta
+from app.core.models.portfolios import Collective, Individual, Line, Lines, RiskGroup
+from app.core.numerics.roots import first_reaching
 from tests.dependence.support import assert_covers, copula, risks
 
 

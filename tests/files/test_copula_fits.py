@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from app.core import copulas
 from app.core.fitting.copula import fit_copula
 from app.core.fitting.ranks import Ranks
+from app.core.laws import copulas
 from tests.files.uploads import fit_ranks
 
 

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 from app.core.errors import InvalidModelError
 from app.core.fitting.counts import log_poisson_gamma_gamma, log_poisson_inverse_gaussian
-from app.core.frequency import PoissonGammaGamma
+from app.core.laws.frequency import PoissonGammaGamma
 from tests.files.uploads import as_csv, fit_counts
 
 

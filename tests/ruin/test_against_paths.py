@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from app.core.ruin.paths import count_ruined, ruined_share
+from app.core.ruin.simulated.paths import count_ruined, ruined_share
 from app.schemas.processes import ProcessSchema, build_process
 from tests.ruin.requests import (
     COMONOTONIC,

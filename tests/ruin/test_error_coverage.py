@@ -7,11 +7,12 @@ import pytest
 from scipy import integrate, special, stats
 
 from app.core.budget import Budget
-from app.core.quadrature import panel_rule
-from app.core.ruin.processes import Classical, Renewal
-from app.core.ruin.renewal import WienerHopf
-from app.core.ruin.ultimate import PollaczekKhinchine
-from app.core.severity import Discrete, Exponential, Gamma, Lomax, Terms, Uniform, with_terms
+from app.core.contracts.terms import Terms
+from app.core.laws.severity import Discrete, Exponential, Gamma, Lomax, Uniform, with_terms
+from app.core.models.processes import Classical, Renewal
+from app.core.numerics.quadrature import panel_rule
+from app.core.ruin.classical.ultimate import PollaczekKhinchine
+from app.core.ruin.renewal.wiener_hopf import WienerHopf
 from tests.ruin import references
 from tests.ruin.requests import (
     EXPONENTIAL,

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from app.core.budget import Budget
-from app.core.ruin.finite import FiniteHorizon
-from app.core.ruin.processes import Classical
-from app.core.severity import Discrete, Exponential, Mixture
+from app.core.laws.severity import Discrete, Exponential, Mixture
+from app.core.models.processes import Classical
+from app.core.ruin.classical.finite import FiniteHorizon
 from tests.ruin.requests import (
     EXPONENTIAL,
     ONE,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from app.core.copulas import from_tau
+from app.core.laws.copulas import from_tau
 from tests.ruin.requests import (
     COMONOTONIC,
     EXPONENTIAL,

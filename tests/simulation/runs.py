@@ -5,11 +5,11 @@ from functools import reduce
 import numpy as np
 
 from app.core.budget import Budget
-from app.core.portfolios import Individual, RiskGroup
-from app.core.simulation.distribution import SimulatedDistribution
-from app.core.simulation.portfolios import sampler_of
-from app.core.simulation.runs import Layout, Summary, run_chunk
-from app.core.tail import Tail
+from app.core.engines.monte_carlo.distribution import SimulatedDistribution
+from app.core.engines.monte_carlo.runs import Layout, Summary, run_chunk
+from app.core.engines.monte_carlo.sampling.portfolios import sampler_of
+from app.core.laws.tail import Tail
+from app.core.models.portfolios import Individual, RiskGroup
 
 LIGHT = Tail.bounded()
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.core.copulas import from_tau, from_theta, turned
-from app.core.copulas.elliptical import from_matrix
-from app.core.severity import Discrete, Exponential, Gamma, Mixture, Uniform
-from app.core.simulation.joined_risks import JoinedRisks
-from app.core.simulation.streams import stream
+from app.core.engines.monte_carlo.sampling.copula_risks import JoinedRisks
+from app.core.engines.monte_carlo.streams import stream
+from app.core.laws.copulas import from_tau, from_theta, turned
+from app.core.laws.copulas.elliptical import from_matrix
+from app.core.laws.severity import Discrete, Exponential, Gamma, Mixture, Uniform
 from tests.simulation.runs import assert_agrees, like_risks, simulate
 
 FAMILIES = ["clayton", "gumbel", "frank", "joe", "gaussian", "student_t"]

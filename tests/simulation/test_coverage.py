@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from app.core.copulas import from_tau
-from app.core.frequency import ConstantCount, Poisson
-from app.core.portfolios import Collective, Individual, Line, Lines, RiskGroup
+from app.core.contracts.terms import Terms
+from app.core.engines.monte_carlo.contributions import Contributions
+from app.core.laws.copulas import from_tau
+from app.core.laws.frequency import ConstantCount, Poisson
+from app.core.laws.severity import Discrete, Exponential, Gamma
+from app.core.models.portfolios import Collective, Individual, Line, Lines, RiskGroup
 from app.core.premiums import principles
-from app.core.severity import Discrete, Exponential, Gamma, Terms
-from app.core.simulation import Contributions
 from tests.simulation.runs import Repeated, like_risks
 
 

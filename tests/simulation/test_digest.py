@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.core.simulation.digest import COARSE, FINE, Digest, ordered
-from app.core.simulation.ranks import Ranks
-from app.core.simulation.sample import Sample
+from app.core.engines.monte_carlo.digest import COARSE, FINE, Digest, ordered
+from app.core.engines.monte_carlo.order_statistics import Ranks
+from app.core.engines.monte_carlo.sample import Sample
 
 SHAPES = {
     "lognormal": lambda rng, n: rng.lognormal(0, 2, n),

@@ -6,13 +6,14 @@ import pytest
 from scipy import stats
 
 from app.core.budget import Budget
-from app.core.copulas.elliptical import from_matrix
+from app.core.contracts.terms import Terms
+from app.core.engines.monte_carlo.fallback import simulated_distribution
+from app.core.engines.select import under_terms
 from app.core.errors import WorkLimitError
-from app.core.portfolios import Individual, RiskGroup
-from app.core.portfolios.engines import under_terms
-from app.core.severity import Exponential, Terms
-from app.core.simulation import simulated_distribution
-from app.core.tail import Tail
+from app.core.laws.copulas.elliptical import from_matrix
+from app.core.laws.severity import Exponential
+from app.core.laws.tail import Tail
+from app.core.models.portfolios import Individual, RiskGroup
 from tests.simulation.runs import assert_agrees, like_risks
 
 TAIL = Tail(decay_rate=0.5)

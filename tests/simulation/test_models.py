@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.core.severity import Lomax
+from app.core.laws.severity import Lomax
 from tests.simulation.jobs import codes, run
 from tests.simulation.runs import like_risks, simulate
 

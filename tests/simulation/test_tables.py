@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.core import severity as laws
-from app.core.severity import Terms, with_terms
-from app.core.simulation.claims import Claims
-from app.core.simulation.kernels import drawing
-from app.core.simulation.streams import stream
-from app.core.simulation.tables import QuantileTable
+from app.core.contracts.terms import Terms
+from app.core.engines.monte_carlo.kernels import drawing
+from app.core.engines.monte_carlo.sampling.claims import Claims
+from app.core.engines.monte_carlo.sampling.tables import QuantileTable
+from app.core.engines.monte_carlo.streams import stream
+from app.core.laws import severity as laws
+from app.core.laws.severity import with_terms
 
 SMOOTH = {
     "exponential": (laws.Exponential(3), stats.expon(scale=3)),

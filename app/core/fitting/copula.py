@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from app.core import copulas
 from app.core.arrays import Array
-from app.core.copulas import Copula
 from app.core.fitting.fit import Fit, NoFitError, Parameters
 from app.core.fitting.maximum import Coordinates, Maximum, maximise
 from app.core.fitting.ranks import Pair, Ranks
+from app.core.laws import copulas
+from app.core.laws.copulas import Copula
 
 FREEDOM = "degrees_of_freedom"
 _LEAST_EIGENVALUE = 1e-3

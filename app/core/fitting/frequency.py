@@ -9,7 +9,6 @@ from math import exp
 import numpy as np
 from scipy import special
 
-from app.core import frequency
 from app.core.arrays import Array
 from app.core.fitting.counts import (
     Counts,
@@ -20,6 +19,7 @@ from app.core.fitting.counts import (
 )
 from app.core.fitting.fit import Fit, NoFitError, Parameters
 from app.core.fitting.maximum import Coordinates, maximise
+from app.core.laws import frequency
 
 WITH_EXPOSURE = ("poisson", "negative_binomial", "poisson_inverse_gaussian")
 ZERO_PROBABILITY = "zero_probability"

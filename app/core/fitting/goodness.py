@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.fitting.losses import Losses
-from app.core.severity import Severity
+from app.core.laws.severity import Severity
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Array
 from app.core.fitting.points import Points
-from app.core.severity import Parametric
+from app.core.laws.severity import Parametric
 
 Mask = NDArray[np.bool_]
 

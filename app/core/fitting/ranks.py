@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Array
-from app.core.copulas import Copula
-from app.core.copulas.logits import normal_logit, normal_score
+from app.core.laws.copulas import Copula
+from app.core.numerics.logits import normal_logit, normal_score
 
 _MOST_POINTS = 20_000
 _CELL_WIDTH = 0.06

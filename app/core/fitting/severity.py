@@ -19,7 +19,7 @@ from app.core.fitting.losses import BINS, ROUGH_BINS, Losses, LossTerms
 from app.core.fitting.maximum import maximise
 from app.core.fitting.points import Points
 from app.core.fitting.severity_families import SEARCHES, Search, Summary, generalized_pareto
-from app.core.severity import GeneralizedPareto, Parametric, Severity, Splice
+from app.core.laws.severity import GeneralizedPareto, Parametric, Severity, Splice
 
 TAIL_PROBABILITY = "tail_probability"
 _FEWEST_IN_A_PART = 5

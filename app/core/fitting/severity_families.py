@@ -10,11 +10,11 @@ from math import exp, log
 
 import numpy as np
 
-from app.core import severity
 from app.core.fitting.fit import Parameters
 from app.core.fitting.losses import LossTerms
 from app.core.fitting.maximum import Coordinates
 from app.core.fitting.points import Points
+from app.core.laws import severity
 
 _DEEPEST_SCALE = 100.0
 """The logarithm of the least loss over a log-gamma scale. Far beyond it, such ratios overflow."""

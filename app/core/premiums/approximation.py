@@ -4,10 +4,10 @@ An approximation is a loss distribution that gives only some figures, each right
 far a figure is from the truth is found by asking the exact distribution for it too.
 """
 
-from app.core.aggregate.distribution import Integrand, LossDistribution
-from app.core.aggregate.moments import Moments
 from app.core.estimate import Estimate
-from app.core.tail import Tail
+from app.core.laws.tail import Tail
+from app.core.loss.distribution import Integrand, LossDistribution
+from app.core.loss.moments import Moments
 
 UNSAFE = "unsafe_approximation"
 

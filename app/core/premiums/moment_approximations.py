@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from numpy.polynomial import Polynomial
 
-from app.core.aggregate.distribution import LossDistribution
-from app.core.aggregate.single import SingleClaim
 from app.core.budget import Budget
+from app.core.laws.severity import Discrete, Lognormal
+from app.core.loss.distribution import LossDistribution
+from app.core.loss.single_claim import SingleClaim
 from app.core.premiums import normal_power as formulas
 from app.core.premiums import translated
 from app.core.premiums.approximation import (
@@ -18,7 +19,6 @@ from app.core.premiums.approximation import (
     UNSAFE,
     Unavailable,
 )
-from app.core.severity import Discrete, Lognormal
 
 _LARGEST_SKEWNESS_GAP = 0.3  # for a law that does not match the skewness
 _LARGEST_SKEWNESS = 1.0

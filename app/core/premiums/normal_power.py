@@ -11,12 +11,12 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import special
 
-from app.core.aggregate.distribution import LossDistribution
-from app.core.distortions import Distortion
 from app.core.estimate import Estimate
+from app.core.loss.distortions import Distortion
+from app.core.loss.distribution import LossDistribution
+from app.core.numerics.quadrature import panel_rule
+from app.core.numerics.roots import root_between
 from app.core.premiums.approximation import Approximation
-from app.core.quadrature import panel_rule
-from app.core.roots import root_between
 
 _Z = Polynomial([0.0, 1.0])
 _FARTHEST_SCORE = 38.0

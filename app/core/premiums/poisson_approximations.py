@@ -9,16 +9,17 @@ the exact P(S = 0), so its probabilities sum to more than 1.
 import math
 from collections.abc import Callable
 
-from app.core.aggregate.compound import Compound
-from app.core.aggregate.distribution import LossDistribution
 from app.core.budget import Budget
+from app.core.engines.independent.compound import Compound
+from app.core.engines.independent.parts import independent_parts, sum_distribution
+from app.core.engines.select import under_terms
 from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
-from app.core.frequency import Poisson
-from app.core.portfolios import Couples, Individual, Portfolio
-from app.core.portfolios.engines import independent_parts, sum_distribution, under_terms
+from app.core.laws.frequency import Poisson
+from app.core.laws.severity import Mixture, Severity, Splice
+from app.core.loss.distribution import LossDistribution
+from app.core.models.portfolios import Couples, Individual, Portfolio
 from app.core.premiums.approximation import BY_QUANTILES, EVERY_PRINCIPLE, UNSAFE, Approximation
-from app.core.severity import Mixture, Severity, Splice
 
 POISSON_APPROXIMATIONS = {"compound_poisson": EVERY_PRINCIPLE, "de_pril": BY_QUANTILES}
 _LARGEST_LOG_TOTAL = 10.0

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from app.core.aggregate.distribution import LossDistribution
 from app.core.budget import Budget
+from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
-from app.core.portfolios import Portfolio
-from app.core.portfolios.engines import loss_distribution
+from app.core.loss.distribution import LossDistribution
+from app.core.models.portfolios import Portfolio
 from app.core.premiums.moment_approximations import MOMENT_APPROXIMATIONS, fitted_to_moments
 from app.core.premiums.poisson_approximations import (
     POISSON_APPROXIMATIONS,

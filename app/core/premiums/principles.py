@@ -5,9 +5,9 @@ Each is a function of a loss distribution, a tolerance and its own parameters.
 
 from collections.abc import Callable
 
-from app.core.aggregate.distribution import LossDistribution
-from app.core.distortions import DualPower, ProportionalHazard, WangTransform
 from app.core.estimate import Estimate
+from app.core.loss.distortions import DualPower, ProportionalHazard, WangTransform
+from app.core.loss.distribution import LossDistribution
 
 Principle = Callable[[LossDistribution, float], Estimate]
 """One of the functions below, with its parameters filled in."""

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.aggregate.distribution import LossDistribution
-from app.core.aggregate.single import SingleClaim
 from app.core.arrays import Array
-from app.core.distortions import Distortion
 from app.core.estimate import Estimate
+from app.core.laws.severity import Gamma, InverseGaussian, Severity
+from app.core.loss.distortions import Distortion
+from app.core.loss.distribution import LossDistribution
+from app.core.loss.single_claim import SingleClaim
+from app.core.numerics.roots import root_between
 from app.core.premiums.approximation import Approximation
-from app.core.roots import root_between
-from app.core.severity import Gamma, InverseGaussian, Severity
 
 
 class Translated(Approximation):

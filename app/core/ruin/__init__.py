@@ -1,1 +1,1 @@
-"""Ruin probabilities of risk processes. `engines.ruin_function` chooses the method."""
+"""Ruin probabilities of risk processes. `select` picks the method."""

@@ -8,14 +8,14 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.estimate import Estimate
+from app.core.models.processes import Classical, DiscreteTime, Renewal, RiskProcess, TwoLines
 from app.core.ruin.approximations import Approximation, approximate
 from app.core.ruin.capital import required_capital
-from app.core.ruin.either import EitherLine
-from app.core.ruin.engines import pooled_function, ruin_function
 from app.core.ruin.function import RuinFunction
 from app.core.ruin.lundberg import adjustment_coefficient
-from app.core.ruin.pooled import Pooled, margin_of_sum, pool
-from app.core.ruin.processes import Classical, DiscreteTime, Renewal, RiskProcess, TwoLines
+from app.core.ruin.select import pooled_function, ruin_function
+from app.core.ruin.two_lines.either import EitherLine
+from app.core.ruin.two_lines.pooled import Pooled, margin_of_sum, pool
 
 _EITHER = "Two lines with a capital each have no single {}. Ask for each line by itself."
 

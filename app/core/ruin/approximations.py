@@ -11,7 +11,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.estimate import Estimate
-from app.core.ruin.processes import Classical, DiscreteTime, Renewal
+from app.core.models.processes import Classical, DiscreteTime, Renewal
 
 Approximation = Literal["cramer_lundberg", "de_vylder", "heavy_tail"]
 

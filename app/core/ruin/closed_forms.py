@@ -10,10 +10,10 @@ from scipy import special
 
 from app.core.arrays import EPSILON, Array
 from app.core.estimate import CLOSED_FORM
-from app.core.roots import first_where
+from app.core.laws.severity import Gamma, Mixture, Severity, Weibull
+from app.core.models.processes import Classical
+from app.core.numerics.roots import first_where
 from app.core.ruin.function import Curve, RuinFunction, sensitivity
-from app.core.ruin.processes import Classical
-from app.core.severity import Gamma, Mixture, Severity, Weibull
 
 ERLANG_REACH = 8
 """In claims. The ruin probability has a corner, each milder than the last, at every whole claim."""

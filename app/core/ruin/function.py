@@ -6,13 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.estimate import CLOSED_FORM, PROBABILITY_FLOOR, Estimate
-
-
-def allowed_error(values: Array, tolerance: float) -> Array:
-    """The floor follows a fine tolerance down, for figures read off small probabilities."""
-    floor = PROBABILITY_FLOOR * min(1.0, 1e6 * tolerance)
-    return 0.9 * np.maximum(tolerance * np.abs(values), floor)
+from app.core.estimate import CLOSED_FORM, Estimate, allowed_error
 
 
 def sensitivity(values: Array) -> Array:

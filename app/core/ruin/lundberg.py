@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from app.core.arrays import EPSILON, Array
-from app.core.cumulants import Cumulants
 from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
-from app.core.roots import root_between
+from app.core.laws.cumulants import Cumulants
+from app.core.models.processes import Classical, DiscreteTime, Renewal
+from app.core.numerics.roots import root_between
 from app.core.ruin.closed_forms import exponential_mean
 from app.core.ruin.function import Curve, RuinFunction
-from app.core.ruin.processes import Classical, DiscreteTime, Renewal
 
 Exponent = Callable[[float], tuple[float, float]]
 """At r, ln E exp(r × (claims − premiums)) over a step of the process, and its error."""

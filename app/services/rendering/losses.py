@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from app.core.aggregate.distribution import LossDistribution
 from app.core.arrays import Array
 from app.core.budget import Budget
+from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
-from app.core.portfolios.engines import loss_distribution
+from app.core.loss.distribution import LossDistribution
 from app.formats.chart import INK, Bars, Chart, Plot, Rule, Series, Style, figure_text
 from app.schemas.portfolios import build_portfolio
 from app.services.rendering.figures import (

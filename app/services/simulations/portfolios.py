@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from app.core.budget import Budget
+from app.core.engines.monte_carlo.contributions import Contributions
+from app.core.engines.monte_carlo.distribution import SimulatedDistribution
+from app.core.engines.monte_carlo.rare_events import least_log_mgf, warn_of_unseen_losses
+from app.core.engines.monte_carlo.runs import Layout, run_chunk
+from app.core.engines.monte_carlo.sampling.portfolios import sampler_of
+from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
-from app.core.portfolios.engines import loss_distribution
-from app.core.simulation import Contributions
-from app.core.simulation.distribution import SimulatedDistribution
-from app.core.simulation.portfolios import sampler_of
-from app.core.simulation.runs import Layout, run_chunk
-from app.core.simulation.unseen import least_log_mgf, warn_of_unseen_losses
-from app.core.tail import Tail
+from app.core.laws.tail import Tail
 from app.schemas.allocation import AllocationOut
 from app.schemas.estimates import EstimateOut, Report
 from app.schemas.limits import check_limit

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from app.core.ruin.paths import count_ruined, path_operations
-from app.core.simulation.runs import CHUNK_NANOSECONDS, Layout
-from app.core.simulation.streams import stream
+from app.core.engines.monte_carlo.runs import CHUNK_NANOSECONDS, Layout
+from app.core.engines.monte_carlo.streams import stream
+from app.core.ruin.simulated.paths import count_ruined, path_operations
 from app.schemas.estimates import Report
 from app.schemas.processes import build_process, capital_array, check_horizon
 from app.schemas.simulations import SimulationRequest

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.simulation.digest import Digest
-from app.core.simulation.runs import Summary
+from app.core.engines.monte_carlo.digest import Digest
+from app.core.engines.monte_carlo.runs import Summary
 
 Stored = dict[str, Any]
 

@@ -1,1 +1,0 @@
-"""Loss distributions, and the engines that compute them."""

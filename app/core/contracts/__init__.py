@@ -1,0 +1,1 @@
+"""What a cover pays of a loss."""

@@ -1,0 +1,1 @@
+"""Each engine turns a portfolio into a loss distribution. `select` picks one."""

@@ -1,0 +1,1 @@
+"""Sums of risks that a copula joins. `select` picks the method."""

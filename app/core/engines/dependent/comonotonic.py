@@ -1,0 +1,75 @@
+"""Comonotonic risks, whose quantiles add (Dhaene, Denuit, Goovaerts, Kaas and Vyncke, 2002)."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import Array
+from app.core.engines.dependent.pointwise import CurveSum
+from app.core.estimate import Estimate
+from app.core.loss.distortions import Distortion
+from app.core.loss.distribution import LossDistribution
+from app.core.loss.single_claim import SingleClaim
+from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.logits import DEEPEST
+from app.core.numerics.roots import first_reaching
+
+
+class ComonotonicSum(CurveSum):
+    @cached_property
+    def _parts(self) -> list[tuple[float, LossDistribution]]:
+        return [(margin.count, SingleClaim(margin.law)) for margin in self.margins]
+
+    def quantile(self, level: float, tolerance: float) -> Estimate:
+        parts = (count * part.quantile(level, tolerance) for count, part in self._parts)
+        return sum(parts, Estimate(0.0))
+
+    def tvar(self, level: float, tolerance: float) -> Estimate:
+        return sum(self.tail_contributions(level, tolerance), Estimate(0.0))
+
+    def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
+        return [count * part.tvar(level, tolerance) for count, part in self._parts]
+
+    def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
+        parts = (count * part.distorted_mean(distortion, tolerance) for count, part in self._parts)
+        return sum(parts, Estimate(0.0))
+
+    @cached_property
+    def _corners(self) -> Array:
+        breaks = np.unique(np.concatenate([[-DEEPEST, DEEPEST], *(m.breaks for m in self.margins)]))
+        nudge = 1e-14 * (4 + np.abs(breaks))
+        return np.unique(self.comonotonic_amounts(np.append(breaks - nudge, breaks + nudge)))
+
+    def kinks(self, start: float, end: float, most: int) -> Array | None:
+        found = self._corners[(self._corners >= start) & (self._corners <= end)]
+        return found if len(found) <= most else None
+
+    def _levels(self, amounts: Array) -> Array:
+        """The level at which the total first passes each amount."""
+        if len(self.margins) == 1:
+            return self.margins[0].levels(amounts / self.risks)
+        passed = amounts * (1 + SAME_AMOUNT) + 1e-300
+        return first_reaching(self.comonotonic_amounts, passed, DEEPEST)
+
+    def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
+        both = special.expit(-self._levels(np.append(amounts, amounts * (1 - SAME_AMOUNT / 2))))
+        values, rounded = np.split(both, 2)
+        return values, 4 * np.abs(values - rounded) + 1e-12 * values + 1e-300
+
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        if amount == 0 or self.is_continuous:
+            return super().mass(amount, tolerance)
+        return self._step_at(amount)
+
+    def _excess(self, amount: float, tolerance: float) -> Estimate:
+        """The risks' own stop-loss premiums, at retentions of one level that add up to this."""
+        level = self._levels(np.array([amount]))
+        retentions = [float(margin.amounts(level)[0]) for margin in self.margins]
+        pairs = list(zip(self._parts, retentions, strict=True))
+        excess = sum(
+            (n * part.stop_loss(kept, tolerance) for (n, part), kept in pairs), Estimate(0.0)
+        )
+        # Where the total jumps past the amount, the retentions overshoot it.
+        over = Estimate(sum(n * kept for (n, _), kept in pairs) - amount, 1e-13 * amount)
+        return excess + over * Estimate.rounded(float(special.expit(-level[0])), 4096)

@@ -1,0 +1,236 @@
+"""What every sum under a copula shares: its tail, its moments and its exponential moments."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import Array
+from app.core.budget import Budget
+from app.core.engines.dependent.joint_tail import joint_tail, why_no_moment
+from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.moments.covariance import covariances_with_sum, two_risks
+from app.core.engines.dependent.moments.cumulants import standardised_moments
+from app.core.engines.dependent.moments.exponential import Tilted, tilted
+from app.core.estimate import QUADRATURE, Estimate
+from app.core.laws.copulas import Copula
+from app.core.laws.cumulants import Cumulants
+from app.core.laws.tail import Tail
+from app.core.loss.distortions import Distortion
+from app.core.loss.distribution import LossDistribution
+from app.core.loss.moments import CERTAIN, Moments, rounded_cumulants
+from app.core.loss.single_claim import SingleClaim
+from app.core.numerics.decimals import SAME_AMOUNT
+
+_WORK_OF_MOMENTS = 2e5
+_VARIANCE = "The variance of these risks"
+JUST_BELOW = 1 - 3 * SAME_AMOUNT
+
+Shape = tuple[Estimate, Estimate]
+"""Skewness and excess kurtosis."""
+
+
+class DeferredMoments(Moments):
+    """Moments whose skewness and kurtosis are worked out only if they are read."""
+
+    _find_shape: Callable[[], Shape]
+
+    def __init__(self, mean: Estimate, variance: Estimate, shape: Callable[[], Shape]) -> None:
+        known = Moments.of_estimates([mean, variance, variance, variance])
+        deviation = known.standard_deviation
+        vars(self).update(
+            mean=mean, variance=known.variance, standard_deviation=deviation, _find_shape=shape
+        )
+
+    @property
+    def skewness(self) -> Estimate:
+        return self._find_shape()[0]
+
+    @property
+    def excess_kurtosis(self) -> Estimate:
+        return self._find_shape()[1]
+
+
+class JoinedSum(LossDistribution):
+    def __init__(self, margins: Sequence[Margin], copula: Copula, budget: Budget) -> None:
+        self.margins, self.copula, self.budget = list(margins), copula, budget
+        self.risks = sum(margin.count for margin in margins)
+        self._covariances: tuple[float, list[Estimate]] = math.inf, []
+        self._tilts: dict[tuple[float, float], Tilted] = {}
+
+    def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
+        """E (a margin's total; S > amount), by margin, for a lower and a higher amount."""
+        raise NotImplementedError
+
+    def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
+        """Each margin's mean over the outcomes that make up the TVaR (Tasche, 2008).
+
+        Those are the totals above the quantile and, if that is an atom, a share of it.
+        """
+        beyond, quantile = 1 - level, self.quantile(level, tolerance / 40)
+        if quantile.value >= self.upper * JUST_BELOW and quantile.error == 0:
+            return [Estimate.rounded(one.count * one.law.upper) for one in self.margins]
+        low, high = quantile.value - quantile.error, quantile.value + quantile.error
+        amounts = np.array([low * JUST_BELOW if low > 0 else high, high])
+        parts = self.partial_means(amounts, tolerance / 4)
+        if quantile.error > 0 or low <= 0:
+            halves = [
+                (wide + narrow) / 2 + Estimate(0.0, abs(wide.value - narrow.value) / 2)
+                for wide, narrow in parts
+            ]
+            return [
+                (half if low > 0 or high == 0 else half + Estimate(0.0, high)) / beyond
+                for half in halves
+            ]
+        share = (beyond - self.survival(high, tolerance / 30)) / self.mass(high, tolerance / 30)
+        share = share.clipped(0.0, 1.0) if share.exists else Estimate(0.5, 0.5)
+        return [
+            (
+                share.value * wide
+                + (1 - share.value) * narrow
+                + Estimate(0.0, share.error * abs(wide.value - narrow.value))
+            )
+            / beyond
+            for wide, narrow in parts
+        ]
+
+    @cached_property
+    def tail(self) -> Tail:
+        return joint_tail(self._tails_and_counts, self.copula)
+
+    @property
+    def _tails_and_counts(self) -> list[tuple[Tail, float]]:
+        return [(margin.law.tail, margin.count) for margin in self.margins]
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        return all(margin.law.is_discrete for margin in self.margins)
+
+    @cached_property
+    def lower(self) -> float:
+        return sum(margin.count * margin.law.lower for margin in self.margins)
+
+    @cached_property
+    def upper(self) -> float:
+        return sum(margin.count * margin.law.upper for margin in self.margins)
+
+    @cached_property
+    def _if_independent(self) -> list[Estimate]:
+        parts = [margin.law.cumulants.times(margin.count) for margin in self.margins]
+        return rounded_cumulants(Cumulants.summed(parts), self.tail)
+
+    def mean(self, tolerance: float) -> Estimate:
+        return self._if_independent[0]
+
+    def covariances(self, tolerance: float) -> list[Estimate]:
+        """Of each margin's total with the sum, which has a variance."""
+        if tolerance < self._covariances[0]:
+            self._require(_WORK_OF_MOMENTS, _VARIANCE)
+            found = covariances_with_sum(self.margins, self.copula, tolerance, self.budget)
+            pairs = zip(found.values.tolist(), found.errors.tolist(), strict=True)
+            self._covariances = tolerance, [Estimate(*pair, QUADRATURE) for pair in pairs]
+        return self._covariances[1]
+
+    def _require(self, each: float, what: str) -> None:
+        """Refuse at once what takes this much for each margin that is not a few fixed amounts."""
+        smooth = sum(not margin.law.is_discrete for margin in self.margins)
+        self.budget.require(each * smooth + 1e4 * len(self.margins), what)
+
+    def _variance(self, tolerance: float) -> Estimate:
+        independent = self._if_independent[1]
+        if not independent.exists or independent.value == 0:
+            return independent
+        found = sum(self.covariances(tolerance), Estimate(0.0))
+        if not found.meets(tolerance) and found.value < independent.value / 2:
+            # Covariances are found relative to the risks' own variances, which here they cancel.
+            finer = tolerance * max(found.value / independent.value, 1e-3)
+            found = sum(self.covariances(finer), Estimate(0.0))
+        return found
+
+    def moments(self, tolerance: float) -> Moments:
+        if all(margin.law.tail.has_moment(2) for margin in self.margins):
+            self._require(_WORK_OF_MOMENTS, _VARIANCE)  # Before the mean, which also takes a while.
+        return DeferredMoments(self.mean(tolerance), self._variance(tolerance), lambda: self.shape)
+
+    @cached_property
+    def shape(self) -> Shape:
+        variance, third, fourth = self._variance(1e-3), *self._if_independent[2:]
+        if not third.exists:
+            return third, fourth
+        if variance.value <= variance.error:
+            return Estimate.missing(CERTAIN), Estimate.missing(CERTAIN)
+        skewness, *kurtosis = self._standardised(variance, 4 if fourth.exists else 3)
+        return skewness, kurtosis[0] - 3 if kurtosis else fourth
+
+    def _standardised(self, variance: Estimate, orders: int) -> list[Estimate]:
+        deviation, doubt = math.sqrt(variance.value), variance.error / variance.value
+        found = standardised_moments(self._conditioned, self.copula, deviation, orders, self.budget)
+        return [
+            Estimate(float(value), float(error + k / 2 * doubt * abs(value)), QUADRATURE)
+            for k, (value, error) in enumerate(zip(*found, strict=True), 3)
+        ]
+
+    @property
+    def _conditioned(self) -> list[Margin]:
+        return two_risks(self.margins) if self.risks == 2 else self.margins
+
+    def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
+        found = super().distorted_mean(distortion, tolerance)
+        if found.meets(tolerance):
+            return found
+        parts = (
+            one.count * SingleClaim(one.law).distorted_mean(distortion, tolerance)
+            for one in self.margins
+        )
+        return self._within(found, self.mean(tolerance), sum(parts, Estimate(0.0)))
+
+    def comonotonic_amounts(self, levels: Array) -> Array:
+        self.budget.spend_or_refuse(
+            sum(5e3 + one.quantile_cost * (len(levels) + 100) for one in self.margins)
+        )
+        return np.sum([margin.count * margin.amounts(levels) for margin in self.margins], axis=0)
+
+    def quantile_bounds(self, beyond: float) -> tuple[float, float]:
+        """Amounts that enclose the quantile, whatever the copula."""
+        level = -float(special.logit(beyond))
+        least = max(float(one.amounts(level - 1e-9)) - one.law.lower for one in self.margins)
+        most = self.comonotonic_amounts(-special.logit(np.array([0.9 * beyond / self.risks])))
+        return self.lower + least, min(float(most[0]), self.upper)
+
+    def bounded_excess(self, found: Estimate, amount: float, tolerance: float) -> Estimate:
+        """No copula passes the risks' own stop-loss premiums, however they share the amount."""
+        if found.meets(tolerance):
+            return found
+        levels = np.linspace(-10, 40, 201)
+        each = np.array([margin.rough_amounts(levels) for margin in self.margins]) + 1e-300
+        totals = np.array([margin.count for margin in self.margins]) @ each
+        nearest = int(np.abs(totals - amount).argmin())
+        pairs = zip(self.margins, each[:, nearest] / totals[nearest] * amount, strict=True)
+        most = sum(one.count * float(one.law.stop_loss(share)) for one, share in pairs)
+        least = (self.mean(tolerance) - amount).clipped(0.0, math.inf)
+        return self._within(found, least, Estimate(most, 1e-11 * (most + amount * (most > 0))))
+
+    @staticmethod
+    def _within(found: Estimate, least: Estimate, most: Estimate) -> Estimate:
+        if not most.exists:
+            return found
+        return found.clipped(max(least.value - least.error, 0.0), most.value + most.error)
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        return self._tilted(rate, tolerance).log_mgf
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        return self._tilted(rate, tolerance).mean
+
+    def _tilted(self, rate: float, tolerance: float) -> Tilted:
+        if reason := why_no_moment(self._tails_and_counts, self.copula, rate):
+            return Tilted(Estimate.missing(reason), Estimate.missing(reason))
+        if (rate, tolerance) not in self._tilts:
+            with np.errstate(over="ignore"):
+                self._tilts[rate, tolerance] = self._existing_tilt(rate, tolerance)
+        return self._tilts[rate, tolerance]
+
+    def _existing_tilt(self, rate: float, tolerance: float) -> Tilted:
+        return tilted(self._conditioned, self.copula, rate, tolerance, self.budget)

@@ -1,0 +1,1 @@
+"""Any number of risks under an exchangeable copula, mixed over its common factor."""

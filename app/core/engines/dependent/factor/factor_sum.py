@@ -1,0 +1,135 @@
+"""The distribution of a sum under an exchangeable copula, on the lattice engine."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.engines.dependent.copula_sum import JUST_BELOW
+from app.core.engines.dependent.factor.accuracy_target import Focus
+from app.core.engines.dependent.factor.exchangeable import Exchangeable
+from app.core.engines.dependent.factor.factor_model import FactorModel
+from app.core.engines.fft.distribution import LatticeDistribution
+from app.core.estimate import FFT, Estimate
+from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
+
+_MOST_FOCUSED = 12
+
+
+class FactorSum(Exchangeable):
+    """Each figure has a lattice of its own, until so many are asked for that sharing pays."""
+
+    @cached_property
+    def _lattices(self) -> dict[Focus, LatticeDistribution]:
+        return {}
+
+    def _lattice(self, focus: Focus) -> LatticeDistribution:
+        if focus not in self._lattices and len(self._lattices) >= _MOST_FOCUSED and not focus.mean:
+            finer = [each for each in self._lattices if each == Focus(each.tolerance)]
+            finer = [each for each in finer if each.tolerance <= focus.tolerance]
+            focus = finer[0] if finer else Focus(focus.tolerance / 2)
+        if focus not in self._lattices:
+            self._lattices[focus] = LatticeDistribution(FactorModel(self, focus), self.budget)
+        return self._lattices[focus]
+
+    @property
+    def is_continuous(self) -> bool:
+        return self._lattice(Focus(1.0)).is_continuous
+
+    def survival(self, amount: float, tolerance: float) -> Estimate:
+        for (kind, level), (asked, quantile) in self._found.items():
+            # A quantile's lattice is accurate around it.
+            near = abs(amount - quantile.value) <= 1.01 * quantile.error < 1e-4 * amount
+            if kind == "_quantile" and near and tolerance >= 10 * asked:
+                return self._lattice(Focus(asked, beyond=1 - level)).survival(amount, tolerance)
+        return self._lattice(Focus(tolerance, amount)).survival(amount, tolerance)
+
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        return self._lattice(Focus(tolerance, amount)).mass(amount, tolerance)
+
+    @cached_property
+    def _found(self) -> dict[tuple[str, float], tuple[float, Estimate]]:
+        return {}
+
+    def _once(
+        self, find: Callable[[float, float], Estimate], where: float, tolerance: float
+    ) -> Estimate:
+        """An earlier figure serves again if it is fine enough, or if no finer one can be had."""
+        asked, found = self._found.get((find.__name__, where), (math.inf, None))
+        if found is None or (tolerance < asked and not found.meets(tolerance)):
+            found = find(where, tolerance)
+            self._found[find.__name__, where] = tolerance, found
+        return found
+
+    def quantile(self, level: float, tolerance: float) -> Estimate:
+        return self._once(self._quantile, level, tolerance)
+
+    def _quantile(self, level: float, tolerance: float) -> Estimate:
+        lattice = self._lattice(Focus(tolerance, beyond=1 - level))
+        found = lattice.quantile(level, tolerance)
+        assert isinstance(lattice.model, FactorModel)
+        is_nothing = self.any_loss.value <= 1 - level + STEP_ALLOWANCE
+        is_atom = found.error == 0 and found.value > 0
+        if found.exists and (is_nothing or is_atom or lattice.model.has_resolved(found.value)):
+            return found if found.meets(1e-2) else found.clipped(*self.quantile_bounds(1 - level))
+        # The budget ran out before a lattice of the right scale was found.
+        low, high = self.quantile_bounds(1 - level)
+        return Estimate((low + high) / 2, (high - low) / 2, FFT) if math.isfinite(high) else found
+
+    def tvar(self, level: float, tolerance: float) -> Estimate:
+        # A rough stop-loss premium costs as much as a fine one, so begin with that.
+        quantile = self.quantile(level, tolerance)
+        if quantile.exists and self.tail.has_moment(1):
+            self.stop_loss(quantile.value, tolerance)
+        return super().tvar(level, tolerance)
+
+    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        return self._once(self._stop_loss, amount, tolerance)
+
+    def _stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        mean = self.mean(tolerance)
+        if not mean.exists or amount <= self.lower:
+            return mean - amount
+        model = FactorModel(self, Focus(tolerance, amount, mean=mean.value))
+        found = _Near(model, self.budget).stop_loss(amount, tolerance)
+        if (
+            not found.meets(tolerance)
+            and found.value <= 1e-3 * mean.value
+            and self.budget.affords(0)
+        ):
+            direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
+            found = direct if direct.error < found.error else found
+        return self.bounded_excess(found, amount, tolerance)
+
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        return self._lattice(Focus(tolerance)).integrate(integrand, lower, upper, tolerance)
+
+    def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
+        found = []
+        for index, margin in enumerate(self.margins):
+            mean = margin.count * margin.law.mean
+            if mean == 0:
+                found.append([Estimate(0.0)] * len(amounts))
+                continue
+            model = FactorModel(self, Focus(tolerance, float(np.max(amounts))), index)
+            biased = LatticeDistribution(model, self.budget)
+            low, high = amounts.tolist()
+            above = biased.survival(high, tolerance)
+            if low >= high * JUST_BELOW**2 and low < high:  # Just below an atom.
+                found.append([mean * (above + biased.mass(high, tolerance)), mean * above])
+            else:
+                found.append([mean * biased.survival(low, tolerance), mean * above])
+        return found
+
+
+class _Near(LatticeDistribution):
+    """A lattice that is accurate at one amount only, so it must not integrate the tail."""
+
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        return Estimate(0.0, math.inf)

@@ -1,0 +1,125 @@
+"""Policies whose losses are multiples of one unit, under an exchangeable copula."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import EPSILON, Array
+from app.core.engines.dependent.factor.exchangeable import Exchangeable
+from app.core.engines.dependent.factor.unit_windows import UnitWindows, bernstein_reach
+from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.pointwise import CurveSum
+from app.core.estimate import FFT, Estimate
+from app.core.numerics.decimals import SAME_AMOUNT, common_unit
+
+_WIDEST = 1 << 19
+
+
+def usable_unit(margins: Sequence[Margin]) -> float | None:
+    """The unit of discrete margins, unless the windows on it would be too wide."""
+    if not all(margin.law.is_discrete for margin in margins):
+        return None
+    amounts = [margin.law.atoms.amounts for margin in margins]
+    if (unit := common_unit(np.concatenate(amounts))) is None:
+        return None
+    ranges, counts = np.array([np.ptp(each) for each in amounts]), [m.count for m in margins]
+    variance = sum(margin.count * margin.law.cumulants.variance for margin in margins)
+    # A high factor raises the variance, though never past that of even chances.
+    variance = min(20 * variance, counts @ ranges**2 / 4)
+    width = min(2 * bernstein_reach(np.array(variance), ranges.max()), counts @ ranges)
+    several = sum(len(each) > 2 for each in amounts)
+    return unit if width / unit * max(several, 1) <= _WIDEST else None
+
+
+class UnitSum(Exchangeable, CurveSum):
+    method = FFT
+
+    @cached_property
+    def unit(self) -> float:
+        unit = usable_unit(self.margins)
+        assert unit
+        return unit
+
+    @cached_property
+    def _windows(self) -> UnitWindows:
+        return UnitWindows(self.margins, self.atom_masses, self.factor, self.unit, self.budget)
+
+    def _position(self, amounts: Array) -> Array:
+        return np.floor((amounts * (1 + SAME_AMOUNT) - self.lower) / self.unit)
+
+    def kinks(self, start: float, end: float, most: int) -> Array | None:
+        first, last = (
+            math.ceil(start * (1 - SAME_AMOUNT) / self.unit),
+            math.floor(end * (1 + SAME_AMOUNT) / self.unit),
+        )
+        if last - first >= most:
+            return None
+        multiples, parts = np.arange(first, last + 1.0), round(1 / self.unit)
+        return multiples / parts if parts and 1 / parts == self.unit else multiples * self.unit
+
+    def first_guess(self, level: float) -> float:
+        return self.rough_quantile(level)
+
+    def _rounding(self) -> float:
+        """The phases of a total of many units lose that many roundings."""
+        return 64 * EPSILON * (4 + math.sqrt(self.risks))
+
+    def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
+        positions, where = np.unique(self._position(amounts), return_inverse=True)
+        values, errors = self.mixer(self.depth_at(amounts.max())).mix(
+            lambda *nodes: self._windows.conditional(positions, False, *nodes),
+            lambda row: np.maximum(tolerance * row, max(floor, 4 * EPSILON)),
+        )
+        return values[where], errors[where] + self._rounding() * np.sqrt(
+            np.abs(values[where])
+        ) + 8 * EPSILON
+
+    def _excess(self, amount: float, tolerance: float) -> Estimate:
+        position = self._position(np.array([amount]))
+        share = (amount - self.lower) / self.unit - position[0]
+        mean = self.mean(tolerance).value / self.unit
+
+        def conditional(values: Array, scales: Array) -> Array:
+            ends = self._windows.conditional(position + np.arange(2), True, values, scales)
+            return (ends @ [1 - share, share])[:, None] / self._windows.extent[1]
+
+        floor = 1e-15 * mean / self._windows.extent[1]
+        (value,), (error,) = (
+            self._windows.extent[1]
+            * self.unit
+            * np.array(
+                self.mixer(self.depth_at(amount)).mix(
+                    conditional, lambda row: np.maximum(tolerance / 2 * row, floor)
+                )
+            )
+        )
+        noise = self._rounding() * math.sqrt(
+            abs(value) * (amount + self._windows.extent[0] * self.unit)
+        )
+        return Estimate(
+            float(value), float(error + noise + 1e-14 * self._windows.extent[0] * self.unit), FFT
+        )
+
+    def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
+        positions = self._position(amounts)
+        least = np.array([margin.count * margin.law.lower for margin in self.margins])
+        scale = np.array([margin.count * margin.law.mean or 1.0 for margin in self.margins])
+
+        def conditional(values: Array, scales: Array) -> Array:
+            rows = self._windows.weighted(positions, values, scales)
+            above = self._windows.conditional(positions, False, values, scales)[:, None]
+            return ((self.unit * rows + least[:, None] * above) / scale[:, None]).reshape(
+                len(values), -1
+            )
+
+        mixed = self.mixer(self.depth_at(amounts.max())).mix(
+            conditional, lambda row: np.maximum(tolerance * row, 1e-13)
+        )
+        values, errors = (part.reshape(len(scale), -1) * scale[:, None] for part in mixed)
+        errors += 10 * self._rounding() * scale[:, None]
+        return [
+            [Estimate(*pair, FFT) for pair in zip(*row, strict=True)]
+            for row in zip(values.tolist(), errors.tolist(), strict=True)
+        ]

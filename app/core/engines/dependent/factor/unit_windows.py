@@ -1,0 +1,232 @@
+"""The exact law, given the factor, of a total of multiples of one unit.
+
+Bernstein's inequality confines it to a window around its mean, on which one FFT finds it. Only the
+values of the factor whose windows hold an amount asked for need that FFT, and with many claims only
+a few of its frequencies matter.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from app.core.arrays import Array, ComplexArray
+from app.core.budget import Budget
+from app.core.engines.dependent.factor.atom_masses import AtomMasses
+from app.core.engines.dependent.factor.mixing import at_scales
+from app.core.engines.dependent.factor.products import log1p
+from app.core.engines.dependent.factor.unit_circle import exponential, less_one_of, turns_of
+from app.core.engines.dependent.marginal import Margin
+from app.core.laws.copulas import Factor, StudentFactors
+
+_DEPTH = 38.0
+_MOST_ENTRIES = 1 << 19
+_MOST_REMEMBERED = 8_000_000
+_LARGEST_POOLED_ODDS = 0.7
+
+
+def bernstein_reach(variance: Array, largest: float) -> Array:
+    shift = _DEPTH * largest / 3
+    return shift + np.sqrt(shift**2 + 2 * _DEPTH * variance)
+
+
+@dataclass
+class UnitWindows:
+    """Positions count units above the least total."""
+
+    margins: Sequence[Margin]
+    atom_masses: Sequence[AtomMasses]
+    factor: Factor | StudentFactors
+    unit: float
+    budget: Budget
+
+    @cached_property
+    def _steps(self) -> list[np.ndarray]:
+        """Each margin's amounts above its least, in units."""
+        return [
+            np.rint((atoms.amounts - atoms.amounts[0]) / self.unit).astype(np.intp)
+            for atoms in self.atom_masses
+        ]
+
+    @cached_property
+    def _two_point(self) -> tuple[list[int], Array, np.ndarray, Array]:
+        """The margins with two amounts: their places, scores, steps and counts."""
+        places = [k for k, steps in enumerate(self._steps) if len(steps) == 2]
+        scores = np.array([self.atom_masses[k].scores[1, 0] for k in places])
+        steps = np.array([self._steps[k][1] for k in places], dtype=np.intp)
+        return places, scores, steps, np.array([self.margins[k].count for k in places], dtype=float)
+
+    @cached_property
+    def _several(self) -> list[int]:
+        return [k for k, steps in enumerate(self._steps) if len(steps) > 2]
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """In units: the widest policy's range, and the total's."""
+        ranges = np.array([steps[-1] for steps in self._steps], dtype=float)
+        return float(ranges.max()), float(ranges @ [margin.count for margin in self.margins])
+
+    def _given(self, factor: Factor, values: Array) -> tuple[Array, list[Array]]:
+        """The two-point margins' chances of the larger amount, and the others' masses."""
+        masses = [self.atom_masses[k].given(factor, values) for k in self._several]
+        chances = factor.exceedance(self._two_point[1][:, None], values)
+        self.budget.spend(1e4 + 3 * (chances.size + sum(each.size for each in masses)))
+        return chances, masses
+
+    def _margin_means(self, chances: Array, masses: list[Array]) -> tuple[Array, Array]:
+        """In units above the least: each margin's mean, and the total's variance."""
+        places, _, steps, counts = self._two_point
+        means = np.zeros((len(self.margins), chances.shape[1]))
+        means[places] = (counts * steps)[:, None] * chances
+        variance = counts * steps**2.0 @ (chances * (1 - chances))
+        for index, own in zip(self._several, masses, strict=True):
+            mean, count = self._steps[index] @ own, self.margins[index].count
+            means[index] = count * mean
+            variance += count * ((self._steps[index][:, None] - mean) ** 2 * own).sum(axis=0)
+        return means, variance
+
+    def _windows(self, means: Array, variance: Array) -> tuple[Array, Array]:
+        """Where each window starts, and its size."""
+        largest, top = self.extent
+        mean, reach = means.sum(axis=0), bernstein_reach(variance, largest)
+        starts = np.maximum(np.floor(mean - reach), 0.0)
+        widths = np.minimum(mean + reach, top) - starts + 2
+        return starts, np.exp2(np.ceil(np.log2(np.maximum(widths, 16))))
+
+    def _batches(self, chosen: Array, sizes: Array) -> Iterator[tuple[np.ndarray, int]]:
+        for size in np.unique(sizes[chosen]).astype(int).tolist():
+            self.budget.require(100 * size, "The exact law of so many units")
+            places = np.flatnonzero(chosen & (sizes == size))
+            load = len(places) * (size + 10 * len(self.margins))
+            for batch in np.array_split(places, min(math.ceil(load / _MOST_ENTRIES), len(places))):
+                yield batch, size
+
+    def _log_transform(self, chances: Array, masses: list[Array], size: int) -> ComplexArray:
+        """ln E z^total around a circle of this size, one row a value."""
+        _, _, steps, counts = self._two_point
+        self.budget.spend(3e4 + size * chances.shape[1] * (3 + 3 * len(masses)))
+        logs = np.zeros((chances.shape[1], size // 2 + 1), dtype=complex)
+        for index, own in zip(self._several, masses, strict=True):
+            logs += self.margins[index].count * log1p(less_one_of(self._steps[index], own, size))
+        # |1 − q + q z| ≤ exp(−q (1 − q)(1 − Re z)), which shows the frequencies that matter.
+        bound = less_one_of(steps, counts[:, None] * chances * (1 - chances), size).real
+        alive = np.flatnonzero((logs.real + bound > -_DEPTH).any(axis=0))
+        odds = chances / np.maximum(1 - chances, 1e-300)
+        rare = odds.max(axis=1, initial=0.0) <= _LARGEST_POOLED_ODDS
+        if rare.sum() * len(alive) > 2 * size:  # De Pril's series, as in `aggregate.benefits`.
+            k = np.arange(1, math.ceil(_DEPTH / -math.log(max(odds[rare].max(), 1e-20))) + 1)[
+                :, None
+            ]
+            rates = (
+                -counts[rare, None]
+                * np.cumprod(np.broadcast_to(-odds[rare], (len(k), *odds[rare].shape)), axis=0)
+                / k[..., None]
+            )
+            self.budget.spend(2 * rates.size)
+            logs += less_one_of((k * steps[rare]).ravel(), rates.reshape(-1, len(logs)), size)
+        else:
+            rare[:] = False
+        found = np.full(logs.shape, -2 * _DEPTH + 0j)
+        logs = logs[:, alive]
+        self.budget.spend((~rare).sum() * (3e3 + 3 * logs.size))
+        for step, count, chance in zip(steps[~rare], counts[~rare], chances[~rare], strict=True):
+            logs += count * log1p(chance[:, None] * turns_of(step * alive, size))
+        found[:, alive] = logs
+        return found
+
+    def _tails(self, transforms: ComplexArray, starts: Array, size: int) -> Array:
+        """The measure above each point of a window, from the transform less its value at 1."""
+        circle = fft.irfft(transforms, size, axis=-1)
+        places = (starts.astype(np.int64)[:, None] + np.arange(1, size)) % size
+        masses = np.take_along_axis(circle, places, axis=-1)
+        return np.pad(np.cumsum(masses[:, ::-1], axis=-1)[:, ::-1], ((0, 0), (0, 1)))
+
+    @cached_property
+    def _remembered(self) -> dict[tuple[float, float], Array]:
+        return {}
+
+    def conditional(self, positions: Array, excess: bool, values: Array, scales: Array) -> Array:
+        """P(total > position), or E (total − position)₊ in units."""
+        chances, masses = self._given(at_scales(self.factor, scales), values)
+        means, variance = self._margin_means(chances, masses)
+        starts, sizes = self._windows(means, variance)
+        offsets = positions - starts[:, None]
+        inside = (offsets >= 0) & (offsets < sizes[:, None])
+        rows = (offsets < 0) * (means.sum(axis=0)[:, None] - positions if excess else 1.0)
+        if sum(map(len, self._remembered.values())) > _MOST_REMEMBERED:
+            self._remembered.clear()
+        keys = list(zip(values.tolist(), scales.tolist(), strict=True))
+
+        def read(node: int, tail: Array) -> None:
+            figures = np.cumsum(tail[::-1])[::-1] if excess else tail
+            rows[node, inside[node]] = figures[offsets[node, inside[node]].astype(np.intp)]
+
+        known = np.array([key in self._remembered for key in keys])
+        for node in np.flatnonzero(inside.any(axis=1) & known).tolist():
+            read(node, self._remembered[keys[node]])
+        kept = 0
+        for batch, size in self._batches(inside.any(axis=1) & ~known, sizes):
+            logs = self._log_transform(chances[:, batch], [own[:, batch] for own in masses], size)
+            for node, tail in zip(
+                batch,
+                self._tails(exponential(logs, starts[batch]), starts[batch], size),
+                strict=True,
+            ):
+                read(node, tail)
+                if (kept := kept + size) < _MOST_REMEMBERED / 2:
+                    self._remembered[keys[node]] = tail
+        return rows
+
+    def weighted(self, positions: Array, values: Array, scales: Array) -> Array:
+        """E (a margin's units; total > position), by value, margin and position."""
+        chances, masses = self._given(at_scales(self.factor, scales), values)
+        means, variance = self._margin_means(chances, masses)
+        starts, sizes = self._windows(means, variance)
+        offsets = positions - starts[:, None]
+        inside = (offsets >= 0) & (offsets < sizes[:, None])
+        rows = (offsets < 0)[:, None] * means.T[..., None]
+        for batch, size in self._batches(inside.sum(axis=1) > 0, sizes):
+            given = chances[:, batch], [own[:, batch] for own in masses]
+            found = self._weighted_tails(*given, starts[batch], positions, size)
+            rows[batch] = np.where(inside[batch, None], found, rows[batch])
+        return rows
+
+    def _weighted_tails(
+        self, chances: Array, masses: list[Array], starts: Array, positions: Array, size: int
+    ) -> Array:
+        logs = self._log_transform(chances, masses, size)
+        alive = np.flatnonzero((logs.real > -2 * _DEPTH).any(axis=0))
+        # Summing the masses from a position to the window's end, frequency by frequency.
+        ends = (
+            (positions + 1).astype(np.int64)[None, :, None],
+            starts.astype(np.int64)[:, None, None],
+        )
+        sums = (turns_of(-ends[1] * alive, size) - turns_of(-ends[0] * alive, size)) / np.where(
+            alive, turns_of(-alive, size), 1
+        )
+        sums[..., 0] = starts[:, None] + size - positions - 1
+        sums *= np.where((alive == 0) | (alive == size // 2), 1.0, 2.0) / size
+        places, _, steps, _ = self._two_point
+        found = np.zeros((len(starts), len(self.margins), len(positions)))
+        self.budget.spend(len(self.margins) * (5e3 + 10 * len(starts) * len(alive)))
+
+        def add(index: int, less_one: ComplexArray, biased: ComplexArray) -> None:
+            others = np.exp(logs[:, alive] - log1p(less_one))
+            found[:, index] = (
+                self.margins[index].count * (sums @ (others * biased)[..., None])[..., 0].real
+            )
+
+        for index, step, chance in zip(places, steps, chances[..., None], strict=True):
+            turns = turns_of(step * alive, size)
+            add(index, chance * turns, step * chance * (1 + turns))
+        for index, own in zip(self._several, masses, strict=True):
+            weighted = self._steps[index][:, None] * own
+            biased = (
+                less_one_of(self._steps[index], weighted, size)[:, alive]
+                + weighted.sum(axis=0)[:, None]
+            )
+            add(index, less_one_of(self._steps[index], own, size)[:, alive], biased)
+        return found

@@ -1,0 +1,213 @@
+"""The law of one risk, seen from the levels on which a copula acts."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from app.core.arrays import Array, as_array
+from app.core.laws.severity import (
+    Gamma,
+    InverseGamma,
+    InverseGaussian,
+    LogGamma,
+    Mixture,
+    ScaledBeta,
+    Severity,
+)
+from app.core.laws.severity.reshaped import Slice
+from app.core.numerics.logits import DEEPEST, logit_of
+from app.core.numerics.quadrature import edges_within, panel_rule, rule_between
+
+SHALLOWEST = 36.0
+"""Levels beyond ± this logit have less probability than rounding loses."""
+
+Payoff = Callable[[Array], tuple[Array, Array]]
+"""From amounts, the values and the slopes of some functions, along a new last axis."""
+
+
+class Points(NamedTuple):
+    """E g(X) = base + Σ increments × P(U > levels), whatever the law of the level U."""
+
+    base: Array
+    levels: Array
+    increments: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """`count` risks with the same law."""
+
+    law: Severity
+    count: float = 1
+
+    def levels(self, amounts: ArrayLike) -> Array:
+        """The logit of P(X ≤ amount), held within ±DEEPEST."""
+        amounts = as_array(amounts)
+        above = np.atleast_1d(self.law.sf(amounts))
+        below = 1 - above
+        low = above > 0.99
+        below[low] = self.law.cdf(np.atleast_1d(amounts)[low])
+        return np.clip(logit_of(below, above), -DEEPEST, DEEPEST).reshape(amounts.shape)
+
+    def amounts(self, levels: ArrayLike) -> Array:
+        levels = np.clip(as_array(levels), -DEEPEST, DEEPEST)
+        amounts, high = np.empty(levels.shape), levels > 0
+        amounts[high] = self.law.isf(special.expit(-levels[high]))
+        amounts[~high] = self.law.ppf(special.expit(levels[~high]))
+        return amounts
+
+    @cached_property
+    def quantile_cost(self) -> float:
+        """The operations in one of `amounts`."""
+        return _quantile_cost(self.law)
+
+    def remembered_amounts(self, levels: Array) -> Array:
+        """`amounts`, for levels that are asked for again and again."""
+        if self._last_asked[:1] != [levels.tobytes()]:
+            self._last_asked[:] = levels.tobytes(), self.amounts(levels)
+        return self._last_asked[1]
+
+    @cached_property
+    def _last_asked(self) -> list[Any]:
+        return []
+
+    def rough_amounts(self, levels: Array) -> Array:
+        """Right to within a panel, at no cost."""
+        if self.law.is_discrete:
+            return self.amounts(levels)
+        edges, known = self.graded
+        return np.interp(levels, known, edges)
+
+    @cached_property
+    def negligible_below(self) -> float:
+        """One panel up to here changes the mean by less than 1e-11 of a typical claim."""
+        edges, levels = self.graded
+        chances = special.expit(levels) - special.expit(levels[0])
+        small = edges * chances < 1e-10 * self.law.typical_amount * special.expit(-levels[0])
+        return float(edges[max(int(np.argmin(small)) - 1, 0)])
+
+    @cached_property
+    def graded(self) -> tuple[Array, Array]:
+        """The edges of panels that suit the law given any factor, and their levels."""
+        edges, law = self.law.panels, self.law
+        if not law.is_discrete and (law.lower > 0 or math.isfinite(law.upper)):
+            # A law may be smooth at its ends, but given a factor it is not.
+            ends = np.arange(0.6, 24, 1.2)
+            ends = np.append(-ends[: 20 * (law.lower > 0)], ends[: 20 * math.isfinite(law.upper)])
+            before, after = self.levels(np.array([law.lower, min(law.upper, 1e300) * (1 - 1e-12)]))
+            ends = ends[((ends < 0) & (before < -20)) | ((ends > 0) & (after > 20))]
+            edges = np.union1d(edges, np.minimum(self.amounts(ends), edges[-1]))
+        return edges, np.maximum.accumulate(self.levels(edges))
+
+    @cached_property
+    def floor(self) -> float:
+        """An amount below which the law can be left unresolved."""
+        edges, levels = self.graded
+        if self.law.is_discrete:
+            return self.law.lower
+        typical = edges[min(levels.searchsorted(max(levels[0], 0) + 0.5), len(edges) - 1)]
+        unseen = (levels < -SHALLOWEST) | (edges < 1e-13 * typical)
+        return max(float(edges[unseen].max(initial=0.0)), self.law.lower)
+
+    def edges(self, depth: float) -> Array:
+        """Panels from the `floor` to where the level passes `depth`, or the law ends."""
+        edges, levels = self.graded
+        last = edges[min(int(levels.searchsorted(depth)), len(edges) - 1)]
+        return edges_within(edges, self.floor, max(last, self.floor))
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The levels at which the amount jumps or has a corner."""
+        corners = self.law.breakpoints
+        before = np.empty(0) if self.law.is_discrete else corners * (1 - 1e-12)
+        levels = self.levels(np.append(corners, before))
+        return np.unique(levels[np.abs(levels) < 200])
+
+    def points(self, edges: Array, payoff: Payoff, order: int = 8) -> Points:
+        """Integration by parts over the panels, for each row of `edges`."""
+        starts, ends = edges[..., :-1], edges[..., 1:]
+        base = payoff(edges[..., 0])[0]
+        if self.law.is_discrete:
+            steps = np.diff(payoff(edges)[0], axis=-2)
+            return Points(base, self.levels((starts + ends) / 2), steps)
+        shape = (*edges.shape[:-1], -1)
+        nodes, weights = (part.reshape(shape) for part in rule_between(starts, ends, order))
+        return Points(base, self.levels(nodes), weights[..., None] * payoff(nodes)[1])
+
+    def tail_norms(self, order: int, depths: Array) -> Array:
+        """(E X^order over the levels beyond each depth)^(1/order), or a little more."""
+        edges, levels = self.graded
+        last = np.minimum(levels.searchsorted(depths), len(edges) - 1)
+        nodes, weights = panel_rule(edges, 1 if self.law.is_discrete else 6)
+        within = (order * weights * nodes ** (order - 1) * self.law.sf(nodes)).sum(axis=1)
+        far = 0.0 if math.isfinite(self.law.upper) else self.law.far_moment(order, edges[-1])
+        excess = np.append(np.cumsum(within[::-1])[::-1], 0.0) + far
+        reached = np.minimum(levels[last], depths)
+        return (excess[last] + edges[last] ** order * np.exp(-reached)) ** (1 / order)
+
+
+def _quantile_cost(law: Severity) -> float:
+    """Some laws have to search for a quantile."""
+    if isinstance(law, Mixture):
+        parts = law.components
+        if all(one.upper <= other.lower * (1 + 1e-15) for one, other in pairwise(parts)):
+            return max(map(_quantile_cost, parts))
+        return 250.0 * len(parts)
+    if isinstance(law, Slice):
+        return _quantile_cost(law.law)
+    if isinstance(law, Gamma | InverseGamma | LogGamma):
+        return 60.0 if law.shape < 1e5 else 2000.0
+    if isinstance(law, ScaledBeta):
+        return 100.0 if law.a + law.b < 1e3 else 2000.0
+    return 400.0 if isinstance(law, InverseGaussian) else 5.0
+
+
+def depth_for(margins: Sequence[Margin], order: int, allowed: float) -> tuple[float, float]:
+    """How far out to follow the levels for a moment of the sum, and the most that leaves out.
+
+    No copula puts more of the moment beyond a level than the comonotonic one does.
+    """
+    depths = np.geomspace(20, DEEPEST - 20, 24)
+    norms = sum(margin.count * margin.tail_norms(order, depths) for margin in margins)
+    with np.errstate(over="ignore"):
+        missed = 2 * order * as_array(norms) ** order
+    chosen = int(np.argmax(missed <= max(allowed, missed.min())))
+    return float(depths[chosen]), float(missed[chosen])
+
+
+def central_powers(centre: float, unit: float, orders: int) -> Payoff:
+    """((x − centre) / unit)^k for k from 1 to `orders`."""
+
+    def payoff(amounts: Array) -> tuple[Array, Array]:
+        offsets = (amounts - centre) / unit
+        powers = np.ones((*offsets.shape, orders + 1))
+        for k in range(orders):
+            powers[..., k + 1] = powers[..., k] * offsets
+        return powers[..., 1:], powers[..., :-1] * (np.arange(1, orders + 1) / unit)
+
+    return payoff
+
+
+def lagrange_shares(positions: Array, points: Array) -> Array:
+    """Each position's shares on these consecutive whole numbers, which keep as many moments."""
+    gaps = positions[:, None] - points
+    ones, k = np.ones((len(gaps), 1)), np.arange(len(points))
+    before = np.cumprod(np.hstack([ones, gaps[:, :-1]]), axis=1)
+    after = np.cumprod(np.hstack([ones, gaps[:, :0:-1]]), axis=1)[:, ::-1]
+    return before * after / (special.factorial(k) * special.factorial(k[::-1]) * (-1.0) ** k[::-1])
+
+
+def spread(positions: Array, weights: Array, size: int, stencil: int) -> Array:
+    """Move rows of weights onto the whole numbers below `size`, keeping `stencil` moments."""
+    first = np.clip(np.floor(positions).astype(np.intp) - stencil // 2 + 1, 0, size - stencil)
+    shares = lagrange_shares(positions - first, np.arange(stencil))
+    places = (first[:, None] + np.arange(stencil)).ravel()
+    columns = [np.bincount(places, (shares * each[:, None]).ravel(), size) for each in weights.T]
+    return np.stack(columns, axis=1)

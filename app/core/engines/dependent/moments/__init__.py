@@ -1,0 +1,1 @@
+"""The moments of a sum under a copula, by conditioning."""

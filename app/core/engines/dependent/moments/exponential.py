@@ -1,0 +1,211 @@
+"""E exp(tS) and the Esscher mean of a sum under a copula, by conditioning, in logarithms."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.budget import Budget
+from app.core.engines.dependent.conditioning import (
+    Conditioning,
+    GivenFactor,
+    GivenFirst,
+    GivenLevel,
+)
+from app.core.engines.dependent.marginal import Margin, Payoff
+from app.core.estimate import QUADRATURE, Estimate
+from app.core.laws.copulas import (
+    Copula,
+    Factor,
+    StudentFactors,
+)
+from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.panels import Rule, integrate, paired_rule
+from app.core.numerics.quadrature import log_sum_exp
+
+_DEPTHS = np.array([30, 45, 70, 110, 170, 260, 400, DEEPEST - 30])
+_LARGEST_EXPONENT = 600.0
+
+
+class Tilted(NamedTuple):
+    log_mgf: Estimate
+    mean: Estimate
+
+
+def tilted(
+    margins: Sequence[Margin], copula: Copula, rate: float, tolerance: float, budget: Budget
+) -> Tilted:
+    """For a moment that exists, under a copula that has a factor or joins two risks."""
+    least = sum(margin.count * margin.law.mean for margin in margins) * rate
+    if least == 0:
+        return Tilted(Estimate(0.0), Estimate(0.0))
+    depth, log_missed = _depth(margins, rate, least + math.log(tolerance * min(least, 1) / 100))
+    log_mgf, mean = _to_depth(margins, copula, rate, depth, 8, tolerance / 10, budget)
+    inner = 2e-8
+    if log_missed < log_mgf.value + math.log(tolerance / 10):
+        missed = math.exp(log_missed - log_mgf.value)
+        largest = sum(margin.count * float(margin.amounts(depth)) for margin in margins)
+        errors = missed, 2 * missed * largest
+    else:
+        # No bound is of use, so see what the outer half of the levels added.
+        half = _to_depth(margins, copula, rate, depth / 2, 6, tolerance / 10, budget)
+        errors = abs(log_mgf.value - half.log_mgf.value), abs(mean.value - half.mean.value)
+        most = sum(margin.count * margin.law.upper for margin in margins)
+        hidden = math.isfinite(most) and rate * most - depth > log_mgf.value - 3
+        if errors[0] > 0.1 or (hidden and not _saturates(margins, copula, rate, depth, budget)):
+            reason = (
+                f"E exp({rate:.6g} × loss) exists, but it is set by events rarer than 1e-140, "
+                "which floating point cannot follow."
+            )
+            return Tilted(Estimate.missing(reason), Estimate.missing(reason))
+    return Tilted(
+        log_mgf + Estimate(0.0, errors[0] + inner * abs(log_mgf.value), QUADRATURE),
+        mean + Estimate(0.0, errors[1] + inner * mean.value, QUADRATURE),
+    )
+
+
+def _saturates(
+    margins: Sequence[Margin], copula: Copula, rate: float, depth: float, budget: Budget
+) -> bool:
+    """Whether the conditional moment still gains less than the factor's probability loses."""
+    if not isinstance(copula.factor, Factor):
+        return True
+    panels = [_panels(margin, rate, depth) for margin in margins]
+    centres = [_centre(margin, rate, edges) for margin, edges in zip(margins, panels, strict=True)]
+    payoffs = [_payoff(rate, centre) for centre in centres]
+    given = GivenFactor(margins, payoffs, panels, depth, budget, copula.factor, 8, True)
+    ends = np.array([copula.factor.edges(each)[-1] for each in (0.9 * depth, depth)])
+    return bool(np.diff(_conditional(given, ends)[0])[0] < 0.05 * depth)
+
+
+def _depth(margins: Sequence[Margin], rate: float, log_allowed: float) -> tuple[float, float]:
+    """A depth, and the logarithm of what the comonotonic sum's moment has beyond it."""
+    levels = np.append(ladder(DEEPEST)[ladder(DEEPEST) >= _DEPTHS[0]], _DEPTHS)
+    levels.sort()
+    exponents = rate * np.sum([one.count * one.amounts(levels) for one in margins], axis=0)
+    most = rate * sum(margin.count * margin.law.upper for margin in margins)
+    slope = (exponents[-1] - exponents[-2]) / (levels[-1] - levels[-2])
+    beyond = exponents[-1] - math.log1p(-slope) if slope < 1 else math.inf
+    if math.isfinite(most):
+        beyond = most
+    logs = np.append(exponents[1:], beyond) - levels
+    missed = np.logaddexp.accumulate(logs[::-1])[::-1][levels.searchsorted(_DEPTHS)]
+    chosen = int(np.argmax(missed <= log_allowed)) if missed[-1] <= log_allowed else -1
+    return float(_DEPTHS[chosen]), float(missed[chosen])
+
+
+def _panels(margin: Margin, rate: float, depth: float) -> Array:
+    edges = margin.edges(depth)
+    if margin.law.is_discrete:
+        return edges
+    steps = edges[-1] - 3 / rate * np.arange(400)
+    return np.union1d(edges, steps[steps > edges[0]])
+
+
+def _centre(margin: Margin, rate: float, edges: Array) -> float:
+    return max(margin.law.mean, float(edges[-1]) - _LARGEST_EXPONENT / rate)
+
+
+def _payoff(rate: float, centre: float) -> Payoff:
+    def payoff(amounts: Array) -> tuple[Array, Array]:
+        exponents = rate * (amounts - centre)
+        growth = np.exp(exponents)
+        values = [np.expm1(exponents), growth, amounts * growth]
+        slopes = [rate * growth, rate * growth, (1 + rate * amounts) * growth]
+        return np.stack(values, axis=-1), np.stack(slopes, axis=-1)
+
+    return payoff
+
+
+def _conditional(given: Conditioning, values: Array) -> tuple[Array, Array]:
+    """The logarithm of the moment about the centres, and the tilted mean."""
+    counts = np.array([margin.count for margin in given.margins])
+    excess, moment, weighted = np.moveaxis(given.expectations(values), -1, 0)
+    moment = np.maximum(moment, 1e-300)
+    logs = np.where(moment < 0.5, np.log(moment), np.log1p(np.maximum(excess, -0.6)))
+    return counts @ logs, counts @ (weighted / moment)
+
+
+def _to_depth(
+    margins: Sequence[Margin],
+    copula: Copula,
+    rate: float,
+    depth: float,
+    order: int,
+    tolerance: float,
+    budget: Budget,
+) -> Tilted:
+    panels = [_panels(margin, rate, depth) for margin in margins]
+    centres = [_centre(margin, rate, edges) for margin, edges in zip(margins, panels, strict=True)]
+    common = margins, [_payoff(rate, centre) for centre in centres], panels, depth, budget
+    shift = rate * sum(one.count * centre for one, centre in zip(margins, centres, strict=True))
+    tolerance *= min(shift, 1.0)
+
+    def over(given: Conditioning) -> Tilted:
+        return _mixed(lambda at: _conditional(given, at), given.edges(), given.rule, tolerance)
+
+    factor = copula.factor
+    if isinstance(factor, Factor):
+        found = over(GivenFactor(*common, factor, order, True))
+    elif copula.is_comonotonic:
+        found = over(GivenLevel(*common))
+    elif isinstance(factor, StudentFactors) and sum(margin.count for margin in margins) > 2:
+        # The inner errors enter as the outer integral's weights make them count.
+        seen: list[Tilted] = []
+
+        def given_scale(mixings: Array) -> tuple[Array, Array]:
+            inner = [over(GivenFactor(*common, factor.given(at), order, True)) for at in mixings]
+            seen.extend(inner)
+            return tuple(np.array([[part.value for part in each] for each in inner]).T)
+
+        edges = factor.mixing.edges(depth)
+        found = _mixed(
+            given_scale, np.union1d(edges[::2], edges[-1:]), factor.mixing.rule, tolerance
+        )
+        worst = max(each.log_mgf.error for each in seen)
+        found = Tilted(
+            found.log_mgf + Estimate(0.0, worst), found.mean * Estimate(1.0, 2 * worst + tolerance)
+        )
+    else:
+        found = over(GivenFirst(*common, copula, order))
+    return Tilted(found.log_mgf + shift, found.mean)
+
+
+def _mixed(
+    conditional: Callable[[Array], tuple[Array, Array]], edges: Array, rule: Rule, tolerance: float
+) -> Tilted:
+    """Mix conditional moments whose logarithms may run to thousands, around a narrow peak."""
+    known: dict[float, tuple[float, float]] = {}
+
+    def remembered(values: Array) -> Array:
+        new = [value for value in values.tolist() if value not in known]
+        if new:
+            known.update(zip(new, zip(*conditional(np.array(new)), strict=True), strict=True))
+        return np.array([known[value] for value in values.tolist()]).T
+
+    for _ in range(12):
+        nodes, weights, _ = paired_rule(rule, edges[:-1], edges[1:])
+        used = weights > 0
+        shares = np.full(nodes.shape, -np.inf)
+        shares[used] = remembered(nodes[used])[0] + np.log(weights[used])
+        peaks = shares.max(axis=1)
+        steep = peaks - np.where(used, shares, np.inf).min(axis=1) > 30
+        split = steep & (peaks > peaks.max() - 30) & (used.sum(axis=1) > 1)
+        if not split.any():
+            break
+        edges = np.union1d(edges, (edges[:-1] + edges[1:])[split] / 2)
+    peak = log_sum_exp(shares.ravel())
+    peak = peak if abs(peak) > 0.1 else 0.0
+
+    def integrands(values: Array) -> Array:
+        logs, means = remembered(values)
+        logs = np.minimum(logs - peak, DEEPEST - 20)
+        return np.stack([np.exp(logs) if peak else np.expm1(logs), means * np.exp(logs)], axis=-1)
+
+    (first, weighted), errors = integrate(integrands, edges, rule, tolerance, [tolerance, 0], 400)
+    total = Estimate(first + (0 if peak else 1), errors[0], QUADRATURE)
+    log_total = peak + math.log(first) if peak else math.log1p(first)
+    log_error = errors[0] / max(total.value - errors[0], 1e-300)
+    return Tilted(Estimate(log_total, log_error, QUADRATURE), Estimate(weighted, errors[1]) / total)

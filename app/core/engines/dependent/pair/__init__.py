@@ -1,0 +1,1 @@
+"""Two risks under any copula, by quadrature."""

@@ -1,0 +1,210 @@
+"""Two risks under any copula: P(X + Y > x) = E P(Y > x − X | X), by adaptive quadrature."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import Array
+from app.core.engines.dependent.marginal import SHALLOWEST, Margin
+from app.core.engines.dependent.moments.covariance import two_risks
+from app.core.engines.dependent.pointwise import CurveSum
+from app.core.estimate import QUADRATURE, Estimate
+from app.core.laws.copulas import Copula
+from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.panels import Indices, Panels, integrate_each, logistic_rule
+
+_MOST_PANELS = 20_000
+_STEEP = 25.0
+
+
+class PairSum(CurveSum):
+    @cached_property
+    def _orders(self) -> tuple["_GivenFirst", "_GivenFirst"]:
+        first, second = two_risks(self.margins)
+        return _GivenFirst(self, first, second), _GivenFirst(self, second, first)
+
+    @cached_property
+    def is_continuous(self) -> bool:
+        # Losses that offset each other can have a constant sum.
+        offsetting = self.copula.kendall_tau == -1 or self.copula.family == "yager"
+        return not offsetting and not any(one.law.atoms.amounts.any() for one in self.margins)
+
+    def kinks(self, start: float, end: float, most: int) -> Array | None:
+        first, second = (margin.law.breakpoints for margin in two_risks(self.margins))
+        lows = second.searchsorted(start * (1 - SAME_AMOUNT) - first)
+        counts = second.searchsorted(end * (1 + SAME_AMOUNT) - first, "right") - lows
+        if counts.sum() > max(1000 * most, 1e5):
+            return None
+        rows = np.repeat(np.arange(len(first)), counts)
+        sums = (
+            first[rows] + second[np.arange(len(rows)) + (lows - np.cumsum(counts) + counts)[rows]]
+        )
+        turning = self._orders[0].turning_points[1]
+        sums = np.sort(np.append(sums, turning[(turning >= start) & (turning <= end)]))
+        sums = sums[np.diff(sums, prepend=-1.0) > SAME_AMOUNT * sums]
+        return sums if len(sums) <= most else None
+
+    def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
+        # A law with jumps is the easier one to integrate over.
+        first, second = self._orders
+        given = second if second.first.law.is_discrete else first
+        return given.integrals(amounts, None, tolerance, floor)
+
+    def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
+        found = []
+        for given, margin in zip(self._orders, self.margins, strict=False):
+            values, errors = given.integrals(amounts, 0.0, tolerance, 0.0)
+            pairs = zip(values.tolist(), errors.tolist(), strict=True)
+            found.append([margin.count * Estimate(*pair, QUADRATURE) for pair in pairs])
+        return found
+
+    def _excess(self, amount: float, tolerance: float) -> Estimate:
+        """E (X − c; S > x) + E (Y − d; S > x), with c + d = x near the means, to keep digits."""
+        # Within rounding of an atom, the parts could disagree on which side of it they are.
+        near = self.kinks(amount * (1 - 1e-11), amount * (1 + 1e-11), 3)
+        moved = float(near[-1]) - amount if near is not None and len(near) else 0.0
+        amount += moved
+        amounts, asked, shift = (
+            np.array([amount]),
+            tolerance / 30,
+            (amount - self.mean(1).value) / 2,
+        )
+        (chance,), _ = self.survivals(amounts, 1e-3, 0.0)
+        for _ in range(3):
+            found = Estimate(0.0, 4 * SAME_AMOUNT * amount * chance, QUADRATURE)
+            for given in self._orders:
+                centre = given.first.law.mean + shift
+                (value,), (error,) = given.integrals(amounts, centre, asked, 0.0)
+                found += Estimate(float(value), float(error))
+            if found.meets(tolerance):
+                break
+            asked = max(asked / 1000, 1e-13)
+        return found + Estimate(0.0, abs(moved))
+
+
+class _GivenFirst:
+    def __init__(self, pair: PairSum, first: Margin, second: Margin) -> None:
+        self.copula: Copula = pair.copula
+        self.first, self.second, self.budget = first, second, pair.budget
+
+    @cached_property
+    def turning_points(self) -> tuple[Array, Array]:
+        """Levels at which the total turns along a curve that the copula hugs, and the totals.
+
+        Near one, the total can pass an amount and come back within a single panel.
+        """
+        if self.copula.kendall_tau >= 0 and self.copula.family != "yager":
+            return np.empty(0), np.empty(0)
+        turns, totals = [], []
+        for level in (-np.inf, 0.0, np.inf):
+
+            def total(at: Array, level: float = level) -> Array:
+                other = self.copula.conditional_quantile(at, level)
+                return self.first.amounts(at) + self.second.amounts(other)
+
+            grid = np.linspace(-24, 24, 385)
+            values = total(grid)
+            rises = np.diff(values)
+            signs = np.sign(rises) * (np.abs(rises) > SAME_AMOUNT * values[1:])
+            places = np.flatnonzero(signs[1:] != signs[:-1])[:40]
+            at, signs = grid[places + 1], np.sign(signs[places + 1] - signs[places])
+            for width in 0.125 / 8.0 ** np.arange(8):
+                near = at[:, None] + width * np.linspace(-1, 1, 17)
+                at = near[np.arange(len(at)), (signs[:, None] * total(near)).argmin(axis=1)]
+            turns.append(at)
+            totals.append(np.append(total(at), values[192] if not np.any(signs) else []))
+        self.budget.spend(1e6)
+        return np.concatenate(turns), np.concatenate(totals)
+
+    def _logits(self, levels: Array, amounts: Array) -> tuple[Array, Array]:
+        """The first loss at these levels, and the logit of P(sum ≤ amount | level)."""
+        self.budget.spend_or_refuse(2e4 + (15 + self.first.quantile_cost) * (levels.size + 200))
+        first = self.first.amounts(levels)
+        rest = amounts - first
+        logits = self.copula.conditional(levels, self.second.levels(np.maximum(rest, 0.0)))
+        logits[rest < self.second.law.lower] = -np.inf
+        logits[rest >= self.second.law.upper] = np.inf
+        return first, logits
+
+    def _panels(self, amounts: Array, ends: Array) -> Panels:
+        """From the lowest level that matters to each end, cut at every corner and steep part."""
+        first, second = self.first, self.second
+        corners = second.law.breakpoints
+        others = (
+            corners
+            if second.law.is_discrete
+            else np.append(corners, second.rough_amounts(ladder(DEEPEST)[::2]))
+        )
+        passing = first.levels(np.maximum(amounts[:, None] - others, 0.0))
+        fixed = np.concatenate([ladder(DEEPEST), first.breaks, self.turning_points[0]])
+        edges = np.hstack([passing, np.broadcast_to(fixed, (len(amounts), len(fixed)))])
+        # Under negative dependence, a large second loss comes with a very low first level.
+        starts = np.maximum(-SHALLOWEST - np.maximum(second.levels(amounts / 2), 0.0), -DEEPEST)
+        panels = Panels.of_rows(np.clip(edges, np.minimum(starts, ends)[:, None], ends[:, None]))
+        done = panels.chosen(np.zeros(len(panels.left), dtype=bool))
+        for _ in range(16):
+            inset = np.minimum(
+                1e-11 * (1 + np.abs(panels.left)), (panels.right - panels.left) / 1e3
+            )
+            ends_of = np.stack([panels.left + inset, panels.right - inset])
+            logits = self._logits(ends_of, amounts[panels.owner])[1]
+            steep = np.abs(np.diff(np.clip(logits, -40, 40), axis=0)[0]) > _STEEP
+            steep |= np.isposinf(logits).sum(axis=0) == 1
+            steep &= panels.right - panels.left > 1e-12 * (1 + np.abs(panels.left))
+            done, panels = done.joined(panels.chosen(~steep)), panels.chosen(steep).cut(8)
+            if not 0 < len(panels.left) < 4 * _MOST_PANELS:
+                break
+        return done.joined(panels)
+
+    def integrals(
+        self, amounts: Array, centre: float | None, tolerance: float, floor: float
+    ) -> tuple[Array, Array]:
+        """P(sum > amount), or with a `centre` E (first − centre; sum > amount); and the errors."""
+        size = 80 + len(self.first.breaks) + len(self.second.breaks)
+        self.budget.require(1000 * size, "The sum of these two risks")
+        batches = np.array_split(
+            amounts, min(math.ceil(size * len(amounts) / _MOST_PANELS), len(amounts))
+        )
+        found = [
+            self._batch(batch * (1 + SAME_AMOUNT), centre, tolerance, floor) for batch in batches
+        ]
+        values, errors = np.hstack(found)
+        return values, errors
+
+    def _batch(self, amounts: Array, centre: float | None, tolerance: float, floor: float) -> Array:
+        law = self.first.law
+        # Beyond this amount the first risk alone takes the sum past.
+        enough = amounts - self.second.law.lower
+        alone = law.sf(enough)
+        if centre is not None:
+            alone = law.stop_loss(enough) + (enough - centre) * alone
+        ends = self.first.levels(enough)
+        ends = np.minimum(
+            ends,
+            SHALLOWEST
+            + np.maximum(self.second.levels(amounts / 2), self.first.levels(amounts / 2).clip(0)),
+        )
+        panels = self._panels(amounts, ends)
+        if not len(panels.left):
+            return np.stack([alone, 1e-13 * np.abs(alone)])
+
+        def conditional(levels: Array, owners: Indices) -> Array:
+            first, logits = self._logits(levels, amounts[owners])
+            return special.expit(-logits) * (1.0 if centre is None else first - centre)
+
+        allowed = np.maximum(tolerance * np.abs(alone), floor)[:, None] / 2
+        values, errors = integrate_each(
+            conditional,
+            panels,
+            len(amounts),
+            logistic_rule,
+            tolerance / 2,
+            allowed,
+            len(self.first.breaks) + len(self.second.breaks) + 600,
+            lambda: self.budget.affords(0),
+        )
+        total, size = alone + values[:, 0], np.abs(alone) + np.abs(values[:, 0])
+        return np.stack([total, 2 * errors[:, 0] + (2e-13 if law.is_discrete else 1e-11) * size])

@@ -1,0 +1,61 @@
+"""Picks the engine for a sum of margins under a copula."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from app.core.budget import Budget
+from app.core.engines.dependent.comonotonic import ComonotonicSum
+from app.core.engines.dependent.copula_sum import JoinedSum
+from app.core.engines.dependent.factor.factor_sum import FactorSum
+from app.core.engines.dependent.factor.unit_sum import UnitSum, usable_unit
+from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.pair.pair_sum import PairSum
+from app.core.engines.dependent.simulated import SimulatedSum
+from app.core.engines.monte_carlo.fallback import simulated_distribution
+from app.core.laws.copulas import Copula, Independence
+from app.core.models.portfolios import Individual, Lines, Portfolio
+
+
+def count_risks(portfolio: Individual | Lines) -> int:
+    if isinstance(portfolio, Lines):
+        return len(portfolio.lines)
+    return sum(group.count for group in portfolio.risks)
+
+
+def has_exact_engine(portfolio: Individual | Lines) -> bool:
+    """For the portfolio's own copula, whatever its lines may need."""
+    copula = portfolio.copula
+    if copula is None or copula.is_independent or copula.is_comonotonic:
+        return True
+    return count_risks(portfolio) <= 2 or copula.factor is not None
+
+
+def has_simulated_part(portfolio: Portfolio) -> bool:
+    if isinstance(portfolio, Lines) and any(
+        has_simulated_part(x.portfolio) for x in portfolio.lines
+    ):
+        return True
+    return isinstance(portfolio, Individual | Lines) and not has_exact_engine(portfolio)
+
+
+def joined_sum(
+    margins: Sequence[Margin], portfolio: Individual | Lines, budget: Budget, tolerance: float
+) -> JoinedSum:
+    """Of the portfolio's groups or lines, whose laws are the `margins`."""
+    copula = portfolio.copula or Independence()
+    if has_exact_engine(portfolio):
+        return exact_sum(margins, copula, budget)
+    return SimulatedSum(
+        margins, copula, budget, partial(simulated_distribution, portfolio, budget, tolerance)
+    )
+
+
+def exact_sum(margins: Sequence[Margin], copula: Copula, budget: Budget) -> JoinedSum:
+    budget.spend(300 * len(margins))
+    if copula.is_comonotonic:
+        return ComonotonicSum(margins, copula, budget)
+    if (copula.factor is not None or copula.is_independent) and usable_unit(margins):
+        return UnitSum(margins, copula, budget)
+    if sum(margin.count for margin in margins) == 2:
+        return PairSum(margins, copula, budget)
+    return FactorSum(margins, copula, budget)

@@ -1,0 +1,147 @@
+"""The continuous part of a survival function, read between the points of a lattice.
+
+A polynomial goes through eight neighbouring points, corrected for their being sums of lattice
+masses. Sixth differences show where the function is not smooth after all, and give each reading a
+local error.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial import polynomial
+
+from app.core.arrays import Array
+from app.core.engines.fft.lattice_value import AMOUNT_ERROR, Noise, Reading
+from app.core.numerics.decimals import SAME_AMOUNT
+
+STENCIL = 12
+MARGIN = 48
+"""The points kept on either side of a window, for stencils and for what discretising spills."""
+
+_CORNER_CELLS = 7
+_BESIDE_CORNER = 5.5 + 2 * np.arange(6)
+
+
+def _survival_polynomial(positions: Array) -> Array:
+    """Takes exceedances at these positions, in steps, to the survival function's coefficients."""
+    through = np.linalg.inv(np.vander(positions, increasing=True))
+    corrected = through.copy()
+    for order in range(2, positions.size, 2):
+        derivative = polynomial.polyder(through, order) / (2**order * math.factorial(order + 1))
+        corrected[: len(derivative)] += derivative
+    return corrected
+
+
+def _stencil() -> Array:
+    """Rows: eight coefficients, six sixth differences, and the correction to a running sum."""
+    points = np.eye(STENCIL)
+    coefficients = _survival_polynomial(np.arange(8) - 3.5) @ points[2:-2]
+    first, third, fifth = (np.diff(points, n, axis=0)[(STENCIL - n) // 2] for n in (1, 3, 5))
+    running = first / 12 - third / 240 + 31 * fifth / 60480
+    return np.vstack((coefficients, np.diff(points, 6, axis=0), running))
+
+
+_STENCIL = _stencil()
+# A jump of m misleads a reading by at most m / 2 and shows in the sixth differences as 3 m or more.
+_ROUGHNESS = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """Lattice exceedances, the first of them MARGIN points before `start`."""
+
+    start: float
+    step: float
+    values: Array
+    noise: Noise
+    grain: float
+    corner_unit: float | None
+
+    def _stencil_at(self, x: float) -> tuple[int, float, list[float]]:
+        """The point nearest x, x's offset from it in steps, and the stencil's rows there."""
+        position = (x - self.start) / self.step + MARGIN
+        point = int(position + 0.5)
+        rows = _STENCIL @ self.values[point - STENCIL // 2 : point + STENCIL // 2]
+        return point, position - point, rows.tolist()
+
+    def value_and_density(self, x: float) -> tuple[float, float]:
+        _, offset, rows = self._stencil_at(x)
+        value, slope = _horner(rows[:8], offset)
+        return value, -slope / self.step
+
+    def inverse_near(self, x: float, probability: float) -> float | None:
+        """By Newton's method on one stencil's polynomial, if that settles within its own cell."""
+        for _ in range(2):
+            point, offset, rows = self._stencil_at(x)
+            for _ in range(8):
+                value, slope = _horner(rows[:8], offset)
+                change = (probability - value) / slope if slope < 0 else math.inf
+                offset += change
+                if not 1e-9 < abs(change) < 2:
+                    break
+            x = self.start + self.step * (point - MARGIN + offset)
+            if abs(change) > 1e-9 or abs(offset) > 2 or x <= self.start:
+                return None
+            if abs(offset) <= 0.5:
+                return x
+        return None
+
+    def survival(self, x: float, central: bool) -> Reading:
+        _, offset, rows = self._stencil_at(x)
+        value, slope = _horner(rows[:8], offset)
+        density = abs(slope) / self.step
+        noise = 2 * self.noise.at_amount(x) + AMOUNT_ERROR * (x * density + abs(value))
+        local = _ROUGHNESS * max(map(abs, rows[8:14]))
+        for beside in [] if central else self._beside_corner(x, noise):
+            if beside.local + beside.noise < local + noise:
+                value, local, noise = beside
+        return Reading(value, local + self.grain * density, noise)
+
+    def _beside_corner(self, x: float, noise: float) -> list[Reading]:
+        """Near a known corner, readings from the points on x's own side of it."""
+        if self.corner_unit is None:
+            return []
+        corner = round(x / self.corner_unit) * self.corner_unit
+        offset = (x - corner) / self.step
+        if corner == 0 or abs(offset) > _CORNER_CELLS:
+            return []
+        point = round((corner - self.start) / self.step) + MARGIN
+        on_corner = abs(x - corner) <= SAME_AMOUNT * x
+        readings = []
+        for side in (-1, 1) if on_corner else (1 if offset > 0 else -1,):
+            values = self.values[np.floor(point + side * _BESIDE_CORNER).astype(np.intp)]
+            finer, coarser = (
+                polynomial.polyval(abs(offset), _survival_polynomial(_BESIDE_CORNER[:count]))
+                for count in (6, 5)
+            )
+            value = float(finer @ values)
+            local = 4 * abs(value - float(coarser @ values[:5]))
+            readings.append(Reading(value, local, noise * float(np.abs(finer).sum())))
+        return readings
+
+    def integral(self, x: float) -> Reading:
+        """∫ from `start` to x."""
+        point, offset, rows = self._stencil_at(x)
+        inside = offset * _horner([c / (k + 1) for k, c in enumerate(rows[:8])], offset)[0]
+        first = MARGIN if self.start else 0  # Only a lattice from 0 spills into its margin.
+        value = self.step * (float(self.values[first:point].sum()) + rows[14] + inside)
+        local = self.step * _ROUGHNESS * max(map(abs, rows[8:14]))
+        return Reading(value, local + self.grain * abs(rows[1]), self.noise.up_to(x))
+
+    def survivals(self, x: Array) -> tuple[Array, Array, Array]:
+        """Values, local errors, and the change over one step, at many amounts."""
+        positions = (x - self.start) / self.step + MARGIN
+        points = (positions + 0.5).astype(np.intp)
+        rows = _STENCIL @ sliding_window_view(self.values, STENCIL)[points - STENCIL // 2].T
+        values = polynomial.polyval(positions - points, rows[:8], tensor=False)
+        ripple = self.grain / self.step * np.abs(rows[1])
+        return values, _ROUGHNESS * np.abs(rows[8:14]).max(axis=0) + ripple, np.abs(rows[1])
+
+
+def _horner(coefficients: list[float], x: float) -> tuple[float, float]:
+    value = slope = 0.0
+    for coefficient in reversed(coefficients):
+        value, slope = value * x + coefficient, slope * x + value
+    return value, slope

@@ -1,0 +1,74 @@
+"""The integral of a function of the survival probability along one lattice's curve."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.engines.fft.continuous_part import STENCIL
+from app.core.engines.fft.curve import Curve, Steps
+from app.core.engines.fft.lattice_value import Reading
+from app.core.loss.distribution import Integrand
+from app.core.numerics.quadrature import edges_within, panel_rule
+
+_PANELS_AT_ONCE = 8192
+_ROUNDING = 1e-13
+
+
+def curve_integral(curve: Curve, integrand: Integrand, lower: float, upper: float) -> Reading:
+    panels = max(math.ceil((upper - lower) / curve.smooth.step / 2), 16) if curve.smooth else 512
+    edges = np.linspace(lower, upper, panels + 1)
+    if curve.steps:
+        edges = np.union1d(edges, edges_within(curve.steps.amounts, lower, upper))
+    if not curve.smooth:
+        assert curve.steps
+        return _over_steps(curve.steps, integrand, edges)
+    total = np.zeros(3)
+    for x, weights in _blocks(edges, 3):
+        survival, local, change = curve.smooth.survivals(x)
+        noise = 2 * curve.smooth.noise.at(x)
+        if curve.steps:
+            survival += curve.steps.above[curve.steps.amounts.searchsorted(x)]
+            noise += curve.steps.noise.at(x)
+        # What discretising spills around a corner has no mass, so it cancels in an integral, but
+        # for what an end cuts off and for how the integrand bends across it.
+        bend = np.minimum((4 * local + 8 * change) / np.maximum(np.abs(survival), 1e-300), 1.0)
+        at_end = np.minimum(x - lower, upper - x) < STENCIL / 2 * curve.smooth.step
+        spilt = local * (0.02 + np.where(at_end, 1.0, bend) / 4)
+        total += _with_spreads(integrand, x, weights, survival, spilt, noise)
+    return Reading(*total.tolist())
+
+
+def _over_steps(steps: Steps, integrand: Integrand, edges: Array) -> Reading:
+    """No finer lattice will follow, so a second rule checks the first."""
+    points = 4 if edges.size < 2e4 else 2 if edges.size < 2e5 else 1
+    coarse, value = np.zeros(2), 0.0
+    for x, weights in _blocks(edges, points):
+        survival = steps.above[steps.amounts.searchsorted(x)]
+        coarse += _with_spreads(integrand, x, weights, survival, steps.noise.at(x))
+    for x, weights in _blocks(edges, points + 1):
+        survival = steps.above[steps.amounts.searchsorted(x)]
+        value += float(weights @ integrand(x, np.clip(survival, 0.0, 1.0)))
+    return Reading(value, 0.0, float(1.25 * coarse[1] + abs(value - coarse[0])))
+
+
+def _blocks(edges: Array, points: int) -> Iterator[tuple[Array, Array]]:
+    for first in range(0, edges.size - 1, _PANELS_AT_ONCE):
+        x, weights = panel_rule(edges[first : first + _PANELS_AT_ONCE + 1], points)
+        yield x.ravel(), weights.ravel()
+
+
+def _with_spreads(
+    integrand: Integrand, x: Array, weights: Array, survival: Array, *errors: Array
+) -> Array:
+    """The integral, and how far each error in the survival function can move it."""
+
+    def terms_at(probabilities: Array) -> Array:
+        return weights * integrand(x, np.clip(probabilities, 0.0, 1.0))
+
+    terms = terms_at(survival)
+    moved = ([np.abs(terms_at(survival + sign * e) - terms) for sign in (-1, 1)] for e in errors)
+    spreads = [np.maximum(*both).sum() for both in moved]
+    spreads[-1] += _ROUNDING * np.abs(terms).sum()
+    return np.array([terms.sum(), *spreads])

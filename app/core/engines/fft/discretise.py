@@ -1,0 +1,114 @@
+"""Puts a claim size law on a lattice so that its first five moments are kept, cell by cell.
+
+Each amount is shared among its six nearest points by Lagrange's weights: the local moment matching
+of Gerber (1982), made central so that the transform never exceeds 1 in modulus. The error is of
+order step⁶ even when the step is far larger than a typical claim, which is what lets counts of
+millions and tails with no mean use small lattices. Only the survival function is needed.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from app.core.arrays import Array
+from app.core.engines.fft.grid import OVERHANG, Grid
+from app.core.laws.atoms import Atoms
+from app.core.laws.severity import Mixture, Severity
+from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.quadrature import edges_within, gauss_rule, rule_between
+
+_POWERS = 2 * OVERHANG + 1
+_CELL_POINTS = 4
+_FEWEST_CELLS_IN_SMOOTH_PANEL = 40
+
+
+def _kernel() -> Array:
+    """Row j: how ∫ u^j P(X > x) du over a cell adds to P(lattice X > k) for the five k near it."""
+    points = np.arange(-OVERHANG, OVERHANG + 2)
+    bases = [Polynomial.fromroots(points[points != point]) for point in points]
+    weights = [basis / basis(point) for basis, point in zip(bases, points, strict=True)]
+    slopes = np.array([weight.deriv().coef for weight in weights], dtype=float)
+    return np.cumsum(slopes[:0:-1], axis=0)[::-1].T
+
+
+def _moment_rule(points: int) -> Array:
+    nodes, weights = gauss_rule(points)
+    return weights[:, None] * np.vander(nodes, _POWERS, increasing=True)
+
+
+KERNEL = _kernel()
+_CELL_RULE = _moment_rule(_CELL_POINTS) @ KERNEL
+
+
+def discretise(severity: Severity, grid: Grid) -> Array:
+    """P(lattice X > k), less 1 for k < 0, from k = −OVERHANG on. `Grid.transform` takes this."""
+    if severity.is_discrete:
+        return discretise_atoms(severity.atoms, grid)
+    if not isinstance(severity, Mixture):
+        return _gathered(_cell_shares(severity, grid))
+    parts = [discretise(law, grid) for law in severity.components]
+    total = np.zeros(max(part.size for part in parts))
+    for part, weight in zip(parts, severity.weights, strict=True):
+        total[: part.size] += weight * part
+    return total
+
+
+def discretise_atoms(atoms: Atoms, grid: Grid) -> Array:
+    """The same for atoms, whose masses may have any total and either sign."""
+    positions = np.minimum(atoms.amounts / grid.step, grid.cells)
+    nearest = np.rint(positions)
+    on_point = grid.exact | (np.abs(positions - nearest) <= SAME_AMOUNT * positions)
+    cells = np.where(on_point, nearest, np.floor(positions)).astype(np.intp)
+    in_cell = np.bincount(cells, atoms.masses, minlength=1)
+    exceedances = np.zeros(in_cell.size + 2 * OVERHANG)
+    exceedances[OVERHANG : OVERHANG + in_cell.size - 1] = np.cumsum(in_cell[:0:-1])[::-1]
+    if on_point.all():
+        return exceedances
+    offsets = np.where(on_point, 0.0, positions - cells)
+    integrals = np.vander(offsets, _POWERS + 1, increasing=True)[:, 1:] / np.arange(1, _POWERS + 1)
+    for k, shares in enumerate((integrals @ KERNEL).T):
+        exceedances[k : k + in_cell.size] += np.bincount(cells, shares * atoms.masses)
+    return exceedances
+
+
+def _gathered(shares: Array) -> Array:
+    exceedances = np.zeros(len(shares) + 2 * OVERHANG)
+    for k in range(_POWERS):
+        exceedances[k : k + len(shares)] += shares[:, k]
+    return exceedances
+
+
+def _cell_shares(severity: Severity, grid: Grid) -> Array:
+    """What each cell adds to the five exceedances near it."""
+    step = grid.step
+    end = severity.panels[-1] if grid.damping < 0 else severity.negligible_beyond
+    count = max(math.ceil(min(end / step, grid.cells)), 1)
+    edges = edges_within(severity.panels / step, 0.0, count)
+    # Panels this near 0 hold nothing that counts.
+    tiny = 1e-10 * min(1.0, severity.typical_amount / step)
+    edges = np.append(0.0, edges[edges.searchsorted(tiny) :])
+
+    # Four points a cell will do well inside a wide panel; other cells get the panels' own rule.
+    narrow = np.diff(edges) < _FEWEST_CELLS_IN_SMOOTH_PANEL
+    first_cells = edges[:-1].astype(np.intp)
+    last_cells = np.where(narrow, np.minimum(edges[1:], count - 1).astype(np.intp), first_cells)
+    covering = np.bincount(first_cells, minlength=count + 1)
+    covering[1:] -= np.bincount(last_cells, minlength=count)
+    is_rough = np.cumsum(covering[:-1]) > 0
+    plain, rough = np.flatnonzero(~is_rough), np.flatnonzero(is_rough)
+
+    shares = np.empty((count, _POWERS))
+    shares[plain] = severity.sf((plain[:, None] + gauss_rule(_CELL_POINTS)[0]) * step) @ _CELL_RULE
+    cuts: Array = np.unique(np.concatenate((edges, rough, rough + 1.0)))
+    cells = cuts[:-1].astype(np.intp)
+    kept = is_rough[cells]
+    nodes, weights = rule_between(cuts[:-1][kept], cuts[1:][kept])
+    cells = cells[kept]
+    term, offsets = weights * severity.sf(nodes * step), nodes - cells[:, None]
+    moments = np.empty((cells.size, _POWERS))
+    for power in range(_POWERS):
+        moments[:, power] = term.sum(axis=1)
+        term *= offsets
+    shares[rough] = np.add.reduceat(moments, cells.searchsorted(rough)) @ KERNEL
+    return shares

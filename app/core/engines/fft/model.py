@@ -1,0 +1,131 @@
+"""What the lattice engine needs to know of a total loss."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.engines.fft.grid import Grid, Spectrum
+from app.core.estimate import Estimate
+from app.core.laws.atoms import Atoms
+from app.core.laws.tail import Tail
+from app.core.loss.moments import Moments
+
+
+@dataclass(frozen=True)
+class ListedAtoms:
+    """Atoms of the total that were found one by one."""
+
+    atoms: Atoms
+    """Those up to the amount asked for."""
+    total: float
+    """With those beyond it."""
+    spectrum: Callable[[Grid], Spectrum]
+    complete: bool
+    """Whether the total has no other atoms."""
+
+
+class LatticeModel(ABC):
+    first_size = 256
+    """The points of the coarsest lattice."""
+
+    @property
+    @abstractmethod
+    def tail(self) -> Tail: ...
+
+    @abstractmethod
+    def spectrum(self, grid: Grid) -> Spectrum:
+        """Of the whole law, built from `discretise`, `Grid.transform` and `Grid.spectrum`."""
+
+    @abstractmethod
+    def cost(self, size: int) -> float:
+        """The operations in one spectrum of so many points."""
+
+    @abstractmethod
+    def rough_quantile(self, level: float) -> float:
+        """A first guess, better too high than too low."""
+
+    @property
+    @abstractmethod
+    def any_loss(self) -> Estimate:
+        """P(S > 0)."""
+
+    @abstractmethod
+    def moments(self, tolerance: float) -> Moments: ...
+
+    @abstractmethod
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate: ...
+
+    @abstractmethod
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate: ...
+
+    def own_error(self, grid: Grid) -> tuple[tuple[float, float], ...]:
+        """What the model's own quadrature can add to the survival function on a grid whose spectrum
+        it has given: exponential terms, each with its size at the origin and its rate."""
+        return ()
+
+    def mean(self, tolerance: float) -> Estimate:
+        return self.moments(tolerance).mean
+
+    @property
+    def upper(self) -> float:
+        return math.inf
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """An amount below which lies less than 1e-18 of the probability, where the lattice can
+        start; and the least width that a lattice starting there must cover."""
+        return 0.0, 0.0
+
+    @property
+    def atomic_mass(self) -> float:
+        """The probability in all atoms, that at 0 included."""
+        return 1 - self.any_loss.value
+
+    @property
+    def is_discrete(self) -> bool:
+        return False
+
+    @property
+    def atom_amounts(self) -> Array:
+        """Positive amounts of which every atom of the total is a sum."""
+        return np.empty(0)
+
+    def atomic_spectrum(self, grid: Grid) -> Spectrum:
+        """Of the atoms alone. Asked only of a model that has `atom_amounts`."""
+        raise NotImplementedError
+
+    def listed_atoms(self, upto: float) -> ListedAtoms | None:
+        """For atoms on no common unit: the likeliest of them."""
+        return None
+
+    @property
+    def corner_amounts(self) -> Array | None:
+        """Amounts of which every corner of the cdf is a sum, where they are known."""
+        return None
+
+    def grain(self, step: float, known_mass: float) -> float:
+        """The width of any ripple in the cdf that is too fine for a lattice of this step to show,
+        beside the atoms that are known and hold `known_mass`."""
+        return 0.0
+
+    @property
+    def largest_tilt(self) -> float:
+        """The rate up to which `log_mgf` is cheap and `spectrum` takes a negative damping."""
+        return self.tail.decay_rate
+
+    @property
+    def count_is_heavy(self) -> bool:
+        """Whether the tail is a power that no single claim explains."""
+        return math.isfinite(self.tail.index)
+
+    def markov_bounds(self, amounts: Array) -> Array:
+        """Bounds on P(S > amount) from the moments, where those are at hand."""
+        return np.ones(amounts.shape)
+
+    def one_large_claim(self, amounts: Array) -> Array:
+        """What P(S > amount) tends to far out in a tail that the claim size makes heavy; or 0."""
+        return np.zeros(amounts.shape)

@@ -1,0 +1,223 @@
+"""A range of amounts, and the ladder of ever finer lattices on it.
+
+A figure is read off three lattices in a row. Its error is twice the last change, or a share of the
+one before where that is more (two lattices can agree by chance), plus what the finest shows of
+itself. On a smooth law each halving gains a factor of 64, so that error is far above the true one.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from app.core.budget import Budget
+from app.core.engines.fft.chernoff import Chernoff
+from app.core.engines.fft.continuous_part import MARGIN, Smooth
+from app.core.engines.fft.curve import Curve, Steps
+from app.core.engines.fft.grid import Grid, Spectrum
+from app.core.engines.fft.lattice_value import Noise, Reading
+from app.core.engines.fft.model import LatticeModel, ListedAtoms
+from app.core.estimate import FFT, Estimate
+from app.core.numerics.decimals import common_unit
+
+PADDING = 3
+"""The circle is this many times the window, so that undoing the damping costs few digits."""
+LARGEST_SIZE = 1 << 22
+_FIRST_DAMPING = 27.0
+_CHEAP_SIZE = 1 << 17
+_NEGLIGIBLE_MASS = 1e-18
+_LISTING_ERROR = 2e-14
+
+
+class Window:
+    def __init__(
+        self,
+        model: LatticeModel,
+        chernoff: Chernoff,
+        budget: Budget,
+        end: float,
+        tilt: float | None = None,
+    ) -> None:
+        """With a `tilt`, the lattices weigh an amount x by exp(tilt × x) instead of damping it."""
+        self.model, self.chernoff, self.budget, self.tilt = model, chernoff, budget, tilt
+        self.start, self.end = model.span[0], end
+        self._curves: list[Curve] = []
+        self._damping = _FIRST_DAMPING
+        self.steps: Steps | None = None
+        self._atomic_spectrum: Callable[[Grid], Spectrum] | None = None
+        self.known_mass = 1 - model.any_loss.value
+        """The probability in the atoms that are known exactly."""
+        self.knows_every_atom = model.atomic_mass <= _NEGLIGIBLE_MASS or not model.atom_amounts.size
+        if not self.knows_every_atom:
+            self._find_atoms()
+        self.is_exact = model.is_discrete and self.knows_every_atom and self.steps is not None
+
+    @property
+    def nearest(self) -> float:
+        """Closer to 0 than this, a smaller window serves better."""
+        return 0.0 if self.is_exact else self.start + (self.end - self.start) / 8
+
+    def _find_atoms(self) -> None:
+        amounts = self.model.atom_amounts
+        # An atom beyond the window may sit anywhere out there.
+        unit = (
+            common_unit(amounts[amounts <= self.end * (1 + 1e-9)])
+            if amounts[0] <= self.end
+            else 2 * self.end
+        )
+        points = (self.end - self.start) / unit + 2 if unit else math.inf
+        size = PADDING * points
+        affordable = size <= LARGEST_SIZE and self.budget.affords(self.model.cost(int(size)))
+        listed = None
+        if not affordable or (size > _CHEAP_SIZE and not self.tilt):
+            self.budget.spend(3e6)
+            listed = self.model.listed_atoms(self.end)
+        if listed and (listed.complete or not affordable):
+            self._use_listed(listed)
+        elif unit and affordable:
+            self._use_unit(unit, math.ceil(points))
+
+    def _use_listed(self, listed: ListedAtoms) -> None:
+        atoms, noise = listed.atoms, Noise(self.start, ((_LISTING_ERROR, 0.0),))
+        self.steps = Steps(
+            atoms.amounts, atoms.mass_from + max(listed.total - atoms.total, 0), noise
+        )
+        self._atomic_spectrum = listed.spectrum
+        self.known_mass, self.knows_every_atom = listed.total, listed.complete
+
+    def _use_unit(self, unit: float, points: int) -> None:
+        roomy = 8 * points <= _CHEAP_SIZE
+        size = fft.next_fast_len(max(8 * points if roomy else PADDING * points, 64), real=True)
+        origin = math.floor(self.start / unit)
+        wrapped = 1.0 if roomy or self.tilt else self.chernoff.bound((origin + size) * unit)
+        damping = min(max(35 + math.log(max(wrapped, 1e-300)), 3.0), 35.0 if roomy else 28.0)
+        damping = -self.tilt * unit * size if self.tilt else damping
+        grid = Grid(unit, size, origin, damping, exact=True)
+        self.budget.spend(self.model.cost(size))
+        values, rounding = grid.invert(self.model.atomic_spectrum(grid), 0, points)
+        noise = self._noise(grid, rounding, min(wrapped, abs(values[-1]) + 1e-9))
+        # Dividing by 100 gives the 0.07 that multiplying by 0.01 misses.
+        multiples, parts = origin + np.arange(points, dtype=float), round(1 / unit)
+        amounts = multiples / parts if parts and 1 / parts == unit else multiples * unit
+        self.steps = Steps(amounts, np.append(self.model.atomic_mass, values), noise)
+        self._atomic_spectrum = self.model.atomic_spectrum
+        self.known_mass, self.knows_every_atom = self.model.atomic_mass, True
+
+    def _noise(self, grid: Grid, rounding: float, beyond: float) -> Noise:
+        """`beyond` bounds the probability that lies a whole circle further on."""
+        start, circle = grid.origin * grid.step, grid.size * grid.step
+        if self.tilt:
+            wrap_around = self.chernoff.wrap_around(self.tilt, start, self.end, circle)
+        else:
+            wrap_around = (beyond / math.expm1(grid.damping), 0.0)
+        terms = ((rounding, grid.damping / circle), wrap_around, *self.model.own_error(grid))
+        return Noise(start, terms)
+
+    @cached_property
+    def _corner_unit(self) -> float | None:
+        corners = self.model.corner_amounts
+        if corners is None:
+            return None
+        return common_unit(corners[corners <= 2 * self.end], most_units=1e5)
+
+    def _grid(self, level: int) -> Grid:
+        size = self.model.first_size << level
+        step = PADDING * (self.end - self.start) / self.model.first_size
+        # A step that divides the corners' unit keeps each corner sharp.
+        if self._corner_unit and (parts := self._corner_unit // step):
+            step = self._corner_unit / parts
+        elif self._corner_unit:
+            step = self._corner_unit * 2 ** math.ceil(math.log2(step / self._corner_unit))
+        origin = math.floor(self.start / step) << level
+        step /= 1 << level
+        damping = -self.tilt * step * size if self.tilt else self._damping
+        return Grid(step, size, origin, damping, level)
+
+    def _cost(self, level: int) -> float:
+        return self.model.cost(self.model.first_size << level) * (2 if self._atomic_spectrum else 1)
+
+    def _next_curve(self) -> Curve:
+        if self.is_exact:
+            return Curve(self.start, self.end, self.steps, None)
+        grid = self._grid(len(self._curves))
+        self.budget.spend(self._cost(grid.level))
+        spectrum = self.model.spectrum(grid)
+        if self._atomic_spectrum:
+            spectrum -= self._atomic_spectrum(grid)
+        start = grid.origin * grid.step
+        last = math.ceil((self.end - start) / grid.step)
+        values, rounding = grid.invert(spectrum, -MARGIN, last + MARGIN)
+        if not math.isfinite(rounding):  # A tilted lattice too coarse to have a transform.
+            values, rounding = np.resize([0.0, 1.0], values.size), 0.0
+        if grid.origin:
+            values[:MARGIN] = 1 - (self.known_mass if self.steps else 0.0)
+        beyond = min(float(np.abs(values[-MARGIN:]).max()) + 1e4 * rounding, 1.0)
+        if rounding and not self.tilt:
+            # The next lattice takes the damping that balances wrap-around against rounding.
+            balanced = math.log(3 * beyond / rounding) * PADDING / (PADDING + 1)
+            self._damping = min(max(balanced, 6.0), 30.0)
+        unit = self._corner_unit
+        sharp = unit if unit and unit >= 32 * grid.step and self.knows_every_atom else None
+        grain = self.model.grain(grid.step, self.known_mass)
+        smooth = Smooth(start, grid.step, values, self._noise(grid, rounding, beyond), grain, sharp)
+        return Curve(start, self.end, self.steps, smooth)
+
+    @property
+    def finest(self) -> Curve:
+        if not self._curves:
+            self._curves.append(self._next_curve())
+        return self._curves[-1]
+
+    def refine(self, needed: bool = False) -> bool:
+        """Add a finer lattice, unless that is pointless or past the budget."""
+        level = len(self._curves)
+        if self.is_exact or self.model.first_size << level > LARGEST_SIZE:
+            return False
+        if not (needed or self.budget.affords(self._cost(level))):
+            return False
+        self._curves.append(self._next_curve())
+        return True
+
+    @property
+    def ladder(self) -> list[Curve]:
+        """The three finest lattices, or the one exact one."""
+        while len(self._curves) < 3 and self.refine(needed=True):
+            pass
+        return self._curves[-3:] or [self.finest]
+
+    def compared(self, read: Callable[[Curve], Reading]) -> Reading:
+        """The finest reading, its local error raised by how it differs from the coarser ones."""
+        readings = [read(curve) for curve in self.ladder]
+        if len(readings) == 1:
+            return readings[0]
+        coarse, middle, fine = readings
+        earlier, last = abs(middle.value - coarse.value), abs(fine.value - middle.value)
+        # Slow convergence leaves more behind than the last change, unless that is only rounding.
+        ratio = min(last / earlier, 0.9) if earlier and last > fine.noise else 0.0
+        change = max(2 * last * max(ratio / (1 - ratio), 1.0), earlier / 16)
+        return fine._replace(local=fine.local + change)
+
+    def survival_bounds(self, amount: float) -> tuple[float, float]:
+        value, local, noise = self.compared(lambda curve: curve.survival(amount))
+        return min(max(value - local - noise, 0.0), 1.0), min(max(value + local + noise, 0.0), 1.0)
+
+    def estimate(
+        self, read: Callable[[Curve], Reading], allowed: Callable[[float], float]
+    ) -> Estimate:
+        """Refine until the error is what `allowed` gives for the value, or can fall no further."""
+        while True:
+            reading = self.compared(read)
+            error = reading.local + reading.noise
+            if reading.is_noise or not self.refine_toward(error, allowed(reading.value)):
+                return Estimate(reading.value, error, FFT)
+
+    def refine_toward(self, error: float, allowed: float) -> bool:
+        """Refine if the error is too large, unless no lattice could bring it near enough."""
+        size = self.model.first_size << len(self._curves)
+        # Among unknown atoms the error falls only as the step does.
+        among_atoms = self.model.is_discrete and not self.knows_every_atom and size > _CHEAP_SIZE
+        hopeless = among_atoms and error * size > allowed * LARGEST_SIZE
+        hopeless = hopeless or (math.isinf(error) and size > _CHEAP_SIZE)
+        return error > allowed and not hopeless and self.refine()

@@ -1,0 +1,1 @@
+"""Totals of independent random sums, as a model for the FFT engine."""

@@ -1,0 +1,112 @@
+"""Atoms of a total found by adding its claims up: where they are few, or share no usable unit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.engines.fft.grid import Grid, Spectrum
+from app.core.engines.fft.model import ListedAtoms
+from app.core.engines.independent.compound import Compound
+from app.core.laws.atoms import Atoms
+from app.core.laws.frequency import Binomial
+from app.core.laws.frequency.base import log1p
+from app.core.laws.severity import Discrete
+
+_MOST_CLAIMS = 400
+_MOST_SUMS = 1_000_000
+_FEW_OUTCOMES = 2000
+_FEW_TRIALS = 40
+_NOTHING = Atoms(np.zeros(1), np.ones(1))
+
+
+@dataclass(frozen=True)
+class _Listed:
+    """A part's outcomes with no more claims than `counts` has probabilities for."""
+
+    atoms: Atoms
+    counts: Array
+    total: float
+    complete: bool
+
+
+def _added(first: Atoms, second: Atoms, upto: float) -> Atoms:
+    amounts = np.add.outer(first.amounts, second.amounts)
+    masses = np.outer(first.masses, second.masses)
+    kept = (amounts <= upto * (1 + 1e-9)) & (masses > 1e-24)
+    return Atoms.merged(amounts[kept], masses[kept])
+
+
+def every_outcome(parts: Sequence[Compound]) -> Atoms | None:
+    """The whole law of a total that has few outcomes, each right to rounding however rare."""
+    outcomes, trials_in_all, policies = 1, 0, []
+    for part in parts:
+        count, claim = part.frequency, part.severity
+        if not (claim.is_discrete and count.upper * claim.upper < math.inf):
+            return None
+        if count.lower == count.upper and claim.lower == claim.upper:
+            policies.append((1, Atoms(np.array([part.upper]), np.ones(1))))
+            continue
+        if not (isinstance(count, Binomial) and isinstance(claim, Discrete)):
+            return None
+        trials_in_all += count.trials
+        if trials_in_all > _FEW_TRIALS:
+            return None
+        outcomes *= math.comb(count.trials + len(claim.atoms), count.trials)
+        masses = np.append(1 - count.probability, count.probability * claim.atoms.masses)
+        policies.append((count.trials, Atoms(np.append(0.0, claim.atoms.amounts), masses)))
+    if outcomes > _FEW_OUTCOMES:
+        return None
+    total = _NOTHING
+    for policy in (atoms for trials, atoms in policies for _ in range(trials)):
+        total = Atoms.merged(
+            np.add.outer(total.amounts, policy.amounts), np.outer(total.masses, policy.masses)
+        )
+    return total
+
+
+def _list_part(part: Compound, upto: float, sums_left: float) -> _Listed:
+    counts = part.frequency.pmf(int(min(part.frequency.upper, _MOST_CLAIMS)))
+    claim, share = part.severity.atoms.up_to(upto), 1 - part.continuous_mass
+    weights = counts * share ** np.arange(counts.size)
+    unlisted = math.exp(part.log_atomic_mass) - np.cumsum(weights)
+    sums = [_NOTHING]
+    while weights.sum() > 1e-15 and len(sums) < counts.size and unlisted[len(sums) - 1] > 5e-15:
+        sums_left -= len(sums[-1]) * len(claim)
+        if sums_left < 0 or not len(sums[-1]):
+            break
+        sums.append(_added(sums[-1], claim, upto))
+    counts = counts[: len(sums)]
+    masses = [count * atoms.masses for count, atoms in zip(counts, sums, strict=True)]
+    atoms = Atoms.merged(np.concatenate([each.amounts for each in sums]), np.concatenate(masses))
+    if unlisted[len(sums) - 1] <= 5e-15 or not len(sums[-1]):
+        return _Listed(atoms, counts, math.exp(part.log_atomic_mass), True)
+    return _Listed(atoms, counts, float(weights[: len(sums)].sum()), False)
+
+
+def list_atoms(parts: Sequence[Compound], upto: float) -> ListedAtoms | None:
+    """The outcomes with few claims: all that matter where the sums stay few enough."""
+    listed, atoms, sums_left = [], _NOTHING, float(_MOST_SUMS)
+    for part in parts:
+        listed.append(_list_part(part, upto, _MOST_SUMS / len(parts)))
+        sums_left -= len(atoms) * len(listed[-1].atoms)
+        if sums_left < 0 or listed[-1].total < 1e-15:
+            return None
+        atoms = _added(atoms, listed[-1].atoms, upto)
+    total = math.prod(each.total for each in listed)
+
+    def spectrum(grid: Grid) -> Spectrum:
+        logs = np.zeros(grid.size // 2 + 1, dtype=complex)
+        for part, each in zip(parts, listed, strict=True):
+            less_one = part.atomic_transform(grid)[0]
+            if each.complete:
+                logs += part.frequency.log_pgf(less_one)
+            else:
+                logs += log1p(np.polyval(each.counts[::-1], 1 + less_one) - 1)
+        return grid.spectrum(logs, log_mass=math.log(total))
+
+    if total < 1e-15:
+        return None
+    return ListedAtoms(atoms, total, spectrum, all(each.complete for each in listed))

@@ -1,0 +1,185 @@
+"""A total of independent random sums, whose transform is the product of theirs."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import EPSILON, Array
+from app.core.engines.fft.grid import Grid, Spectrum
+from app.core.engines.fft.model import LatticeModel, ListedAtoms
+from app.core.engines.independent.compound import Compound
+from app.core.engines.independent.de_pril import Benefits
+from app.core.engines.independent.enumeration import list_atoms
+from app.core.engines.independent.periodicity import Grain, is_broad
+from app.core.estimate import Estimate
+from app.core.laws.cumulants import Cumulants
+from app.core.laws.tail import Tail
+from app.core.loss.distribution import exponential_figure
+from app.core.loss.moments import Moments
+
+_FEWEST_POOLED = 12
+_SPAN_DEPTH = 42.0  # exp(−42) is less than 1e-18
+
+
+class IndependentSum(LatticeModel):
+    def __init__(self, compounds: Sequence[Compound]) -> None:
+        self.compounds = [part for part in compounds if not part.is_nothing]
+        pooled = [part for part in self.compounds if Benefits.can_hold(part)]
+        self._parts: list[Compound | Benefits] = list(self.compounds)
+        if len(pooled) >= _FEWEST_POOLED:
+            self._parts = [part for part in self.compounds if not Benefits.can_hold(part)]
+            self._parts.append(Benefits(pooled))
+
+    @cached_property
+    def _separate(self) -> list[Compound]:
+        return [part for part in self._parts if isinstance(part, Compound)]
+
+    @cached_property
+    def tail(self) -> Tail:
+        return Tail.heaviest(part.tail for part in self._parts)
+
+    @cached_property
+    def upper(self) -> float:
+        return math.fsum(part.upper for part in self._parts)
+
+    @cached_property
+    def cumulants(self) -> Cumulants:
+        return Cumulants.summed([part.cumulants for part in self._parts])
+
+    @cached_property
+    def _moments(self) -> Moments:
+        # The decay rate plays no part in the moments, and may take a search to find.
+        tails = (t for part in self._separate for t in (part.severity.tail, part.frequency.tail))
+        return Moments.of_cumulants(self.cumulants, Tail.heaviest(tails))
+
+    def moments(self, tolerance: float) -> Moments:
+        return self._moments
+
+    def _log_mgf(self, t: float) -> float:
+        return sum(part.log_mgf(t) for part in self._parts)
+
+    def _tilted_mean(self, t: float) -> float:
+        return sum(part.tilted_mean(t) for part in self._parts)
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        return exponential_figure(self._log_mgf, rate, self.tail)
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        return exponential_figure(self._tilted_mean, rate, self.tail)
+
+    @cached_property
+    def largest_tilt(self) -> float:
+        return min(part.largest_tilt for part in self._parts)
+
+    @cached_property
+    def any_loss(self) -> Estimate:
+        return Estimate.rounded(-math.expm1(sum(part.log_no_loss for part in self._parts)), 64)
+
+    def cost(self, size: int) -> float:
+        return 1e4 + 6 * size + sum(part.cost(size) for part in self._parts)
+
+    def _spectrum(self, grid: Grid, atoms_only: bool) -> Spectrum:
+        logs, peakedness = self._parts[0].log_transform(grid, atoms_only)
+        for part in self._parts[1:]:
+            more_logs, its_peakedness = part.log_transform(grid, atoms_only)
+            logs, peakedness = logs + more_logs, max(peakedness, its_peakedness)
+        return grid.spectrum(logs, peakedness, self._log_atomic_mass if atoms_only else 0.0)
+
+    def spectrum(self, grid: Grid) -> Spectrum:
+        return self._spectrum(grid, atoms_only=False)
+
+    def atomic_spectrum(self, grid: Grid) -> Spectrum:
+        return self._spectrum(grid, atoms_only=True)
+
+    @cached_property
+    def _log_atomic_mass(self) -> float:
+        return sum(part.log_atomic_mass for part in self._parts)
+
+    @property
+    def atomic_mass(self) -> float:
+        return math.exp(self._log_atomic_mass)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        return all(part.is_discrete for part in self._parts)
+
+    @cached_property
+    def atom_amounts(self) -> Array:
+        amounts = np.unique(np.concatenate([[0.0], *(p.claim_amounts for p in self._parts)]))
+        return amounts[1:]
+
+    @cached_property
+    def corner_amounts(self) -> Array:
+        return np.concatenate([part.breakpoints for part in self._parts])
+
+    def listed_atoms(self, upto: float) -> ListedAtoms | None:
+        return list_atoms(self.compounds, upto) if len(self.compounds) <= 100 else None
+
+    @cached_property
+    def _grain(self) -> Grain | None:
+        return None if all(map(is_broad, self._parts)) else Grain(self._parts)
+
+    def grain(self, step: float, known_mass: float) -> float:
+        return self._grain.width(step, known_mass) if self._grain else 0.0
+
+    def rough_quantile(self, level: float) -> float:
+        mean, variance = self.cumulants[:2]
+        large_claim = max(part.claim_beyond(1 - level) for part in self._parts)
+        if math.isinf(mean):
+            return min(2 * large_claim, self.upper)
+        deviation = math.sqrt(variance) if variance < math.inf else 0.0
+        # A variance that comes from far beyond the level says nothing about the quantile.
+        deviation = min(deviation, mean + large_claim)
+        normal = (1.3 * max(special.ndtri(level), 0.0) + 0.3) * deviation
+        return min(mean + max(normal, large_claim), self.upper)
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """By Chernoff's bound on the lower tail, P(S ≤ x) ≤ exp(sx) E exp(−sS)."""
+        mean, variance = self.cumulants[:2]
+        claims = sum(part.expected_claims for part in self._parts)
+        if claims < 300 and not variance < (mean / 20) ** 2:
+            return 0.0, 0.0
+        body = self.rough_quantile(0.9)
+        # A claim that the lattice caps must carry the total out of the window.
+        typical = [p.severity.typical_amount for p in self._separate if p.expected_claims > 0.5]
+        least_width = 2 * max(typical, default=0.0)
+        first = math.sqrt(2 * _SPAN_DEPTH / variance) if 0 < variance < math.inf else 0.0
+        rate, start = max(first, 2 * _SPAN_DEPTH / body), -math.inf
+        for _ in range(16):
+            bound = -(_SPAN_DEPTH + self._log_mgf(-rate)) / rate
+            if not start + 0.05 * (body - bound) < bound < math.inf:
+                break
+            rate, start = 2.5 * rate, bound
+        if not start > max(least_width, body / 8):
+            return 0.0, 0.0
+        start *= 1 - 1e-11
+        return start, max(least_width, body - start, 1e4 * EPSILON * start)
+
+    @property
+    def count_is_heavy(self) -> bool:
+        index = self.tail.index
+        return any(part.frequency.tail.index <= index < math.inf for part in self._separate)
+
+    def markov_bounds(self, amounts: Array) -> Array:
+        moments = enumerate(self.cumulants.moments_about(0.0), 1)
+        bounds = [moment / amounts**order for order, moment in moments if moment < math.inf]
+        return np.min([np.ones(amounts.shape), *bounds], axis=0)
+
+    def one_large_claim(self, amounts: Array) -> Array:
+        """One claim is large, and the others, seen from it, have their mean and spread."""
+        total = np.zeros(amounts.shape)
+        if self.count_is_heavy:
+            return total
+        mean, variance = self.cumulants[:2]
+        spread = math.sqrt(variance) if variance < math.inf else 0.0
+        for part in self._separate:
+            claims, count_variance = part.frequency.cumulants[:2]
+            others = mean + part.severity.mean * (count_variance / claims - 1)
+            left = amounts - (others if math.isfinite(others) else 0.0)
+            shift = np.minimum(spread, np.abs(left) / 8)
+            total += claims * (part.severity.sf(left - shift) + part.severity.sf(left + shift)) / 2
+        return total

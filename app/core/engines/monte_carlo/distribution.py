@@ -1,0 +1,220 @@
+"""Simulated scenarios as a loss distribution, whose errors are 95% intervals."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from app.core.budget import Budget
+from app.core.engines.monte_carlo.digest import SAME_TOTAL, Digest
+from app.core.engines.monte_carlo.intervals import (
+    Cautions,
+    combined_error,
+    falls_short,
+    spread_of_sections,
+)
+from app.core.engines.monte_carlo.order_statistics import Ranks, share
+from app.core.engines.monte_carlo.runs import Summary
+from app.core.engines.monte_carlo.sample import Reading, Sample
+from app.core.engines.monte_carlo.sampling.sampler import Sampler
+from app.core.estimate import MONTE_CARLO, TOO_LARGE, Estimate
+from app.core.laws.tail import Tail
+from app.core.loss.distortions import Distortion, ProportionalHazard
+from app.core.loss.distribution import Integrand, LossDistribution
+from app.core.loss.moments import CERTAIN, Moments
+
+_FEW_IN_A_POOL = 10
+
+
+class SimulatedDistribution(LossDistribution):
+    """`summarise` is called when the first figure is asked for. Tolerances have no effect."""
+
+    def __init__(
+        self,
+        summarise: Callable[[], Summary],
+        sampler: Sampler,
+        tail: Tail,
+        budget: Budget,
+        pool: int,
+        tallied_amounts: Sequence[float] = (),
+        least_log_mgf: Callable[[float], float] = lambda rate: 0.0,
+    ) -> None:
+        self._least_log_mgf = least_log_mgf
+        self._summarise, self._sampler, self._tail, self._pool = summarise, sampler, tail, pool
+        self._tallied = {amount: row for row, amount in enumerate(tallied_amounts)}
+        self.cautions = Cautions(budget, tail)
+
+    @property
+    def tail(self) -> Tail:
+        return self._tail
+
+    @property
+    def upper(self) -> float:
+        return self._sampler.most
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self._summarise()
+
+    def _read(self, digest: Digest) -> Ranks:
+        return Ranks(Sample(digest, self._sampler.least, self._sampler.most))
+
+    @cached_property
+    def whole(self) -> Ranks:
+        return self._read(self.summary.totals)
+
+    @cached_property
+    def _rough(self) -> Ranks | None:
+        return self._read(self.summary.rough) if self.summary.rough else None
+
+    @cached_property
+    def _sections(self) -> list[Ranks]:
+        return [self._read(digest) for _, digest in sorted(self.summary.sections.items())]
+
+    def _figure(
+        self, name: str, read: Callable[[Ranks], Reading], order: float = 0, steps: bool = False
+    ) -> Estimate:
+        """`order` is that of the moment which the figure needs; `steps`, that it moves in steps."""
+        with np.errstate(all="ignore"):
+            reading = read(self.whole)
+            if not math.isfinite(reading.value):
+                return Estimate.missing(TOO_LARGE, MONTE_CARLO)
+            self.cautions.review(name, reading, order)
+            blur = 0.0
+            if self._rough is not None:
+                blur = abs(read(self._rough).value - reading.value)
+                values = [(read(each).value, each.scenarios) for each in self._sections]
+                sampling = spread_of_sections(values)
+                if steps or not (sampling > 0 and reading.is_reliable):
+                    sampling = float(np.fmax(sampling, reading.sampling))
+                reading = reading._replace(sampling=sampling)
+        return Estimate(reading.value, combined_error(reading, blur), MONTE_CARLO)
+
+    def _missing(self, order: int) -> Estimate | None:
+        if self.tail.has_moment(order):
+            return None
+        return Estimate.missing(self.tail.no_moment_reason(order), MONTE_CARLO)
+
+    def mean(self, tolerance: float) -> Estimate:
+        return self._missing(1) or self._figure("the mean", lambda r: r.sample.mean, 1)
+
+    def moments(self, tolerance: float) -> Moments:
+        return self._moments
+
+    @cached_property
+    def _moments(self) -> Moments:
+        deviation = self._missing(2) or self._figure(
+            "the variance", lambda r: r.sample.deviation, 2
+        )
+        variance = deviation * deviation
+        if variance.exists and deviation.value > 0:
+            variance = replace(variance, error=2 * deviation.value * deviation.error)
+        return Moments(self.mean(0.0), variance, deviation, self._shape(3), self._shape(4))
+
+    def _shape(self, order: int) -> Estimate:
+        if missing := self._missing(order):
+            return missing
+        if self.whole.sample.deviation.value == 0:
+            is_certain = self._sampler.least == self._sampler.most
+            reason = CERTAIN if is_certain else "Every scenario gave the same total."
+            return Estimate.missing(reason, MONTE_CARLO)
+        name = "the skewness" if order == 3 else "the kurtosis"
+        return self._figure(name, lambda r: r.sample.shape(order), order)
+
+    def _probability(self, amount: float, exactly: bool) -> Estimate:
+        """P(S = amount) if `exactly`, or else P(S > amount)."""
+        least, most = self._sampler.least, self._sampler.most
+        if amount < least * (1 - SAME_TOTAL):
+            return Estimate(float(not exactly), 0.0, MONTE_CARLO)
+        if amount >= most * (1 + SAME_TOTAL if exactly else 1 - SAME_TOTAL) and not (
+            exactly and amount == most
+        ):
+            return Estimate(0.0, 0.0, MONTE_CARLO)
+        if least == most:
+            return Estimate(1.0, 0.0, MONTE_CARLO)
+
+        def read(ranks: Ranks) -> Reading:
+            if ranks is self.whole and amount in self._tallied:
+                below, up_to = self.summary.tallies[self._tallied[amount]].tolist()
+                return share(up_to - below if exactly else ranks.scenarios - up_to, ranks.scenarios)
+            count, resolution = ranks.count_at(amount) if exactly else ranks.count_up_to(amount)
+            return share(count if exactly else ranks.scenarios - count, ranks.scenarios, resolution)
+
+        name = f"the probability {'of' if exactly else 'beyond'} {amount:g}"
+        found = self._figure(name, read, steps=exactly)
+        if not exactly:
+            self._review_pool(name, found.value)
+        return found
+
+    def _review_pool(self, name: str, beyond: float) -> None:
+        if self._sampler.is_reordered and beyond * self._pool < _FEW_IN_A_POOL:
+            self.cautions.small_pool(name, self._pool)
+
+    def survival(self, amount: float, tolerance: float) -> Estimate:
+        return self._probability(amount, exactly=False)
+
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        return self._probability(amount, exactly=True)
+
+    def quantile(self, level: float, tolerance: float) -> Estimate:
+        name = f"the quantile at {level:.15g}"
+        self._review_pool(name, 1 - level)
+        return self._figure(name, lambda r: r.quantile(level), steps=self.whole.is_on_atom(level))
+
+    def tvar(self, level: float, tolerance: float) -> Estimate:
+        if missing := self._missing(1):
+            return missing
+        name = f"the TVaR at {level:.15g}"
+        self._review_pool(name, 1 - level)
+        return self._figure(name, lambda r: r.tvar(level), 1)
+
+    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        name = f"the stop-loss premium at {amount:g}"
+        return self._missing(1) or self._figure(name, lambda r: r.sample.stop_loss(amount), 1)
+
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        return self._figure(
+            "a figure under the aggregate terms",
+            lambda r: r.sample.integral(integrand, lower, upper, rule=3),
+            order=math.isinf(upper),
+        )
+
+    def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
+        if reason := distortion.infinite_reason(self.tail):
+            return Estimate.missing(reason, MONTE_CARLO)
+        name, order = "a distortion premium", 1.0
+        if isinstance(distortion, ProportionalHazard):
+            name = f"the proportional hazard premium with exponent {distortion.exponent:g}"
+            # Its influence grows as x^(1 + index (1 − exponent)).
+            order += self.tail.index * (1 - distortion.exponent) if self.tail.index < 1e9 else 0
+            if distortion.exponent <= 0.5 and self.summary.totals.highs[-1] < self.upper:
+                self.cautions.infinite_variance(name, "an exponent up to 1/2 weighs the far tail")
+        return self._figure(
+            name,
+            lambda r: r.sample.integral(lambda _, s: distortion(s), 0.0, math.inf, rule=1),
+            order,
+        )
+
+    def _exponential(self, name: str, rate: float, read: Callable[[Ranks], Reading]) -> Estimate:
+        if rate >= self.tail.decay_rate * (1 - 1e-12):
+            return Estimate.missing(self.tail.no_exponential_moment_reason(rate), MONTE_CARLO)
+        if 2 * rate >= self.tail.decay_rate:
+            self.cautions.infinite_variance(name, f"E exp({2 * rate:g} × loss) is infinite")
+        elif rate > 0:
+            with np.errstate(all="ignore"):
+                seen = self.whole.sample.log_mgf(rate)
+                if falls_short(seen.value, combined_error(seen), self._least_log_mgf(rate)):
+                    self.cautions.unseen_losses(name)
+        return self._figure(name, read)
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        name = f"the exponential premium at {rate:g}"
+        return self._exponential(name, rate, lambda r: r.sample.log_mgf(rate))
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        name = f"the Esscher premium at {rate:g}"
+        return self._exponential(name, rate, lambda r: r.sample.tilted_mean(rate))

@@ -1,0 +1,78 @@
+"""How the parts of a simulated figure's error add up, and when its interval cannot be trusted."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.core.budget import Budget
+from app.core.engines.monte_carlo.sample import Reading, student_quantile
+from app.core.laws.tail import Tail
+
+INFINITE_VARIANCE = "infinite_variance"
+FEW_SCENARIOS = "few_scenarios_in_tail"
+
+_MOST_NAMED = 12
+_ERRORS_APART = 2.5  # about five standard errors
+
+
+def falls_short(value: float, error: float, least: float) -> bool:
+    """Whether an estimate lies further below a known floor than chance would put it."""
+    return value + _ERRORS_APART * error < least - 1e-6 * abs(least)
+
+
+def combined_error(reading: Reading, blur: float = 0.0) -> float:
+    """A bias b widens a normal 95% interval to no more than the hypotenuse with 2b.
+
+    The `blur` of ranking is a bound already, up to three times the bias that it stands for.
+    """
+    error = math.hypot(reading.sampling, 2 * reading.resolution, 1.5 * blur)
+    return math.inf if math.isnan(error) else error
+
+
+def spread_of_sections(sections: Sequence[tuple[float, float]]) -> float:
+    """The half width from a figure's value in separate runs, each given with its scenarios."""
+    if len(sections) < 2:
+        return math.inf
+    values, scenarios = np.array(sections).T
+    deviations = values - np.average(values, weights=scenarios)
+    variance = np.average(deviations**2, weights=scenarios) / (len(sections) - 1)
+    return student_quantile(len(sections) - 1) * math.sqrt(variance)
+
+
+class Cautions:
+    """Warns of each doubtful interval by name, until there are too many to name."""
+
+    def __init__(self, budget: Budget, tail: Tail) -> None:
+        self._budget, self._tail = budget, tail
+        self._named: set[str] = set()
+
+    def review(self, name: str, reading: Reading, order: float) -> None:
+        if order and not self._tail.has_moment(2 * order):
+            cause = f"{self._tail.source} has tail index {self._tail.index:.6g}"
+            self.infinite_variance(name, cause)
+        elif math.isinf(reading.sampling):
+            self._warn(FEW_SCENARIOS, name, "has no bound: too few scenarios reach the tail")
+        elif not reading.is_reliable:
+            self._warn(FEW_SCENARIOS, name, "cannot be trusted: it rests on too few scenarios")
+
+    def infinite_variance(self, name: str, cause: str) -> None:
+        fault = f"cannot be trusted: the estimate has no finite variance, since {cause}"
+        self._warn(INFINITE_VARIANCE, name, fault)
+
+    def unseen_losses(self, name: str) -> None:
+        fault = "cannot be trusted: the figure rests on losses too rare to have been drawn"
+        self._warn(FEW_SCENARIOS, name, fault)
+
+    def small_pool(self, name: str, pool: int) -> None:
+        fault = f"cannot be trusted: lines are joined in pools of {pool:,}, too few for this tail"
+        self._warn(FEW_SCENARIOS, name, fault)
+
+    def _warn(self, code: str, name: str, fault: str) -> None:
+        if name in self._named:
+            return
+        if len(self._named) < _MOST_NAMED:
+            self._named.add(name)
+        else:
+            name = "further figures"
+        self._budget.warn(code, f"The interval of {name} {fault}.")

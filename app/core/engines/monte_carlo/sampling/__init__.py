@@ -1,0 +1,1 @@
+"""Draws the scenarios of each portfolio model."""

@@ -1,0 +1,1 @@
+"""Probability laws: of claim sizes, of claim counts, and copulas."""

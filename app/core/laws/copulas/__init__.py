@@ -1,0 +1,37 @@
+"""Copulas: their measures, conditional laws, samplers and common factors."""
+
+from app.core.laws.copulas.archimedean import Archimedean, Clayton, Frank, Gumbel, Joe
+from app.core.laws.copulas.base import Comonotonic, Copula, Countermonotonic, Independence
+from app.core.laws.copulas.bivariate import NegativeClayton, NegativeFrank, Yager
+from app.core.laws.copulas.elliptical import CorrelationMatrix, Elliptical, elliptical, from_matrix
+from app.core.laws.copulas.factors import Factor, Frailty, NormalFactor, StudentFactors
+from app.core.laws.copulas.families import from_spearman, from_tau, from_theta, turned
+from app.core.laws.copulas.survival import Survival
+
+__all__ = [
+    "Archimedean",
+    "Clayton",
+    "Comonotonic",
+    "Copula",
+    "CorrelationMatrix",
+    "Countermonotonic",
+    "Elliptical",
+    "Factor",
+    "Frailty",
+    "Frank",
+    "Gumbel",
+    "Independence",
+    "Joe",
+    "NegativeClayton",
+    "NegativeFrank",
+    "NormalFactor",
+    "StudentFactors",
+    "Survival",
+    "Yager",
+    "elliptical",
+    "from_matrix",
+    "from_spearman",
+    "from_tau",
+    "from_theta",
+    "turned",
+]

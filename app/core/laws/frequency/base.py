@@ -1,0 +1,146 @@
+"""What every claim count law offers: above all, its probability generating function."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from app.core.arrays import Array, ComplexArray
+from app.core.laws.cumulants import Cumulants
+from app.core.laws.tail import Tail
+
+Counts = NDArray[np.int64]
+SOURCE = "the claim count"
+_DRAWS_AT_ONCE = 1 << 20
+
+
+def log1p(u: ComplexArray) -> ComplexArray:
+    """NumPy's complex log1p loses a small argument's digits. The result here stays finite."""
+    logs = special.log1p(u)
+    logs.real = np.maximum(logs.real, -745.0)
+    return logs
+
+
+def expm1(s: float) -> float:
+    return math.expm1(s) if s < 709 else math.inf
+
+
+def totals_of_draws(draw: Callable[[int], Counts], copies: Counts) -> Counts:
+    """Sums of so many draws each, made in blocks so that memory stays bounded."""
+    ends = np.cumsum(copies)
+    totals = np.zeros(copies.size)
+    for first in range(0, int(copies.sum()), _DRAWS_AT_ONCE):
+        policies = np.arange(first, min(first + _DRAWS_AT_ONCE, ends[-1]))
+        owners = ends.searchsorted(policies, "right")
+        totals += np.bincount(owners, draw(policies.size), copies.size)
+    return totals.astype(np.int64)
+
+
+class Frequency(ABC):
+    @abstractmethod
+    def log_pgf(self, u: ComplexArray) -> ComplexArray:
+        """ln E (1 + u)^N. Taking the distance from 1 keeps the digits that a large count needs."""
+
+    @abstractmethod
+    def log_mgf(self, s: float) -> float:
+        """ln E exp(sN), for s of either sign; infinite where it does not exist."""
+
+    @abstractmethod
+    def tilted_mean(self, s: float) -> float:
+        """E N exp(sN) / E exp(sN), for s ≥ 0."""
+
+    @property
+    @abstractmethod
+    def cumulants(self) -> Cumulants: ...
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Counts: ...
+
+    @property
+    def mean(self) -> float:
+        return self.cumulants.mean
+
+    @property
+    def tail(self) -> Tail:
+        return Tail.bounded()
+
+    @property
+    def lower(self) -> float:
+        return 0.0
+
+    @property
+    def upper(self) -> float:
+        return math.inf
+
+    @property
+    def cost(self) -> float:
+        """The operations in one value of `log_pgf`."""
+        return 5.0
+
+    def summed(self, copies: int) -> "Frequency":
+        """The total count of independent policies."""
+        return self if copies == 1 else SummedCopies(self, copies)
+
+    def sample_totals(self, rng: np.random.Generator, copies: Counts) -> Counts:
+        """For each number of independent policies, a draw of their total count."""
+        return totals_of_draws(lambda size: self.sample(rng, size), copies)
+
+    def pmf(self, upto: int) -> Array:
+        """P(N = 0) to P(N = upto), to about 1e-15 absolute, by inverting the damped pgf."""
+        size = fft.next_fast_len(16 * (upto + 1), real=True)
+        u = np.expm1(-(36 + 2j * np.pi * np.arange(size // 2 + 1)) / size)
+        damped = fft.irfft(np.expm1(self.log_pgf(u)), size)[: upto + 1]
+        damped[0] += 1
+        return np.maximum(damped * np.exp(36 / size * np.arange(upto + 1)), 0.0)
+
+
+class Divisible(Frequency):
+    """A law whose total over any number of policies can be drawn in one step."""
+
+    @abstractmethod
+    def sample_totals(self, rng: np.random.Generator, copies: Counts) -> Counts: ...
+
+    def sample(self, rng: np.random.Generator, size: int) -> Counts:
+        return self.sample_totals(rng, np.ones(size, dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class SummedCopies(Divisible):
+    base: Frequency
+    copies: int
+
+    def log_pgf(self, u: ComplexArray) -> ComplexArray:
+        return self.copies * self.base.log_pgf(u)
+
+    def log_mgf(self, s: float) -> float:
+        return self.copies * self.base.log_mgf(s)
+
+    def tilted_mean(self, s: float) -> float:
+        return self.copies * self.base.tilted_mean(s)
+
+    @property
+    def cumulants(self) -> Cumulants:
+        return self.base.cumulants.times(self.copies)
+
+    @property
+    def tail(self) -> Tail:
+        return self.base.tail
+
+    @property
+    def lower(self) -> float:
+        return self.copies * self.base.lower
+
+    @property
+    def upper(self) -> float:
+        return self.copies * self.base.upper
+
+    @property
+    def cost(self) -> float:
+        return self.base.cost
+
+    def sample_totals(self, rng: np.random.Generator, copies: Counts) -> Counts:
+        return self.base.sample_totals(rng, copies * self.copies)

@@ -1,0 +1,225 @@
+"""What every law of a non-negative amount offers.
+
+A law has to give only its survival function, its tail and some landmarks. Everything else falls
+back on integrals of the survival function over panels on which that function is smooth.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from app.core.arrays import Array, as_array
+from app.core.laws.atoms import Atoms
+from app.core.laws.cumulants import Cumulants
+from app.core.laws.tail import Tail
+from app.core.numerics.quadrature import (
+    edges_within,
+    graded,
+    log_rule,
+    log_sum_exp,
+    panel_rule,
+    resolved_edges,
+    rule_between,
+)
+from app.core.numerics.roots import first_where
+
+FAR = 1e70
+"""Panels end here at the latest, so that fourth powers stay finite."""
+NEAR = 1e-290
+
+
+class Severity(ABC):
+    @abstractmethod
+    def sf(self, x: ArrayLike) -> Array:
+        """P(X > x), to full relative accuracy in the tail."""
+
+    @property
+    @abstractmethod
+    def tail(self) -> Tail: ...
+
+    @abstractmethod
+    def _landmarks(self) -> Array:
+        """Amounts from the law's near end to its far tail, with one at every narrow feature."""
+
+    @property
+    def lower(self) -> float:
+        return 0.0
+
+    @property
+    def upper(self) -> float:
+        return math.inf
+
+    @property
+    def atoms(self) -> Atoms:
+        return Atoms.none()
+
+    @property
+    def is_discrete(self) -> bool:
+        return False
+
+    @property
+    def breakpoints(self) -> Array:
+        """The amounts at which the survival function jumps or has a corner."""
+        ends = [self.lower] if math.isinf(self.upper) else [self.lower, self.upper]
+        return np.union1d(self.atoms.amounts, ends)
+
+    @cached_property
+    def panels(self) -> Array:
+        """Edges from 0 to the far tail, between which the 12-point Gauss rule is exact enough."""
+        marks = np.union1d(self._landmarks(), self.breakpoints)
+        marks = np.unique(np.clip(marks[marks > 0], NEAR, min(self.upper, FAR)))
+        return resolved_edges(self.sf, np.append(0.0, graded(marks)))
+
+    @cached_property
+    def edge_survivals(self) -> Array:
+        return self.sf(self.panels)
+
+    def rough_isf(self, q: float) -> float:
+        """The quantile to within its panel, at no cost: enough to choose a scale."""
+        end = int((-self.edge_survivals).searchsorted(-q))
+        if end in (0, self.panels.size):
+            return float(self.panels[-1 if end else 0])
+        before, after = self.edge_survivals[end - 1 : end + 1].tolist()
+        share = math.log(before / q) / math.log(before / after) if after else 1 - q / before
+        start, stop = self.panels[end - 1 : end + 1].tolist()
+        return stop if self.is_discrete else start + share * (stop - start)
+
+    @cached_property
+    def typical_amount(self) -> float:
+        """The median of the claims above 0, roughly, and never 0."""
+        return max(self.rough_isf(float(self.edge_survivals[0]) / 2), NEAR)
+
+    @cached_property
+    def negligible_beyond(self) -> float:
+        """Capping claims here moves their mean by less than rounding."""
+        weights = self.panels[1:] * self.edge_survivals[:-1]
+        return float(self.panels[1 + np.flatnonzero(weights >= 1e-19 * weights.max())[-1]])
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return 1 - self.sf(x)
+
+    def log_sf(self, x: ArrayLike) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self.sf(x))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        """The least x with P(X ≤ x) ≥ p."""
+        p = as_array(p)
+        return first_where(lambda x: self.cdf(x) >= p, *self._whole_range(p))
+
+    def isf(self, q: ArrayLike) -> Array:
+        """The least x with P(X > x) ≤ q."""
+        q = as_array(q)
+        return first_where(lambda x: self.sf(x) <= q, *self._whole_range(q))
+
+    def _whole_range(self, like: Array) -> tuple[Array, Array]:
+        return np.full(like.shape, self.lower), np.full(like.shape, min(self.upper, 1e300))
+
+    @property
+    def mean(self) -> float:
+        return self.cumulants.mean
+
+    def moment(self, order: int) -> float:
+        """E X^order, for orders 1 to 4; infinite where it does not exist."""
+        return self.cumulants.moments_about(0.0)[order - 1]
+
+    @cached_property
+    def cumulants(self) -> Cumulants:
+        return self._integrated_cumulants()
+
+    def _integrated_cumulants(self) -> Cumulants:
+        mean = float(self.stop_loss(0.0))
+        if not mean < FAR:
+            return Cumulants.of(mean)
+        nodes, weights = panel_rule(np.union1d(self.panels, [mean]))
+        below = nodes < mean
+        weights[below] *= -self.cdf(nodes[below])
+        weights[~below] *= self.sf(nodes[~below])
+        central = [
+            k * float(np.sum(weights * (nodes - mean) ** (k - 1))) + self._beyond_panels(k)
+            for k in (2, 3, 4)
+        ]
+        return Cumulants.from_central(mean, *central)
+
+    def _beyond_panels(self, order: int) -> float:
+        if not self.tail.has_moment(order):
+            return math.inf
+        return self.far_moment(order, float(self.panels[-1])) if math.isinf(self.upper) else 0.0
+
+    def far_moment(self, order: int, x: float) -> float:
+        """E (X^order − x^order)₊ for an x so far out that the tail is a pure power, or gone."""
+        if math.isinf(self.tail.index):
+            return 0.0
+        beyond = np.exp(order * math.log(x) + self.log_sf(x))
+        return float(beyond) * order / (self.tail.index - order)
+
+    @cached_property
+    def _panel_integrals(self) -> Array:
+        nodes, weights = panel_rule(self.panels)
+        return np.sum(weights * self.sf(nodes), axis=1)
+
+    def stop_loss(self, x: ArrayLike) -> Array:
+        """E (X − x)₊."""
+        x = as_array(x)
+        within, panel = self._locate(x)
+        from_edge = np.append(np.cumsum(self._panel_integrals[::-1])[::-1], 0.0)
+        nodes, weights = rule_between(within, self.panels[panel + 1])
+        inside = np.sum(weights * self.sf(nodes), axis=-1) + from_edge[panel + 1]
+        return inside + self._beyond_panels(1) - np.minimum(x, 0.0)
+
+    def limited_mean(self, x: ArrayLike) -> Array:
+        """E min(X, x)."""
+        x = as_array(x)
+        within, panel = self._locate(x)
+        to_edge = np.append(0.0, np.cumsum(self._panel_integrals))
+        nodes, weights = rule_between(self.panels[panel], within)
+        inside = np.sum(weights * self.sf(nodes), axis=-1) + to_edge[panel]
+        return np.where(np.isinf(x), self.stop_loss(0.0), inside + np.minimum(x, 0.0))
+
+    def _locate(self, x: Array) -> tuple[Array, np.ndarray]:
+        within = np.asarray(np.clip(x, 0.0, self.panels[-1]))
+        return within, np.minimum(
+            self.panels.searchsorted(within, "right"), self.panels.size - 1
+        ) - 1
+
+    def log_mgf(self, t: float) -> float:
+        """ln E exp(tX), for t of either sign; infinite where it does not exist."""
+        if t == 0:
+            return 0.0
+        if t > 0 and t >= self.tail.decay_rate:
+            return math.inf
+        log_excess = math.log(abs(t)) + log_sum_exp(self._tilted_rule(t)[1])
+        if t > 0:
+            return float(np.logaddexp(0.0, log_excess))
+        if log_excess < -0.7:
+            return math.log1p(-math.exp(log_excess))
+        # A transform near 0 is lost in 1 − ∫; the integral of the cdf keeps its digits.
+        edges = np.union1d(self.panels, self.panels[-1] + np.array([1.0, 60.0]) / -t)
+        shares = log_rule(lambda x: t * x + np.log(self.cdf(x)), edges)[1]
+        return math.log(-t) + log_sum_exp(shares)
+
+    def tilted_mean(self, t: float) -> float:
+        """E X exp(tX) / E exp(tX), for t ≥ 0."""
+        if t == 0:
+            return self.mean
+        if t >= self.tail.decay_rate:
+            return math.inf
+        nodes, shares = self._tilted_rule(t)
+        log_mgf = np.logaddexp(0.0, math.log(t) + log_sum_exp(shares))
+        return math.exp(log_sum_exp(shares + np.log1p(t * nodes)) - log_mgf)
+
+    def _tilted_rule(self, t: float) -> tuple[Array, Array]:
+        """The rule for ∫ exp(tx) P(X > x) dx, whose weight may lie beyond the last panel."""
+        edges = self.panels
+        if t > 0:
+            end = min(self.upper, FAR)
+            further = graded(np.array([min(edges[-1], end), end]), 2.0)
+            if math.isinf(self.upper):
+                heights = t * further + self.log_sf(further)
+                fallen = heights < np.maximum.accumulate(heights) - 60
+                further = further[: fallen.argmax() + 1] if fallen.any() else further
+            edges = edges_within(np.union1d(edges, further), 0.0, further[-1])
+        return log_rule(lambda x: t * x + self.log_sf(x), edges)

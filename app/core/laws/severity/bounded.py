@@ -1,0 +1,93 @@
+"""Continuous laws with a largest amount."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import special
+
+from app.core.arrays import Array
+from app.core.laws.cumulants import Cumulants
+from app.core.laws.severity.base import Severity
+from app.core.laws.severity.parametric import LOWER_LEVELS, UPPER_LEVELS, Parametric
+from app.core.laws.severity.pareto_family import GeneralizedPareto
+from app.core.laws.tail import Tail
+
+
+def _or_by_search(found: Array, levels: Array, search: Callable[[Array], Array]) -> Array:
+    """SciPy's inverse beta functions give NaN at some levels below 1e-100."""
+    found = np.asarray(found)
+    if (failed := np.isnan(found)).any():
+        found[failed] = search(levels[failed])
+    return found
+
+
+@dataclass(frozen=True)
+class ScaledBeta(Parametric):
+    a: float
+    b: float
+    scale: float
+
+    @property
+    def tail(self) -> Tail:
+        return Tail.bounded()
+
+    @property
+    def upper(self) -> float:
+        return self.scale
+
+    def _log_pdf(self, x: Array) -> Array:
+        y = x / self.scale
+        kernel = special.xlogy(self.a - 1, y) + special.xlog1py(self.b - 1, -y)
+        return kernel - special.betaln(self.a, self.b) - math.log(self.scale)
+
+    def _log_sf(self, x: Array) -> Array:
+        return np.log(self._sf(x))
+
+    def _sf(self, x: Array) -> Array:
+        # The mirrored cdf is far quicker than betaincc, but 1 − y would lose a small y's digits.
+        x = np.asarray(x)
+        values = np.asarray(1 - self._cdf(x))
+        far = values < 0.001
+        values[far] = special.betainc(self.b, self.a, (self.scale - x[far]) / self.scale)
+        return values
+
+    def _cdf(self, x: Array) -> Array:
+        return special.betainc(self.a, self.b, x / self.scale)
+
+    def _ppf(self, p: Array) -> Array:
+        found = self.scale * special.betaincinv(self.a, self.b, p)
+        return _or_by_search(found, p, partial(Severity.ppf, self))
+
+    def _isf(self, q: Array) -> Array:
+        found = self.scale * special.betainccinv(self.a, self.b, q)
+        return _or_by_search(found, q, partial(Severity.isf, self))
+
+    def _landmarks(self) -> Array:
+        """Those that SciPy fails to find are within rounding of an end, or hold no probability."""
+        lower = special.betaincinv(self.a, self.b, LOWER_LEVELS)
+        return self.scale * np.append(lower, special.betainccinv(self.a, self.b, UPPER_LEVELS))
+
+    def _moment(self, order: int) -> float:
+        return math.prod(self.scale * (self.a + k) / (self.a + self.b + k) for k in range(order))
+
+
+class Uniform(GeneralizedPareto):
+    def __init__(self, minimum: float, maximum: float) -> None:
+        super().__init__(-1.0, maximum - minimum, minimum)
+        self.minimum, self.maximum = minimum, maximum
+
+    @property
+    def upper(self) -> float:
+        return self.maximum
+
+    @cached_property
+    def panels(self) -> Array:
+        return np.unique([0.0, self.minimum, self.maximum])
+
+    @cached_property
+    def cumulants(self) -> Cumulants:
+        square = self.scale * self.scale
+        return Cumulants.of(self.minimum + self.scale / 2, square / 12, 0.0, -square * square / 120)

@@ -1,0 +1,1 @@
+"""The distribution of a total loss, whichever engine computes it."""

@@ -1,0 +1,212 @@
+"""The distribution of what aggregate terms pay of a total loss."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import EPSILON
+from app.core.contracts.terms import Piece, Terms
+from app.core.estimate import PROBABILITY_FLOOR, Estimate, to_tolerance
+from app.core.laws.tail import Tail
+from app.core.loss.distribution import Integrand, LossDistribution
+from app.core.loss.moments import Moments
+from app.core.loss.payments import PaymentFunction, expected, jumps, pivot_at
+from app.core.loss.tilted_payment import TiltedPayment
+from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.quadrature import panel_rule
+
+_SHAPE_TOLERANCE = 1e-5  # Skewness and kurtosis are never refined past this.
+
+
+class Covered(LossDistribution):
+    """For terms whose payment never falls as the loss rises."""
+
+    def __init__(self, total: LossDistribution, terms: Terms) -> None:
+        self.total, self.terms = total, terms
+        self._last = terms.pieces[-1]
+        self._means: dict[float, Estimate] = {}
+        self._moments: dict[float, Moments] = {}
+
+    @cached_property
+    def tail(self) -> Tail:
+        if math.isfinite(self.upper):
+            return Tail.bounded()
+        return replace(self.total.tail, decay_rate=self.total.tail.decay_rate / self._last.slope)
+
+    @cached_property
+    def upper(self) -> float:
+        reached = [piece for piece in self.terms.pieces if piece.start < self.total.upper]
+        return max((float(p.payment(min(p.end, self.total.upper))) for p in reached), default=0.0)
+
+    @property
+    def is_continuous(self) -> bool:
+        flat_above_zero = any(p.slope == 0 and p.paid > 0 for p in self.terms.pieces)
+        return self.total.is_continuous and not flat_above_zero
+
+    def _between(self, ranges: list[tuple[float, float]], tolerance: float) -> Estimate:
+        """The probability that the total lies in one of these ranges, each open on the left."""
+        starts, ends = {start for start, _ in ranges}, {end for _, end in ranges}
+
+        def summed(asked: float) -> Estimate:
+            entering = (self.total.survival(x, asked) for x in sorted(starts - ends))
+            leaving = (self.total.survival(x, asked) for x in sorted(ends - starts - {math.inf}))
+            return sum(entering, Estimate(0.0)) - sum(leaving, Estimate(0.0))
+
+        return to_tolerance(summed, tolerance, PROBABILITY_FLOOR / 2).clipped(0.0, 1.0)
+
+    def survival(self, amount: float, tolerance: float) -> Estimate:
+        ranges = [
+            (
+                max(float(piece.loss_paying(amount)), piece.start) if piece.slope else piece.start,
+                piece.end,
+            )
+            for piece in self.terms.pieces
+            if piece.payment(piece.end) > amount * (1 + SAME_AMOUNT)
+        ]
+        return self._between(ranges, tolerance)
+
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        if amount == 0:
+            return self.cdf(0.0, tolerance)
+        flat = [
+            p
+            for p in self.terms.pieces
+            if p.slope == 0 and math.isclose(p.paid, amount, rel_tol=SAME_AMOUNT)
+        ]
+        mass = self._between([(piece.start, piece.end) for piece in flat], tolerance / 2)
+        for piece in self.terms.pieces:
+            loss = float(piece.loss_paying(amount)) if piece.slope else 0.0
+            if piece.start < loss / (1 + SAME_AMOUNT) <= piece.end:
+                mass += self.total.mass(loss, tolerance / 2)
+        return mass.clipped(0.0, 1.0)
+
+    def quantile(self, level: float, tolerance: float) -> Estimate:
+        def paid(asked: float) -> Estimate:
+            loss = self.total.quantile(level, asked)
+            if 0 < loss.value < math.inf:
+                loss += Estimate(0.0, 4 * EPSILON * loss.value)
+            return loss.mapped(lambda x: float(self.terms.apply(x)))
+
+        return to_tolerance(paid, tolerance)
+
+    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        if not self.tail.has_moment(1):
+            return Estimate.missing(self.tail.no_moment_reason(1))
+
+        def layers(asked: float) -> Estimate:
+            result = Estimate(0.0)
+            for loss, before, after in jumps(self.terms):
+                step = max(after - amount, 0.0) - max(before - amount, 0.0)
+                result += step * self.total.survival(loss, asked) if step else 0.0
+            for piece in self.terms.pieces:
+                if piece.slope:
+                    result += piece.slope * self._layer(piece, amount, asked)
+            return result
+
+        return to_tolerance(layers, tolerance).clipped(0.0, math.inf)
+
+    def _layer(self, piece: Piece, amount: float, tolerance: float) -> Estimate:
+        lower, upper = max(float(piece.loss_paying(amount)), piece.start), piece.end
+        if lower >= min(upper, self.total.upper):
+            return Estimate(0.0)
+        if upper >= self.total.upper:
+            return self.total.stop_loss(lower, tolerance)
+        # The two ends are rounded, which counts in a layer that is thin for its height.
+        thinness = Estimate(1.0, 4 * EPSILON * upper / (upper - lower))
+        return thinness * self.total.integrate(lambda _, s: s, lower, upper, tolerance)
+
+    def mean(self, tolerance: float) -> Estimate:
+        if tolerance not in self._means:
+            self._means[tolerance] = self.stop_loss(0.0, tolerance)
+        return self._means[tolerance]
+
+    def moments(self, tolerance: float) -> Moments:
+        if tolerance not in self._moments:
+            mean = self.mean(tolerance)
+            offset = Estimate(0.0, mean.error) if mean.exists else mean
+            second = to_tolerance(lambda asked: self._central(2, mean, asked), tolerance / 2)
+            third, fourth = (
+                self._central(k, mean, max(tolerance, _SHAPE_TOLERANCE)) for k in (3, 4)
+            )
+            cumulants = [
+                mean,
+                second - offset * offset,
+                third - 4 * offset * second,
+                fourth - 3 * second * second - 5 * offset * third,
+            ]
+            self._moments[tolerance] = Moments.of_estimates(cumulants)
+        return self._moments[tolerance]
+
+    def _central(self, order: int, mean: Estimate, tolerance: float) -> Estimate:
+        """The moment about the computed mean."""
+        if not self.tail.has_moment(order):
+            return Estimate.missing(self.tail.no_moment_reason(order))
+        if not mean.exists:
+            return mean
+        centre = mean.value
+
+        def along_last_piece() -> Estimate:
+            k1, k2, k3, k4 = self.total.moments(tolerance).cumulants
+            k1 -= float(self._last.loss_paying(centre))
+            about = {
+                2: k2 + k1 * k1,
+                3: k3 + k1 * (3 * k2 + k1 * k1),
+                4: k4 + 3 * k2 * k2 + k1 * (4 * k3 + k1 * (6 * k2 + k1 * k1)),
+            }
+            return self._last.slope**order * about[order]
+
+        power = PaymentFunction(
+            lambda y: (y - centre) ** order,
+            lambda y, s: order * (y - centre) ** (order - 1) * s,
+            along_last_piece,
+        )
+        return expected(self.total, self.terms, power, pivot_at(self.terms, centre), tolerance)
+
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        result = Estimate(0.0)
+        for loss, before, after in jumps(self.terms):
+            result += _level_integral(
+                integrand,
+                max(before, lower),
+                min(after, upper),
+                self.total.survival(loss, tolerance),
+            )
+        for piece in self.terms.pieces:
+            if piece.slope:
+                result += self._piece_integral(piece, integrand, lower, upper, tolerance)
+        if self._last.slope == 0 and self._last.paid < upper < math.inf:
+            result += _level_integral(integrand, max(self._last.paid, lower), upper, Estimate(0.0))
+        return result
+
+    def _piece_integral(
+        self, piece: Piece, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        start, end = np.clip(piece.loss_paying([lower, upper]), piece.start, piece.end).tolist()
+        if end <= start:
+            return Estimate(0.0)
+        along = self.total.integrate(
+            lambda x, s: integrand(piece.payment(x), s), start, end, tolerance
+        )
+        return piece.slope * along
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        return TiltedPayment(self, self.total, self.terms, rate, tolerance).log_mgf()
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        return TiltedPayment(self, self.total, self.terms, rate, tolerance).mean()
+
+
+def _level_integral(
+    integrand: Integrand, lower: float, upper: float, survival: Estimate
+) -> Estimate:
+    """Over payments that no loss gives, across which the survival probability stays the same."""
+    if upper <= lower:
+        return Estimate(0.0)
+    x, weights = (part.ravel() for part in panel_rule(np.linspace(lower, upper, 33)))
+    return survival.mapped(
+        lambda s: float(weights @ integrand(x, np.full(x.size, min(max(s, 0), 1))))
+    )

@@ -1,0 +1,123 @@
+"""The distribution of a total loss S, whichever engine computes it.
+
+Principles and risk measures read this interface alone. Each figure takes a relative tolerance and
+comes back with its own error, which is larger than asked where the budget ran out.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+
+from app.core.arrays import EPSILON, Array
+from app.core.estimate import PROBABILITY_FLOOR, TOO_LARGE, Estimate, to_tolerance
+from app.core.laws.tail import Tail
+from app.core.loss.distortions import Distortion
+from app.core.loss.moments import Moments
+
+__all__ = ["STEP_ALLOWANCE", "Integrand", "LossDistribution", "Moments"]
+
+Integrand = Callable[[Array, Array], Array]
+"""A function of amounts x and of P(S > x), monotone in the latter."""
+
+STEP_ALLOWANCE = 1e-12
+"""A step of the cdf reaches a level that it misses by no more than this."""
+
+_ROUGH = 1e-3
+
+
+class LossDistribution(ABC):
+    @property
+    @abstractmethod
+    def tail(self) -> Tail: ...
+
+    @property
+    def upper(self) -> float:
+        """No loss exceeds this."""
+        return math.inf
+
+    @property
+    def is_continuous(self) -> bool:
+        """True only if no amount above 0 has a probability of its own."""
+        return False
+
+    @abstractmethod
+    def moments(self, tolerance: float) -> Moments: ...
+
+    @abstractmethod
+    def survival(self, amount: float, tolerance: float) -> Estimate:
+        """P(S > amount). It need not be nearer than the probability floor."""
+
+    @abstractmethod
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        """P(S = amount)."""
+
+    @abstractmethod
+    def quantile(self, level: float, tolerance: float) -> Estimate: ...
+
+    @abstractmethod
+    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        """E (S − amount)₊."""
+
+    @abstractmethod
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        """∫ integrand(x, P(S > x)) dx. The caller has made sure that the integral is finite."""
+
+    @abstractmethod
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        """ln E exp(rate × S), for a positive rate."""
+
+    @abstractmethod
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        """E S exp(rate × S) / E exp(rate × S), for a positive rate."""
+
+    def mean(self, tolerance: float) -> Estimate:
+        return self.moments(tolerance).mean
+
+    def cdf(self, amount: float, tolerance: float) -> Estimate:
+        def complement(asked: float) -> Estimate:
+            survival = self.survival(amount, asked)
+            return 1 - survival + Estimate(0.0, EPSILON * (0 < survival.value < 1))
+
+        return to_tolerance(complement, tolerance, PROBABILITY_FLOOR)
+
+    def tvar(self, level: float, tolerance: float) -> Estimate:
+        """The least value of x + E (S − x)₊ / (1 − level), which the quantile attains.
+
+        Being a minimum (Rockafellar and Uryasev, 2002), it barely feels the quantile's error.
+        """
+        if not self.tail.has_moment(1):
+            return Estimate.missing(self.tail.no_moment_reason(1))
+        quantile, beyond = self.quantile(level, tolerance), 1 - level
+        if not quantile.exists:
+            return quantile
+        slope = 1 / beyond
+        if quantile.error * slope > tolerance * quantile.value / 4:
+            ends = (max(quantile.value - quantile.error, 0.0), quantile.value + quantile.error)
+            survivals = [self.survival(end, _ROUGH) for end in ends]
+            slope = max(abs(end.value - beyond) + end.error for end in survivals) / beyond
+        start = replace(quantile, error=quantile.error * slope + 4 * EPSILON * quantile.value)
+        excess = self.stop_loss(quantile.value, max(tolerance, _ROUGH)) / beyond
+        if excess.value > 0 and not (start + excess).meets(tolerance):
+            share = (excess.value + excess.error) / (start + excess).value
+            excess = self.stop_loss(quantile.value, tolerance / share / 2) / beyond
+        return (start + excess).clipped(0.0, self.upper)
+
+    def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
+        """∫ g(P(S > x)) dx."""
+        if reason := distortion.infinite_reason(self.tail):
+            return Estimate.missing(reason)
+        return self.integrate(lambda _, s: distortion(s), 0.0, self.upper, tolerance)
+
+
+def exponential_figure(formula: Callable[[float], float], rate: float, tail: Tail) -> Estimate:
+    """A figure made of E exp(rate × S), or the reason that it has none."""
+    value = formula(rate) if rate <= tail.decay_rate * (1 + 1e-12) else math.inf
+    if math.isfinite(value):
+        # Near the end of its range the figure is as uncertain as a small change of rate makes it.
+        return Estimate(value, abs(value - formula(rate * (1 - 4e-13))) + 1e-12 * abs(value))
+    if rate >= tail.decay_rate * (1 - 1e-12):
+        return Estimate.missing(tail.no_exponential_moment_reason(rate))
+    return Estimate.missing(TOO_LARGE)

@@ -1,0 +1,138 @@
+"""The distribution of a loss that is one claim, read straight from its law."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from app.core.arrays import EPSILON, Array
+from app.core.estimate import QUADRATURE, Estimate
+from app.core.laws.severity import Severity
+from app.core.laws.severity.base import FAR
+from app.core.laws.tail import Tail
+from app.core.loss.distortions import Distortion
+from app.core.loss.distribution import (
+    STEP_ALLOWANCE,
+    Integrand,
+    LossDistribution,
+    exponential_figure,
+)
+from app.core.loss.moments import Moments
+from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.quadrature import edges_within, graded
+from app.core.numerics.tail_integral import integral_on
+
+_FUNCTION_ERROR = 1e-13  # of the special functions that the laws are written with
+_AMOUNT_ERROR = 16 * EPSILON
+
+
+class SingleClaim(LossDistribution):
+    def __init__(self, law: Severity) -> None:
+        self.law = law
+
+    @property
+    def tail(self) -> Tail:
+        return self.law.tail
+
+    @property
+    def upper(self) -> float:
+        return self.law.upper
+
+    @property
+    def is_continuous(self) -> bool:
+        return not self.law.atoms.amounts[-1:].any()
+
+    def moments(self, tolerance: float) -> Moments:
+        return Moments.of_cumulants(self.law.cumulants, self.tail)
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        return exponential_figure(self.law.log_mgf, rate, self.tail)
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        return exponential_figure(self.law.tilted_mean, rate, self.tail)
+
+    def _probability(self, values: Array) -> Estimate:
+        """From its values at an amount and at that amount's two roundings."""
+        error = _FUNCTION_ERROR * values[0] + abs(values[1] - values[2])
+        return Estimate(float(values[0]), float(error)).clipped(0.0, 1.0)
+
+    def survival(self, amount: float, tolerance: float) -> Estimate:
+        return self._probability(self.law.sf(_roundings(amount, _AMOUNT_ERROR)))
+
+    def cdf(self, amount: float, tolerance: float) -> Estimate:
+        return self._probability(self.law.cdf(_roundings(amount, _AMOUNT_ERROR)))
+
+    def mass(self, amount: float, tolerance: float) -> Estimate:
+        mass = self.law.atoms.mass_at(amount)
+        unlisted = 1e-20 if len(self.law.atoms) and amount > self.law.atoms.amounts[-1] else 0.0
+        return Estimate(mass, _FUNCTION_ERROR * mass + unlisted * (amount <= self.upper))
+
+    def _inverse(self, level: float, shifts: Array) -> Array:
+        if level <= 0.5:
+            return self.law.ppf(np.clip(level + shifts, 0.0, 1.0))
+        return self.law.isf(np.clip(1 - level - shifts, 0.0, 1.0))
+
+    def quantile(self, level: float, tolerance: float) -> Estimate:
+        nearer = min(level, 1 - level)
+        allowance = min(STEP_ALLOWANCE, nearer / 2)
+        slip = min(_FUNCTION_ERROR * nearer + EPSILON * (level > 0.5) / 4, nearer / 4)
+        early, low, amount, high = self._inverse(level, np.array([-allowance, -slip, 0, slip]))
+        atoms = self.law.atoms.amounts
+        first = atoms.searchsorted(early * (1 - _AMOUNT_ERROR))
+        if first < atoms.size and atoms[first] <= amount * (1 + _AMOUNT_ERROR):
+            return Estimate(float(atoms[first]), 0.0)
+        if (
+            high - low > 1e-6 * amount
+            and self.law.cdf(low) + slip * 2 >= level > self.law.cdf(low) - slip * 2
+        ):
+            # The cdf is flat at this level, and first reaches it at the near end.
+            ends = self.law.breakpoints
+            edge = ends[np.abs(ends - low).argmin()]
+            if abs(self.law.cdf(edge) - level) <= allowance and edge <= amount:
+                return Estimate.rounded(float(edge))
+        found = Estimate.rounded(float(amount), 256)
+        return found + Estimate(0.0, float(max(amount - low, high - amount)) + 1e-300)
+
+    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        if not self.tail.has_moment(1):
+            return Estimate.missing(self.tail.no_moment_reason(1))
+        if amount * (1 + SAME_AMOUNT) >= self.upper:
+            return Estimate(0.0)
+        values = self.law.stop_loss(_roundings(amount, _AMOUNT_ERROR))
+        error = abs(values[1] - values[2]) + 1e-12 * values[0] / min(self.tail.index - 1, 1.0)
+        found = Estimate(0.0, 0.0, QUADRATURE) + Estimate(float(values[0]), float(error))
+        return found.clipped(0.0, math.inf)
+
+    def _edges(self, lower: float, upper: float) -> Array:
+        last = max(float(self.law.panels[-1]), 1e-290)
+        end = min(upper, max(FAR, 8 * lower))
+        further: ArrayLike = (
+            graded(np.array([last, end])) if last < end and math.isinf(self.upper) else []
+        )
+        return edges_within(
+            np.append(self.law.panels[:-1], np.union1d([last], further)), lower, end
+        )
+
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        if upper <= lower:
+            return Estimate(0.0)
+        edges = self._edges(lower, upper)
+        return integral_on(lambda x: integrand(x, self.law.sf(x)), edges, math.isinf(upper))
+
+    def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
+        """In logarithms, since a small exponent lifts probabilities that underflow."""
+        if reason := distortion.infinite_reason(self.tail):
+            return Estimate.missing(reason)
+        if self.upper == 0:
+            return Estimate(0.0)
+
+        def distorted(x: Array) -> Array:
+            return distortion.of_log(np.minimum(self.law.log_sf(x), 0.0))
+
+        return integral_on(distorted, self._edges(0.0, self.upper), math.isinf(self.upper))
+
+
+def _roundings(amount: float, error: float) -> Array:
+    return amount * np.array([1.0, 1 - error, 1 + error])

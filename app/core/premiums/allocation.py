@@ -1,0 +1,71 @@
+"""Euler contributions: a premium's derivative in the size of each part (Tasche, 2008)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.core.budget import Budget
+from app.core.engines.dependent.select import has_simulated_part
+from app.core.engines.lines.lines_sum import LinesSum
+from app.core.engines.monte_carlo.contributions import Contributions
+from app.core.engines.monte_carlo.fallback import simulated_distribution
+from app.core.engines.select import loss_distribution, sum_of_parts
+from app.core.estimate import Estimate
+from app.core.laws.copulas import CorrelationMatrix
+from app.core.models.portfolios import Individual, Lines, Portfolio, restricted
+
+
+def parts_alone(portfolio: Individual | Lines) -> list[Portfolio]:
+    """Each line, or each group with the copula among its own policies."""
+    if isinstance(portfolio, Lines):
+        return [line.portfolio for line in portfolio.lines]
+    if not isinstance(portfolio.copula, CorrelationMatrix):
+        return [Individual((group,), portfolio.copula) for group in portfolio.risks]
+    ends = np.cumsum([group.count for group in portfolio.risks])
+    return [restricted(portfolio, rows) for rows in np.split(np.arange(ends[-1]), ends[:-1])]
+
+
+def deviation_contributions(
+    portfolio: Individual | Lines, loading: float, budget: Budget, tolerance: float
+) -> list[Estimate]:
+    """E X + loading × Cov(X, S) / sd S, for a total that has such a premium."""
+    total = sum_of_parts(portfolio, budget, tolerance)
+    means = [
+        loss_distribution(part, budget, tolerance).mean(tolerance)
+        for part in parts_alone(portfolio)
+    ]
+    if loading == 0:
+        return means
+    if isinstance(total, LinesSum) and total.has_simulated_line and not total.copula.is_independent:
+        simulated = simulated_distribution(portfolio, budget, tolerance, total.tail, allocate=True)
+        return Contributions(simulated).standard_deviation(loading)
+    covariances = total.covariances(tolerance / 2)
+    variance = sum(covariances, Estimate(0.0))
+    if variance.value <= variance.error:  # The total is certain, so there is no loading to share.
+        return means
+    deviation = variance.mapped(lambda value: value**0.5)
+    return [
+        mean + loading * each / deviation for mean, each in zip(means, covariances, strict=True)
+    ]
+
+
+def tvar_contributions(
+    portfolio: Individual | Lines, level: float, budget: Budget, tolerance: float
+) -> list[Estimate]:
+    total = sum_of_parts(portfolio, budget, tolerance)
+    if has_simulated_part(portfolio):
+        simulated = simulated_distribution(portfolio, budget, tolerance, total.tail, allocate=True)
+        return Contributions(simulated).tvar(level)
+    return total.tail_contributions(level, tolerance)
+
+
+def adding_up_to(whole: Estimate, parts: list[Estimate]) -> list[Estimate]:
+    """Share what the parts miss of the whole in proportion to their errors, which grow by it."""
+    if not all(part.exists for part in parts):
+        return parts
+    weights = np.array([part.error + 1e-16 * abs(part.value) for part in parts])
+    shifts = (whole.value - sum(part.value for part in parts)) * (weights / (weights.sum() or 1.0))
+    return [
+        replace(part, value=part.value + shift, error=part.error + abs(shift))
+        for part, shift in zip(parts, shifts.tolist(), strict=True)
+    ]

@@ -1,0 +1,234 @@
+"""Ruin of the classical process within a horizon, by inverting a transform in capital and time.
+
+With Ŝ the transform of the claims' survival function and κ(s) = s (c − λŜ(s)), the transform in the
+capital of E exp(−q × time of ruin) is λ (Ŝ(Φ) − Ŝ(s)) / (κ(s) − q), where κ(Φ) = q (Gerber and
+Shiu, 1998). Paths on which every claim is an atom give the probability its sharpest corners, so
+they are taken out of the transform and summed exactly.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.core.arrays import Array, ComplexArray
+from app.core.budget import Budget
+from app.core.estimate import FOURIER, RECURSION
+from app.core.laws.atoms import Atoms
+from app.core.models.processes import Classical
+from app.core.numerics.decimals import common_unit
+from app.core.numerics.laplace import (
+    ALIASING,
+    DAMPING,
+    TRUNCATION_SAFETY,
+    abscissae,
+    band_terms,
+    filters,
+    invert,
+    refine,
+)
+from app.core.numerics.quadrature import edges_within, graded
+from app.core.ruin.classical.periodicity import SCANNED, lattices
+from app.core.ruin.classical.ruin_time import TIME_DAMPING, RuinTime
+from app.core.ruin.classical.seal import lattice_ruin, most_claims, seal_cost
+from app.core.ruin.function import (
+    Curve,
+    RuinFunction,
+    allowed_error,
+    sensitivity,
+)
+
+# Irrational, so that the abscissae in time never fall on those in capital, where both the
+# numerator and the denominator vanish.
+_TIME_PERIODS = 2 * math.e
+_CAPITAL_PERIODS = 5.0  # Rounding is magnified twice over, so it needs more room than usual.
+_TIME_TERMS, _MOST_TIME_TERMS = 144, 144 << 7
+_LEVELS = 6
+_TABLE_ERROR = 1e-11
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A signed part of the transform: the whole process, or its paths of atoms alone."""
+
+    time: RuinTime
+    sign: float
+
+
+class FiniteHorizon(RuinFunction):
+    def __init__(self, process: Classical, horizon: float, budget: Budget) -> None:
+        self.process, self.horizon, self.budget = process, horizon, budget
+        self.income = process.premium_rate * horizon
+        severity, atoms = process.severity, process.severity.atoms
+        self.scale = severity.typical_amount
+        paid = atoms.amounts > 0
+        self.atom_rates = Atoms(atoms.amounts[paid], process.claim_rate * atoms.masses[paid])
+        self.other_rate = 0.0 if severity.is_discrete else process.claim_rate * (1 - atoms.total)
+        self.atoms_only = math.exp(-self.other_rate * horizon)
+        self._known_parts: dict[bool, tuple[float, list[_Part]]] = {}
+        self._lattices: dict[bool, tuple[Array, Array]] = {}
+
+    @cached_property
+    def unit(self) -> float | None:
+        return common_unit(self.atom_rates.amounts)
+
+    def curve(self, capitals: Array, tolerance: float) -> Curve:
+        exact = self._paths_of_atoms(capitals)
+        if exact is not None and self.other_rate == 0:
+            return Curve(*exact, RECURSION)
+        parts = self._parts(capitals[-1], with_atoms=exact is not None)
+        known = exact or (np.zeros(capitals.size),) * 2
+
+        def attempt(points: Array, level: int) -> tuple[Array, Array] | None:
+            index = np.minimum(capitals.searchsorted(points), capitals.size - 1)
+            found = self._inverted(parts, points, level, known[0][index], tolerance)
+            return found and (found[0], found[1] + known[1][index])
+
+        # Ruin's slope in the capital is at most the claim rate over the premium rate.
+        least = 1e-16 * min(self.scale, self.income)
+        values, errors = refine(
+            attempt, np.where(capitals <= least, 0.0, capitals), tolerance, _LEVELS
+        )
+        return Curve(values, errors, FOURIER)
+
+    def _paths_of_atoms(self, capitals: Array) -> tuple[Array, Array] | None:
+        """The probability of ruin with no claim but atoms, if it matters and can be afforded."""
+        if self.unit is None or self.atoms_only < 1e-13:
+            return None
+        arguments = (self.atom_rates, self.unit, self.income, self.horizon)
+        # From further out than all the claims that can come, these paths are safe.
+        reach = self.atom_rates.amounts[-1] * most_claims(self.atom_rates.total * self.horizon)
+        near = capitals[capitals <= reach]
+        values, errors = np.zeros(capitals.size), np.full(capitals.size, 1e-17)
+        if near.size:
+            cost = seal_cost(*arguments, near)
+            too_large = (near[-1] + near.size * self.income) / self.unit > 2e6
+            if too_large or not self.budget.affords(3 * cost):
+                return None
+            self.budget.spend(cost)
+            values[: near.size], errors[: near.size] = lattice_ruin(*arguments, near)
+        return self.atoms_only * values, self.atoms_only * errors
+
+    def _parts(self, capital: float, with_atoms: bool) -> list[_Part]:
+        process, period = self.process, _TIME_PERIODS * self.horizon
+        # Beyond this, every transform has damped the claims' law to nothing.
+        end = 50 / DAMPING * max(_CAPITAL_PERIODS * capital, process.premium_rate * period)
+
+        reach, parts = self._known_parts.get(with_atoms, (0.0, []))
+        if end <= reach:
+            return parts
+        end *= 9  # Two more panels, which spare a search for a capital most new tables.
+
+        def time(rates: Callable[[Array], Array], edges: Array, killing: float) -> RuinTime:
+            edges = edges_within(edges, 0.0, end)
+            edges = np.union1d(edges, graded(edges[1:][-2:]))
+            return RuinTime(rates, edges, process.premium_rate, killing, period, self.budget)
+
+        severity, rate = process.severity, process.claim_rate
+        parts = [_Part(time(lambda x: rate * severity.sf(x), severity.panels, 0.0), 1.0)]
+        if with_atoms:
+            atoms = time(self.atom_rates.mass_above, self.atom_rates.amounts, self.other_rate)
+            parts.append(_Part(atoms, -1.0))
+        self._known_parts[with_atoms] = end, parts
+        return parts
+
+    def _inverted(
+        self, parts: list[_Part], points: Array, level: int, known: Array, tolerance: float
+    ) -> tuple[Array, Array] | None:
+        """Refine in time until the capital's series is what limits the accuracy."""
+        terms = 1 if points[0] == 0 else 3 * band_terms(points, level) // 2
+        time_terms, found = _TIME_TERMS << max(level - 1, 0), None
+        wavelength = _CAPITAL_PERIODS * points[-1] / terms
+        while time_terms <= _MOST_TIME_TERMS and not (level and terms == 1):
+            cost = sum(part.time.cost(time_terms, terms) for part in parts)
+            if not self.budget.affords(cost):
+                break
+            self.budget.spend(cost)
+            rows, errors = self._rows(parts, points, time_terms, terms)
+            values = rows[0] + known
+            in_time = TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
+            room = 3 * np.minimum(np.abs(values), np.abs(1 - values))
+            ripple, lasting = (
+                np.minimum(np.abs(rows[3]) * self._ripple(parts, count, wavelength), room)
+                for count in (time_terms, _MOST_TIME_TERMS // 4)
+            )
+            errors += (_TABLE_ERROR + ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
+            found = values, errors + in_time + ripple
+            enough = np.maximum(allowed_error(values, tolerance) / 2, errors + lasting)
+            if np.all(in_time + ripple <= enough):
+                break
+            time_terms *= 2
+        return found
+
+    def _rows(
+        self, parts: list[_Part], points: Array, time_terms: int, terms: int
+    ) -> tuple[Array, Array]:
+        """The rows of `_time_weights` at each capital, and the first row's error in the capital."""
+        weights = _time_weights(time_terms)
+        if points[0] == 0:
+            found = [part.time.from_zero(weights) for part in parts]
+            rows = sum(part.sign * row for part, (row, _) in zip(parts, found, strict=True))
+            error = sum(noise for _, noise in found)
+            return np.outer(rows, np.ones(points.size)), np.full(points.size, error)
+        period = _CAPITAL_PERIODS * points[-1]
+        s = abscissae(terms) / period
+        coefficients, noise = np.zeros((len(weights), terms), dtype=complex), np.zeros(terms)
+        for part in parts:
+            transform, size = part.time.in_capital(weights, s)
+            coefficients += part.sign * transform / period
+            noise += size / period
+        corners = np.zeros((len(weights), points.size))
+        if len(self.atom_rates):
+            # At each atom the slope in the capital jumps by its rate × survival from zero / c.
+            survival = sum(part.sign * part.time.survival_from_zero(weights) for part in parts)
+            jumps = np.reshape(survival, (-1, 1)) / self.process.premium_rate
+            transform, limited = self._corner_shape(points, s)
+            coefficients += jumps * transform / period
+            noise += np.abs(jumps[0] * transform / period)
+            corners = jumps * limited
+        rows, errors = invert(coefficients, points / period, np.broadcast_to(noise, (1, terms)))
+        return rows - corners, errors[0] + ALIASING * np.abs(corners[0]) * 5
+
+    def _corner_shape(self, points: Array, s: ComplexArray) -> tuple[ComplexArray, Array]:
+        """Σ rate × min(capital, amount) over the atoms near the band, and its transform."""
+        rates = self.atom_rates
+        near = np.flatnonzero((rates.amounts > points[0] / 2) & (rates.amounts < 2 * points[-1]))
+        near = near[np.argsort(-rates.masses[near], kind="stable")[:50]]
+        if rates.masses[near].sum() * points[-1] > 100 * self.process.premium_rate:
+            near = near[:0]  # Against so little premium, the term would bring only rounding.
+        amounts, masses = rates.amounts[near], rates.masses[near]
+        transform = -np.expm1(-np.outer(s, amounts)) @ masses / s**2
+        return transform, np.minimum(points[:, None], amounts) @ masses
+
+    def _ripple(self, parts: list[_Part], time_terms: int, wavelength: float) -> float:
+        """The ripple too fast for either series, for a rate of ruin of 1 a horizon.
+
+        It runs along capital + premiums, so `wavelength`, the shortest in the capital, counts too.
+        """
+        with_atoms = len(parts) > 1
+        if with_atoms not in self._lattices:
+            rates, exact = parts[0].time.table, parts[1].time.table if with_atoms else None
+            self.budget.spend(SCANNED * rates.transform_cost)
+            spacings, left = lattices(rates, exact, self._claim, self.horizon)
+            if self.unit is not None and not with_atoms:
+                spacings, left = np.append(spacings, self.unit), np.append(left, self.atoms_only)
+            self._lattices[with_atoms] = spacings, left
+        spacings, left = self._lattices[with_atoms]
+        sizes = left * spacings / self.income * np.minimum(spacings / self._claim, 1.0) / 4
+        shortest = max(_TIME_PERIODS * self.income / time_terms, wavelength)
+        return float(sizes[spacings < 2.5 * shortest].max(initial=0))
+
+    @cached_property
+    def _claim(self) -> float:
+        severity = self.process.severity
+        return float(severity.limited_mean(30 * self.scale) / severity.sf(0.0))
+
+
+def _time_weights(terms: int) -> ComplexArray:
+    """Rows that turn a transform in time into: the function at the horizon, the two phases of what
+    a coarser filter would drop, and the function's slope per horizon."""
+    kept, dropped = filters(terms)
+    arguments = abscissae(terms, TIME_DAMPING) / _TIME_PERIODS
+    return np.array([kept, dropped, 1j * dropped, kept * arguments]) * np.exp(arguments)

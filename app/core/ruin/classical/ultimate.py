@@ -1,0 +1,216 @@
+"""Ultimate ruin of the classical process, for any claim law: the Pollaczek-Khinchine formula.
+
+With S the claims' survival function, β the claim rate over the premium rate and m the margin, the
+transform of the ruin probability is βD(s) / (s (m + βD(s))), where D(s) = ∫ (1 − e^(−sx)) S(x) dx.
+Nothing in this form cancels, however small the margin or large the capital. See Asmussen and
+Albrecher, Ruin Probabilities (2010), chapter IV.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from app.core.arrays import Array, ComplexArray
+from app.core.budget import Budget
+from app.core.estimate import FOURIER
+from app.core.laws.atoms import Atoms
+from app.core.laws.severity import Severity
+from app.core.models.processes import Classical
+from app.core.numerics.laplace import (
+    ALIASING,
+    DAMPING,
+    PERIODS,
+    abscissae,
+    band_terms,
+    invert,
+    refine,
+)
+from app.core.numerics.quadrature import PANEL_POINTS, edges_within, graded, panel_rule
+from app.core.ruin.function import Curve, RuinFunction, sensitivity
+
+_LEVELS = 8
+_BLOCK = 16
+_QUADRATURE_ERROR = 1e-11
+_LEAKAGE = 2e-13  # Of the jump at 0, through the filter.
+_NEGLIGIBLE_CAPITAL = 1e-15
+
+
+@dataclass(frozen=True)
+class ClaimLaws:
+    """Claim laws that share their panels. The functions give a row for each law."""
+
+    sf: Callable[[Array], Array]
+    stop_loss: Callable[[Array], Array]
+    edges: Array
+    has_corners: bool
+    is_discrete: bool
+    atoms: Atoms
+    """Of the law from which these derive: only the amounts are theirs."""
+
+    @staticmethod
+    def of(severity: Severity) -> "ClaimLaws":
+        return ClaimLaws(
+            lambda x: severity.sf(x)[None],
+            lambda x: severity.stop_loss(x)[None],
+            severity.panels,
+            bool(severity.breakpoints.max() > 0),
+            severity.is_discrete,
+            severity.atoms,
+        )
+
+
+class Effort(NamedTuple):
+    """How far to refine."""
+
+    tolerance: float
+    floor: float = 0.0
+    """An absolute error that is good enough."""
+    allowance: float = math.inf
+    """The operations that refining may take."""
+
+
+class PollaczekKhinchine(RuinFunction):
+    def __init__(self, process: Classical, budget: Budget) -> None:
+        self.process, self.budget = process, budget
+        self.scale = process.severity.mean
+
+    def curve(self, capitals: Array, tolerance: float) -> Curve:
+        process = self.process
+        margin, intensity = process.margin, process.claim_rate / process.premium_rate
+        laws = ClaimLaws.of(process.severity)
+        values, errors = ultimate_ruin(
+            laws, intensity, np.array([margin.value]), capitals, Effort(tolerance), self.budget
+        )
+        extra = sensitivity(values[0]) * margin.error / margin.value
+        return Curve(values[0], errors[0] + extra, FOURIER)
+
+
+def ultimate_ruin(
+    laws: ClaimLaws,
+    intensity: float,
+    margins: Array,
+    capitals: Array,
+    effort: Effort,
+    budget: Budget,
+) -> tuple[Array, Array]:
+    """Probabilities and errors: a row for each law, a column for each increasing capital."""
+    margins, most_spent = margins[:, None], budget.spent + effort.allowance
+    means = laws.stop_loss(np.zeros(1))
+
+    def attempt(points: Array, level: int) -> tuple[Array, Array] | None:
+        if points[0] == 0:
+            at_zero = np.repeat(intensity * means, points.size, axis=1)
+            return at_zero, _QUADRATURE_ERROR * at_zero
+        period, terms = PERIODS * points[-1], band_terms(points, level)
+        # Ruin from a capital depends on the law beyond it only through one stop-loss premium.
+        end = 1.6 * points[-1]
+        edges, order = _panels(laws, end, period / terms)
+        cost = 50_000 + edges.size * order * (2 * margins.size + terms * _product_cost(margins))
+        if not budget.affords(cost) or (level and budget.spent + cost > most_spent):
+            return None
+        budget.spend(cost)
+        nodes, weights = (part.ravel() for part in panel_rule(edges, order))
+        deficit = _deficit(nodes / period, weights * laws.sf(nodes), terms)
+        premiums = intensity * laws.stop_loss(np.append(points if laws.has_corners else [], end))
+        ladder = intensity * deficit + premiums[:, -1:]
+        coefficients = ladder / (margins + ladder) / abscissae(terms)
+        # The rounding of `_deficit` repeats from block to block, so it adds up more than noise.
+        noise, exact = math.sqrt(terms) / 6 * np.abs(coefficients), np.zeros(1)
+        if laws.has_corners:  # Ruin by a single ladder step has the sharpest ones, and a formula.
+            coefficients -= margins * ladder / abscissae(terms)
+            exact = margins * premiums[:, :-1]
+        if level and len(laws.atoms):
+            transform, at_points = _two_step_corners(laws, intensity, points, period, terms)
+            coefficients -= margins * transform
+            noise, exact = noise + np.abs(margins * transform), exact + margins * at_points
+        values, errors = invert(coefficients, points / period, noise)
+        values, errors = values + exact, errors + _LEAKAGE * intensity * means
+        return values, errors + (ALIASING + _QUADRATURE_ERROR) * sensitivity(values)
+
+    # The slope at 0 is at most the intensity, so these capitals are 0 to within the stated error.
+    least = _NEGLIGIBLE_CAPITAL * float(means.min())
+    points = np.where(capitals <= max(least, 1e-290), 0.0, capitals)
+    return refine(attempt, points, effort.tolerance, _LEVELS, (margins.size,), effort.floor)
+
+
+def _two_step_corners(
+    laws: ClaimLaws, intensity: float, points: Array, period: float, terms: int
+) -> tuple[ComplexArray, Array]:
+    """Parabolas with the jumps in curvature that two ladder steps leave at atoms and their sums:
+    their transform over the period, and their values."""
+    atoms = laws.atoms.up_to(min(2 * points[-1], 30 / intensity))
+    amounts = atoms.amounts[np.argsort(-atoms.masses * (atoms.amounts > 0), kind="stable")[:8]]
+    amounts = amounts[amounts > 0]
+    above = laws.sf(np.concatenate([[0.0], amounts * (1 - 1e-12), amounts * (1 + 1e-12)]))
+    masses = above[:, 1 : 1 + amounts.size] - above[:, 1 + amounts.size :]
+    pairs = (masses[:, :, None] * masses[:, None, :]).reshape(len(masses), -1)
+    corners = np.append(amounts, np.add.outer(amounts, amounts))[:, None] / period
+    jumps = (intensity * period) ** 2 * np.hstack([-2 * above[:, :1] * masses, pairs])
+    near = corners[:, 0] * period > points[0] / 2
+    corners, jumps, s = corners[near], jumps[:, near], abscissae(terms)
+    transforms = (corners**2 / 2 - (corners + np.expm1(-s * corners) / s) / s) / s
+    return jumps @ transforms, jumps @ np.maximum(corners - points / period, 0.0) ** 2 / 2
+
+
+def _product_cost(margins: Array) -> float:
+    return 0.08 if margins.size == 1 else 0.5 + 0.02 * margins.size
+
+
+def _panels(laws: ClaimLaws, end: float, wavelength: float) -> tuple[Array, int]:
+    """Edges that resolve both the laws and the shortest wave, and the points a panel needs."""
+    edges = edges_within(laws.edges, 0.0, end)
+    if laws.edges[-1] < end and np.any(laws.sf(laws.edges[-1:]) > 1e-19):
+        edges = np.union1d(edges, graded(edges[-2:]))
+    # Panels with no weight left in them, or none yet, only cost time.
+    weight = np.diff(edges) * laws.sf(edges[:-1])
+    shares = (weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)).max(axis=0)
+    last = np.flatnonzero(shares > 1e-22).max(initial=0) + 1
+    first = min(int(np.searchsorted(np.cumsum(shares), 1e-15)) + 1, last)
+    edges = np.append(0.0, edges[first : last + 1])
+    is_steps = laws.is_discrete and edges.size * wavelength > 4 * edges[-1]
+    width, order = (wavelength / 20, 4) if is_steps else (1.5 * wavelength, PANEL_POINTS)
+    parts = np.ceil(np.diff(edges) / width).astype(np.intp).clip(1)
+    counted = np.append(0, np.cumsum(parts))
+    return np.interp(np.arange(counted[-1] + 1), counted, edges), order
+
+
+def _one_minus_powers(first: ComplexArray, count: int) -> ComplexArray:
+    """Rows 1 − z^k for k below `count`, from 1 − z, with no cancellation where z is near 1."""
+    rows = np.zeros((count, first.size), dtype=complex)
+    done, stride = 1, first
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(rows[:more], 1 - stride, out=rows[done : done + more])
+        rows[done : done + more] += stride
+        done, stride = done + more, stride * (2 - stride)
+    return rows
+
+
+def _one_minus_turn(turns: Array) -> ComplexArray:
+    sine, cosine = np.sin(math.pi * turns), np.cos(math.pi * turns)
+    return 2 * sine * (sine + 1j * cosine)
+
+
+def _deficit(shares: Array, masses: Array, terms: int) -> ComplexArray:
+    """Σ mass × (1 − exp(−σ × share)) at the abscissae σ, for each row of masses.
+
+    A term's index is split into a block and a place in it, which makes the sum a matrix product.
+    """
+    damped = masses * np.exp(-DAMPING * shares)
+    total = np.zeros((len(masses), terms), dtype=complex)
+    total += (masses @ -np.expm1(-DAMPING * shares))[:, None]
+    step = max(256, (20_000 if len(masses) == 1 else 60_000 // _BLOCK) * _BLOCK // terms)
+    for start in range(0, shares.size, step):
+        here, mass = shares[start : start + step], damped[:, start : start + step]
+        places = _one_minus_powers(_one_minus_turn(here), _BLOCK)
+        blocks = _one_minus_powers(_one_minus_turn(_BLOCK * here), terms // _BLOCK)
+        total += np.repeat(mass @ blocks.T, _BLOCK, axis=1)
+        if len(masses) == 1:
+            total += ((mass * (1 - blocks)) @ places.T).ravel()
+        else:
+            waves = np.multiply((1 - blocks).T[:, :, None], places.T[:, None, :], order="C")
+            total += (mass @ waves.reshape(here.size, terms).view(float)).view(complex)
+    return total

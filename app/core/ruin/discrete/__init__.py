@@ -1,0 +1,1 @@
+"""The compound binomial process."""

@@ -1,0 +1,1 @@
+"""Sparre Andersen's process, with any law of waiting times."""

@@ -1,0 +1,1 @@
+"""Simulated surplus paths of any process."""

@@ -1,0 +1,1 @@
+"""Two lines with common claims."""

@@ -1,0 +1,1 @@
+"""How a premium answers to a change in its model."""
