@@ -106,7 +106,7 @@ def _merge(database: Any, task: Any, summaries: list[str]) -> float:
 def cost_of_a_chunk() -> Iterator[Row]:
     from app.jobs import store, tasks
     from app.jobs.database import Database
-    from app.schemas.reading import read
+    from app.schemas.parsing import read
     from app.schemas.simulations import SimulationRequest
     from app.settings import Settings
 

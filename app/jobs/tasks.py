@@ -14,7 +14,7 @@ from app.schemas.simulations import SimulationRequest, SimulationResponse
 from app.services import simulations
 from app.services.catalogue import USE_CASES
 from app.services.guard import floating_point_guard
-from app.services.trial import ENDLESS, Trial, TrialBudget
+from app.services.time_slice import ENDLESS, SlicedBudget, TimeSlice
 from app.settings import get_settings, variable
 
 SIMULATION = "simulations"
@@ -81,13 +81,13 @@ def as_sent(request: BaseModel) -> dict[str, Any]:
 
 
 @floating_point_guard()
-def prepare(kind: str, request: Any, trial: Trial = ENDLESS) -> tuple[str, int]:
+def prepare(kind: str, request: Any, time_slice: TimeSlice = ENDLESS) -> tuple[str, int]:
     """Check a request fully. Return its stored form and the number of chunks it begins with."""
     if kind == SIMULATION:
         plan = simulations.plan_simulation(request)
     else:
         plan = {"operations": get_settings().max_job_operations}
-        _run_roughly(kind, request, plan["operations"], trial)
+        _run_roughly(kind, request, plan["operations"], time_slice)
     task = Task(kind, request, plan)
     return task.dump(), task.chunks_wanted(None)
 
@@ -114,7 +114,7 @@ class _RoughRunOver(BaseException):
 
 
 @dataclass(kw_only=True)
-class _RoughBudget(TrialBudget):
+class _RoughBudget(SlicedBudget):
     """Affords only rough answers, but refuses only what the job itself could not afford."""
 
     job_operations: float
@@ -131,10 +131,10 @@ class _RoughBudget(TrialBudget):
         self.check(operations)
 
 
-def _run_roughly(kind: str, request: Any, operations: float, trial: Trial) -> None:
+def _run_roughly(kind: str, request: Any, operations: float, time_slice: TimeSlice) -> None:
     """Some faults show only once the models are built."""
     budget = _RoughBudget(
-        min(_ROUGH_OPERATIONS, operations), trial=trial, job_operations=operations
+        min(_ROUGH_OPERATIONS, operations), time_slice=time_slice, job_operations=operations
     )
     try:
         USE_CASES[kind].run(request, budget=budget)

@@ -47,7 +47,7 @@ class _Copula(Turnable):
         copula = self._plain()
         if dimension is not None:
             self._check_dimension(copula, dimension)
-        return copulas.turned(copula) if self.survival else copula
+        return copulas.survival_copula(copula) if self.survival else copula
 
     def _plain(self) -> Copula:
         raise NotImplementedError
@@ -93,17 +93,17 @@ class _GradedCopula(_Copula):
         return self
 
     def _plain(self) -> Copula:
-        freedom = getattr(self, "degrees_of_freedom", None)
+        degrees_of_freedom = getattr(self, "degrees_of_freedom", None)
         try:
             if self.tau is not None:
-                return copulas.from_tau(self.family, self.tau, freedom)
+                return copulas.from_tau(self.family, self.tau, degrees_of_freedom)
             if self.spearman is not None:
-                return copulas.from_spearman(self.family, self.spearman, freedom)
-            return self._from_parameter(getattr(self, self._strength), freedom)
+                return copulas.from_spearman(self.family, self.spearman, degrees_of_freedom)
+            return self._from_parameter(getattr(self, self._strength), degrees_of_freedom)
         except InvalidModelError as error:
             raise error.under(self._strength) from None
 
-    def _from_parameter(self, parameter: Any, freedom: float | None) -> Copula:
+    def _from_parameter(self, parameter: Any, degrees_of_freedom: float | None) -> Copula:
         raise NotImplementedError
 
     def _check_dimension(self, copula: Copula, dimension: float) -> None:
@@ -131,7 +131,7 @@ class ArchimedeanCopulaSchema(_GradedCopula):
         "−ln(1 − (1 − u)^θ), θ ≥ 1. Yager: (1 − u)^θ, θ ≥ 1.",
     )
 
-    def _from_parameter(self, parameter: float, freedom: float | None) -> Copula:
+    def _from_parameter(self, parameter: float, degrees_of_freedom: float | None) -> Copula:
         return copulas.from_theta(self.family, parameter)
 
 
@@ -144,10 +144,10 @@ class _EllipticalCopula(_GradedCopula):
         "pair, or a positive semi-definite matrix with a row for each policy or line, in order.",
     )
 
-    def _from_parameter(self, parameter: Any, freedom: float | None) -> Copula:
+    def _from_parameter(self, parameter: Any, degrees_of_freedom: float | None) -> Copula:
         if isinstance(parameter, list):
-            return copulas.from_matrix(parameter, freedom)
-        return copulas.elliptical(parameter, freedom)
+            return copulas.from_matrix(parameter, degrees_of_freedom)
+        return copulas.elliptical(parameter, degrees_of_freedom)
 
 
 class GaussianCopulaSchema(_EllipticalCopula):

@@ -1,7 +1,7 @@
 """Limits on the size of a request, each a setting.
 
 A list is held to `max_list_length` unless it is marked: `Annotated[list[Positive], DATA_POINTS]`.
-The marks go into the JSON schema, where `app.schemas.reading` checks them before any validation.
+The marks go into the JSON schema, where `app.schemas.parsing` checks them before any validation.
 """
 
 from dataclasses import dataclass

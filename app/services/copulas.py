@@ -72,8 +72,8 @@ def _measures(copula: Copula) -> dict[str, Any]:
     if not isinstance(copula, CorrelationMatrix):
         figures = (copula.kendall_tau, copula.spearman_rho, *copula.tail_dependence)
         return dict(zip(names, figures, strict=True))
-    tails = elliptical_tail_dependence(copula.matrix, copula.freedom)
-    spearman = elliptical_spearman(copula.matrix, copula.freedom)
+    tails = elliptical_tail_dependence(copula.matrix, copula.degrees_of_freedom)
+    spearman = elliptical_spearman(copula.matrix, copula.degrees_of_freedom)
     spearman = np.where(np.abs(copula.matrix) == 1, copula.matrix, spearman)
     matrices = (2 / np.pi * np.arcsin(copula.matrix), spearman, tails, tails)
     return {name: matrix.tolist() for name, matrix in zip(names, matrices, strict=True)}

@@ -6,11 +6,11 @@ from typing import Any
 
 from app.core.errors import InvalidModelError, WorkLimitError
 from app.schemas.estimates import TOLERANCE_NOT_MET
-from app.schemas.reading import read
+from app.schemas.parsing import read
 from app.services.catalogue import USE_CASES
 from app.services.guard import floating_point_guard
 from app.services.rendering import render
-from app.services.trial import ENDLESS, Outgrown, Trial, TrialBudget
+from app.services.time_slice import ENDLESS, SlicedBudget, SliceExceeded, TimeSlice
 from app.settings import get_settings, variable
 
 RUN_AS_JOB = "Send it with the header `Prefer: respond-async` to run it as a job."
@@ -29,15 +29,15 @@ class Answer:
     missed_tolerance: bool
 
 
-def answer(name: str, body: bytes, format: Any, trial: Trial = ENDLESS) -> Answer | None:
-    """The answer to a use case's request, or None if it outgrew its trial."""
-    budget = TrialBudget(get_settings().max_operations, trial=trial)
+def answer(name: str, body: bytes, format: Any, time_slice: TimeSlice = ENDLESS) -> Answer | None:
+    """The answer to a use case's request, or None if it exceeded its time slice."""
+    budget = SlicedBudget(get_settings().max_operations, time_slice=time_slice)
     use_case = USE_CASES[name]
     try:
         with floating_point_guard():
             request = read(body, use_case.request)
             response = use_case.run(request, budget=budget)
-    except Outgrown:
+    except SliceExceeded:
         return None
     except WorkLimitError as error:
         detail = f"{error.detail.removesuffix('.')} ({variable('max_operations')}). {RUN_AS_JOB}"

@@ -1,8 +1,8 @@
 """Decides where a request runs, so that light requests never wait behind heavy ones.
 
 1. A small request is tried in a thread of this process. Most end there, in milliseconds.
-2. One that outgrows the trial goes to the pool, which has a process for each core.
-3. When the pool is full, a spare process first gives it a longer trial, so that a request of a
+2. One that exceeds the slice goes to the pool, which has a process for each core.
+3. When the pool is full, a spare process first gives it a longer slice, so that a request of a
    tenth of a second does not queue behind those of many seconds.
 """
 
@@ -15,10 +15,10 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from app.schemas.base import Schema
-from app.schemas.reading import check_limits, read
+from app.schemas.parsing import check_limits, read
 from app.services.catalogue import USE_CASES
 from app.services.guard import floating_point_guard
-from app.services.trial import Outgrown, Trial
+from app.services.time_slice import SliceExceeded, TimeSlice
 from app.serving.answers import Answer, answer, warm_up
 from app.serving.pool import ProcessPool
 from app.settings import Settings
@@ -31,9 +31,9 @@ _MIDDLING_BODY_BYTES = 512 * 1024
 CHARTS = ("svg", "png")  # never drawn here: the plotting library is large, and stays loaded
 
 _THREADS = 3
-_FIRST_TRIAL = Trial(largest_step=3e6, seconds=0.25, assured_seconds=0.02)
+_FIRST_SLICE = TimeSlice(largest_step=3e6, seconds=0.25, assured_seconds=0.02)
 # A step that loads numba counts as 1e7 or more, so that 100 MB stays out of the spare process too.
-_SECOND_TRIAL = Trial(largest_step=9e6, seconds=0.4)
+_SECOND_SLICE = TimeSlice(largest_step=9e6, seconds=0.4)
 
 
 class Pricer:
@@ -50,9 +50,9 @@ class Pricer:
             # Past a limit, the refusal must not wait for a process.
             await self._read(check_limits, body, USE_CASES[name].request)
         elif not self._spills_to_pool():
-            found = await self.run_light(answer, name, body, format, self._first_trial())
+            found = await self.run_light(answer, name, body, format, self._first_slice())
         if not found and format not in CHARTS and self._needs_spare():
-            found = await self.spare.run(answer, name, body, format, _SECOND_TRIAL)
+            found = await self.spare.run(answer, name, body, format, _SECOND_SLICE)
         found = found or await self.pool.run(answer, name, body, format)
         assert found
         return found
@@ -63,10 +63,10 @@ class Pricer:
         return await self._read(read, body, model)
 
     async def check(self, function: Callable[..., Result], size: int, *arguments: Any) -> Result:
-        """Check a job with a body of this size. `function` may be given a `Trial` last."""
+        """Check a job with a body of this size. `function` may be given a `TimeSlice` last."""
         if size <= self._largest_in_thread():
-            with suppress(Outgrown):
-                return await self.run_light(function, *arguments, self._first_trial())
+            with suppress(SliceExceeded):
+                return await self.run_light(function, *arguments, self._first_slice())
         # Jobs are the way out of a full pool, so their checks do not wait in it.
         return await (self.pool if self.pool.has_room else self.spare).run(function, *arguments)
 
@@ -104,11 +104,11 @@ class Pricer:
     def _needs_spare(self) -> bool:
         return not self.pool.has_room and not self.spare.waiting
 
-    def _first_trial(self) -> Trial:
-        trial = replace(_FIRST_TRIAL, others_wait=lambda: self._in_threads > 1)
+    def _first_slice(self) -> TimeSlice:
+        time_slice = replace(_FIRST_SLICE, others_wait=lambda: self._in_threads > 1)
         if self.pool.has_idle_process:  # then moving costs next to nothing
-            return replace(trial, seconds=trial.assured_seconds)
-        return trial
+            return replace(time_slice, seconds=time_slice.assured_seconds)
+        return time_slice
 
     async def _read(self, reader: Callable[..., Result], body: bytes, model: type) -> Result:
         if len(body) <= SMALL_BODY_BYTES:

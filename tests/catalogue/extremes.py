@@ -63,7 +63,9 @@ FREQUENCIES = [
 
 def copulas(dimension):
     graded = [_law(family) for family in ("clayton", "gumbel", "frank", "joe", "gaussian")]
-    graded += [_law("student_t", degrees_of_freedom=freedom) for freedom in (1, 4)]
+    graded += [
+        _law("student_t", degrees_of_freedom=degrees_of_freedom) for degrees_of_freedom in (1, 4)
+    ]
     found = [_law("independence"), _law("comonotonic")]
     found += [family | {"tau": tau} for family in graded for tau in (1e-6, 0.3, 0.7, 0.9999)]
     if dimension == 2:

@@ -4,26 +4,26 @@ import numpy as np
 from scipy import stats
 
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.select import exact_sum
-from app.core.laws.copulas import from_tau, turned
+from app.core.laws.copulas import from_tau, survival_copula
 from app.core.laws.severity import Severity
 from app.core.laws.tail import Tail
 from app.core.models.portfolios import RiskGroup
 
 
-def copula(family, tau, freedom=4.0):
+def copula(family, tau, degrees_of_freedom=4.0):
     """A leading ~ gives the survival form."""
-    plain = from_tau(family.lstrip("~"), tau, freedom if family == "student_t" else None)
-    return turned(plain) if family.startswith("~") else plain
+    plain = from_tau(family.lstrip("~"), tau, degrees_of_freedom if family == "student_t" else None)
+    return survival_copula(plain) if family.startswith("~") else plain
 
 
 def risks(law, count=1, probability=1.0, terms=None):
-    return Margin(RiskGroup(None, count, probability, law, terms).loss, count)
+    return Marginal(RiskGroup(None, count, probability, law, terms).loss, count)
 
 
-def total(margins, joined_by):
-    return exact_sum(margins, joined_by, Budget())
+def total(marginals, joined_by):
+    return exact_sum(marginals, joined_by, Budget())
 
 
 def assert_covers(estimate, truth, tolerance=1e-6, floor=0.0):
@@ -39,13 +39,17 @@ def assert_covers(estimate, truth, tolerance=1e-6, floor=0.0):
 class Shifted(Severity):
     """A normal or t law moved far to the right. Under its own copula, sums keep its shape."""
 
-    def __init__(self, centre, scale, freedom=None):
-        self.law = stats.t(freedom, centre, scale) if freedom else stats.norm(centre, scale)
-        self.freedom = freedom
+    def __init__(self, centre, scale, degrees_of_freedom=None):
+        self.law = (
+            stats.t(degrees_of_freedom, centre, scale)
+            if degrees_of_freedom
+            else stats.norm(centre, scale)
+        )
+        self.degrees_of_freedom = degrees_of_freedom
 
     @property
     def tail(self):
-        return Tail(self.freedom) if self.freedom else Tail.bounded()
+        return Tail(self.degrees_of_freedom) if self.degrees_of_freedom else Tail.bounded()
 
     def sf(self, x):
         return self.law.sf(x)

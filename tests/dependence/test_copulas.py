@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from app.core.laws.copulas import Copula, Factor, from_spearman, from_tau, from_theta, turned
+from app.core.laws.copulas import (
+    Copula,
+    Factor,
+    from_spearman,
+    from_tau,
+    from_theta,
+    survival_copula,
+)
 from app.core.numerics.logits import student_logit, student_score
 from app.core.numerics.panels import integrate
 
@@ -52,7 +59,7 @@ def test_cdf_and_conditional_match_the_textbook_in_both_tails(family, tau):
 @pytest.mark.parametrize("tau", TAUS)
 @pytest.mark.parametrize("family", [*WITH_FRAILTY, "gaussian"])
 def test_mixing_over_the_factor_gives_back_uniform_margins(family, tau, survival):
-    factor = (turned(made(family, tau)) if survival else made(family, tau)).factor
+    factor = (survival_copula(made(family, tau)) if survival else made(family, tau)).factor
     assert isinstance(factor, Factor)
     logits = np.array([-20, -3, 0.2, 4, 40.0])
     scores, edges = factor.scores(logits), factor.edges(90)
@@ -76,13 +83,15 @@ def test_samples_have_uniform_margins_and_the_stated_tau(family, tau):
 def test_spearman_agrees_with_the_conditional_law_and_inverts(family, tau):
     copula = made(family, tau)
     assert copula.spearman_rho == pytest.approx(Copula.spearman_rho.fget(copula), rel=1e-8)
-    inverse = from_spearman(family, copula.spearman_rho, getattr(copula, "freedom", None))
+    inverse = from_spearman(
+        family, copula.spearman_rho, getattr(copula, "degrees_of_freedom", None)
+    )
     assert inverse.kendall_tau == pytest.approx(tau, rel=1e-8)
 
 
 @pytest.mark.parametrize(("family", "tau"), [(f, 0.4) for f in FAMILIES[:-1]] + NEGATIVE[:-1])
 def test_density_is_the_slope_of_the_conditional_law(family, tau):
-    copula = turned(made(family, tau))
+    copula = survival_copula(made(family, tau))
     rise = np.diff(special.expit(copula.conditional(-0.3, special.logit([0.4 - 1e-6, 0.4 + 1e-6]))))
     assert np.exp(copula.log_density(-0.3, special.logit(0.4))) == pytest.approx(rise[0] / 2e-6)
 
@@ -93,7 +102,9 @@ def test_joe_tau_matches_its_series(theta):
     assert from_theta("joe", theta).kendall_tau == pytest.approx(float(1 - 4 * series), rel=1e-9)
 
 
-@pytest.mark.parametrize("freedom", [0.5, 4.0, 1e6])
-def test_t_scores_invert_far_into_the_tails(freedom):
+@pytest.mark.parametrize("degrees_of_freedom", [0.5, 4.0, 1e6])
+def test_t_scores_invert_far_into_the_tails(degrees_of_freedom):
     logits = np.linspace(-150, 150, 5001)
-    assert student_logit(student_score(logits, freedom), freedom) == pytest.approx(logits, rel=1e-9)
+    assert student_logit(
+        student_score(logits, degrees_of_freedom), degrees_of_freedom
+    ) == pytest.approx(logits, rel=1e-9)

@@ -13,7 +13,14 @@ from app.core.contracts.terms import Terms
 from app.core.engines.dependent.factor.factor_sum import FactorSum
 from app.core.engines.dependent.pair.pair_sum import PairSum
 from app.core.engines.dependent.select import exact_sum
-from app.core.laws.copulas import Clayton, Countermonotonic, Frank, Gumbel, elliptical, turned
+from app.core.laws.copulas import (
+    Clayton,
+    Countermonotonic,
+    Frank,
+    Gumbel,
+    elliptical,
+    survival_copula,
+)
 from app.core.laws.severity import (
     Discrete,
     Exponential,
@@ -34,7 +41,7 @@ def test_lomax_risks_under_survival_clayton_sum_to_a_beta_prime_law(seed):
     count = int(rng.choice([2, 3, 10, 300, 100_000]))
     shape, scale = np.exp(rng.uniform(-1, 3)), 10 ** rng.uniform(-5, 10)
     level, tolerance = rng.choice([0.05, 0.5, 0.95, 0.995, 0.9999]), 10 ** rng.uniform(-7, -3)
-    loss = total([risks(Lomax(shape, scale), count)], turned(Clayton(1 / shape)))
+    loss = total([risks(Lomax(shape, scale), count)], survival_copula(Clayton(1 / shape)))
     truth = stats.betaprime(count, shape, scale=scale)
     amount = truth.ppf(level)
     assert_covers(loss.quantile(level, tolerance), amount, tolerance)
@@ -53,7 +60,7 @@ def test_lomax_risks_under_survival_clayton_sum_to_a_beta_prime_law(seed):
 @pytest.mark.parametrize("theta", [1.0001, 1.3, 4.0])
 def test_weibull_risks_under_survival_gumbel(theta):
     """The sum is a gamma variable over the frailty, so its tail is a Taylor polynomial of ψ."""
-    loss = total([risks(Weibull(1 / theta, 1.0), 4)], turned(Gumbel(theta)))
+    loss = total([risks(Weibull(1 / theta, 1.0), 4)], survival_copula(Gumbel(theta)))
     for amount in (0.5, 15.0):
         terms = mp.taylor(lambda t: mp.exp(-(t ** (1 / mp.mpf(theta)))), amount, 3)
         truth = float(sum(term * (-amount) ** k for k, term in enumerate(terms)))
@@ -61,12 +68,19 @@ def test_weibull_risks_under_survival_gumbel(theta):
 
 
 @pytest.mark.parametrize(
-    ("count", "correlation", "freedom"),
+    ("count", "correlation", "degrees_of_freedom"),
     [(2, -0.9, None), (2, -0.5, 12), (3, 0.98, None), (50, 1e-4, None), (5, 0.5, 12), (4, 0, 12)],
 )
-def test_elliptical_risks_under_their_own_copula_keep_their_shape(count, correlation, freedom):
-    loss = total([risks(Shifted(40.0, 1.0, freedom), count)], elliptical(correlation, freedom))
-    truth = Shifted(40.0 * count, math.sqrt(count + count * (count - 1) * correlation), freedom).law
+def test_elliptical_risks_under_their_own_copula_keep_their_shape(
+    count, correlation, degrees_of_freedom
+):
+    loss = total(
+        [risks(Shifted(40.0, 1.0, degrees_of_freedom), count)],
+        elliptical(correlation, degrees_of_freedom),
+    )
+    truth = Shifted(
+        40.0 * count, math.sqrt(count + count * (count - 1) * correlation), degrees_of_freedom
+    ).law
     assert_covers(loss.quantile(0.99, 1e-5), truth.ppf(0.99), 1e-5)
     assert_covers(loss.moments(1e-6).variance, truth.var())
     assert_covers(loss.moments(1e-6).excess_kurtosis, float(truth.stats("k")), 0.02, 1e-3)
@@ -163,10 +177,10 @@ PAIRS = {
     [("smooth", "frank"), ("rare", "joe"), ("limited", "clayton"), ("counted", "~gumbel")],
 )
 def test_conditioning_on_the_factor_agrees_with_conditioning_on_one_risk(name, family):
-    margins, joined_by = PAIRS[name], copula(family, 0.45)
-    budget = total(margins, joined_by).budget
-    pair, mixed = PairSum(margins, joined_by, budget), FactorSum(margins, joined_by, budget)
-    mixed = total(margins, joined_by) if name == "counted" else mixed
+    marginals, joined_by = PAIRS[name], copula(family, 0.45)
+    budget = total(marginals, joined_by).budget
+    pair, mixed = PairSum(marginals, joined_by, budget), FactorSum(marginals, joined_by, budget)
+    mixed = total(marginals, joined_by) if name == "counted" else mixed
     for figure in (
         lambda loss, tolerance: loss.survival(3.0, tolerance),
         lambda loss, tolerance: loss.mass(3.0, tolerance),
@@ -182,8 +196,8 @@ def test_a_level_exactly_on_a_step_takes_the_lower_total():
         [risks(Discrete.constant(0.1), 3, 0.5)], elliptical(0.5, None)
     )  # four equal masses
     assert [lives.quantile(level, 1e-6).value for level in (0.25, 0.5, 0.75)] == [0, 0.1, 0.2]
-    margins = [risks(Discrete.constant(1.0), 1, 0.3), risks(Discrete.constant(2.0), 1, 0.2)]
-    exclusive = total(margins, Countermonotonic())
+    marginals = [risks(Discrete.constant(1.0), 1, 0.3), risks(Discrete.constant(2.0), 1, 0.2)]
+    exclusive = total(marginals, Countermonotonic())
     assert_covers(exclusive.tvar(0.8, 1e-6), 2.0)
     assert_covers(exclusive.stop_loss(1 - 1e-13, 1e-6), 0.2)
 
@@ -197,7 +211,9 @@ def test_stop_loss_of_two_narrow_risks_keeps_its_digits():
 def test_variance_at_the_edge_of_existence():
     truth = stats.betaprime(10, 2.05).var()
     assert_covers(
-        total([risks(Lomax(2.05, 1.0), 10)], turned(Clayton(1 / 2.05))).moments(1e-6).variance,
+        total([risks(Lomax(2.05, 1.0), 10)], survival_copula(Clayton(1 / 2.05)))
+        .moments(1e-6)
+        .variance,
         truth,
         1e-3,
     )
@@ -259,7 +275,9 @@ def test_comonotonic_risks_add_their_quantiles():
 
 @pytest.mark.parametrize("operations", [4e6, 1.5e7])
 def test_a_budget_that_runs_out_leaves_a_wider_error_that_still_holds(operations):
-    loss = exact_sum([risks(Lomax(0.2, 1.0), 200)], turned(Clayton(5.0)), Budget(operations))
+    loss = exact_sum(
+        [risks(Lomax(0.2, 1.0), 200)], survival_copula(Clayton(5.0)), Budget(operations)
+    )
     for level in (0.3, 0.98):
         assert_covers(loss.quantile(level, 1e-6), stats.betaprime(200, 0.2).ppf(level), 1e9)
 
@@ -280,7 +298,7 @@ def test_the_peaks_of_a_frailty_on_whole_numbers_are_resolved_or_counted():
 
 def test_nearly_fixed_claims_leave_a_spike_that_the_error_covers():
     """All 200 claim with a probability known from the copula, and then total 200 ± 0.01."""
-    joined_by = turned(Clayton(4.0))
+    joined_by = survival_copula(Clayton(4.0))
     found = exact_sum([risks(Lognormal(0.0, 1e-5), 200, 0.5)], joined_by, Budget(3e7)).survival(
         199.6, 1e-4
     )
@@ -291,6 +309,6 @@ def test_survival_frank_differs_from_frank_among_three_or_more():
     plain = Frank(5.0)
     together = [plain.cdf([[0.1] * k])[0] for k in range(1, 6)]
     no_claim = 1 + sum((-1) ** k * math.comb(5, k) * each for k, each in enumerate(together, 1))
-    loss = total([risks(Discrete.constant(1.0), 5, 0.1)], turned(plain))
+    loss = total([risks(Discrete.constant(1.0), 5, 0.1)], survival_copula(plain))
     assert_covers(loss.mass(0.0, 1e-6), no_claim)
-    assert turned(plain).cdf([[0.9] * 5])[0] == pytest.approx(no_claim, rel=1e-9)
+    assert survival_copula(plain).cdf([[0.9] * 5])[0] == pytest.approx(no_claim, rel=1e-9)

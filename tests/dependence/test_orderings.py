@@ -31,29 +31,29 @@ def assert_rising(estimates):
         assert lower.value - lower.error <= higher.value + higher.error
 
 
-def ladder_of(margins, family, taus):
+def ladder_of(marginals, family, taus):
     copulas = [Independence(), *(copula(family, tau) for tau in taus), Comonotonic()]
-    return [total(margins, each) for each in copulas]
+    return [total(marginals, each) for each in copulas]
 
 
 @settings(max_examples=25, phases=[Phase.generate])
 @given(MARGINS, st.sampled_from([*FAMILIES, "student_t"]), TAUS)
-def test_variance_rises_with_tau_up_to_the_comonotonic_bound(margins, family, taus):
-    variances = [loss.moments(1e-6).variance for loss in ladder_of(margins, family, taus)]
+def test_variance_rises_with_tau_up_to_the_comonotonic_bound(marginals, family, taus):
+    variances = [loss.moments(1e-6).variance for loss in ladder_of(marginals, family, taus)]
     assert all(variance.meets(1e-6) for variance in variances)
     assert_rising(variances)
 
 
 @settings(max_examples=6, phases=[Phase.generate])
 @given(MARGINS, st.sampled_from(FAMILIES), TAUS, st.sampled_from([0.7, 0.99]))
-def test_tvar_rises_with_tau_up_to_the_comonotonic_bound(margins, family, taus, level):
-    tvars = [loss.tvar(level, 1e-4) for loss in ladder_of(margins, family, taus)]
+def test_tvar_rises_with_tau_up_to_the_comonotonic_bound(marginals, family, taus, level):
+    tvars = [loss.tvar(level, 1e-4) for loss in ladder_of(marginals, family, taus)]
     assert all(tvar.meets(1e-4) for tvar in tvars)
     assert_rising(tvars)
 
 
 @settings(max_examples=6, phases=[Phase.generate])
 @given(MARGINS, st.sampled_from(FAMILIES), st.floats(0.01, 0.7))
-def test_the_survival_function_integrates_to_the_same_mean_under_any_copula(margins, family, tau):
-    area = total(margins, copula(family, tau)).integrate(lambda _, s: s, 0.0, math.inf, 1e-4)
-    assert_covers(area, sum(margin.count * margin.law.mean for margin in margins), 1e-4)
+def test_the_survival_function_integrates_to_the_same_mean_under_any_copula(marginals, family, tau):
+    area = total(marginals, copula(family, tau)).integrate(lambda _, s: s, 0.0, math.inf, 1e-4)
+    assert_covers(area, sum(marginal.count * marginal.law.mean for marginal in marginals), 1e-4)

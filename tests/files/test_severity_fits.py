@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from app.core.errors import InvalidModelError
-from app.core.fitting.points import Points
+from app.core.fitting.points import WeightedPoints
 from tests.files.uploads import as_csv, fit_losses
 
 # Each family in scipy's terms, with the parameters to draw from.
@@ -157,7 +157,7 @@ def test_threshold_beyond_the_data_is_refused():
 
 
 def test_condensed_points_keep_a_large_sum():
-    points = Points.of(np.random.default_rng(8).lognormal(0, 2, 200_000))
+    points = WeightedPoints.of(np.random.default_rng(8).lognormal(0, 2, 200_000))
     condensed = points.condensed(1024)
     assert condensed.values.size < 5000
     for function in (np.log1p, np.sqrt, lambda x: x, np.reciprocal):

@@ -7,7 +7,7 @@ import pytest
 from app.core.errors import InvalidModelError
 from app.main import create_app
 from app.routers.access import TokenBucket
-from app.schemas.reading import check_limits, read
+from app.schemas.parsing import check_limits, read
 from app.services.catalogue import USE_CASES
 from tests.http.samples import JSON, W1, faults, problem, w1_with
 from tests.http.server import wait_for

@@ -12,7 +12,7 @@ import pytest
 from app.core.errors import InvalidModelError, WorkLimitError
 from app.schemas.problems import ProblemError
 from app.services.catalogue import USE_CASES
-from app.services.trial import Outgrown, Trial, TrialBudget
+from app.services.time_slice import SlicedBudget, SliceExceeded, TimeSlice
 from app.serving.answers import answer
 from app.serving.pool import ProcessFailure, ProcessPool
 from app.settings import Settings
@@ -27,19 +27,19 @@ def replace_premiums(monkeypatch, run):
     monkeypatch.setitem(USE_CASES, "premiums", replace(USE_CASES["premiums"], run=run))
 
 
-def test_a_trial_ends_on_a_large_step_but_not_on_one_it_would_refuse():
-    budget = TrialBudget(1000, trial=Trial(largest_step=10, seconds=60))
+def test_a_time_slice_ends_on_a_large_step_but_not_on_one_it_would_refuse():
+    budget = SlicedBudget(1000, time_slice=TimeSlice(largest_step=10, seconds=60))
     assert budget.affords(10)
     assert not budget.affords(2000)
     with pytest.raises(WorkLimitError):
         budget.require(2000, "This")
-    with pytest.raises(Outgrown):
+    with pytest.raises(SliceExceeded):
         budget.affords(11)
 
 
-def test_a_trial_gives_way_only_when_others_wait():
-    assert answer("premiums", BODY, "json", Trial(1e9, 60, others_wait=lambda: False))
-    assert answer("premiums", BODY, "json", Trial(1e9, 60, others_wait=lambda: True)) is None
+def test_a_time_slice_gives_way_only_when_others_wait():
+    assert answer("premiums", BODY, "json", TimeSlice(1e9, 60, others_wait=lambda: False))
+    assert answer("premiums", BODY, "json", TimeSlice(1e9, 60, others_wait=lambda: True)) is None
 
 
 def test_light_requests_pass_a_full_pool_and_heavy_ones_are_shed(client_with):
@@ -144,14 +144,14 @@ def test_a_job_too_heavy_to_check_in_a_thread_is_checked_in_a_process(client_wit
     assert client.app.state.pricer.pool.processes == 1
 
 
-def test_no_trial_loads_numba():
+def test_no_time_slice_loads_numba():
     program = """
 import dataclasses, pathlib, sys
 from app.serving.answers import answer
-from app.serving.pricer import _SECOND_TRIAL
+from app.serving.pricer import _SECOND_SLICE
 for route in ("premiums", "distributions", "ruin-probabilities"):
     for file in pathlib.Path("examples", route).glob("*.json"):
-        answer(route, file.read_bytes(), "json", dataclasses.replace(_SECOND_TRIAL, seconds=60))
+        answer(route, file.read_bytes(), "json", dataclasses.replace(_SECOND_SLICE, seconds=60))
         assert "numba" not in sys.modules, file
 """
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True, timeout=120)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from app.core.ruin.capital import required_capital
-from app.core.ruin.function import Curve, RuinFunction
+from app.core.ruin.function import RuinCurve, RuinFunction
 from tests.ruin import references
 from tests.ruin.requests import (
     EXPONENTIAL,
@@ -165,7 +165,7 @@ def test_a_later_sample_overturns_a_verdict_on_a_capital(first_rate):
         def curve(self, capitals, tolerance):
             self.calls += 1
             found = np.exp(-capitals * (first_rate if self.calls <= 2 else 1))
-            return Curve(found, 1e-3 * found, "monte_carlo")
+            return RuinCurve(found, 1e-3 * found, "monte_carlo")
 
     capital = required_capital(Resampled(), math.exp(-7), 1e-2)
     assert abs(capital.value - 7) <= capital.error

@@ -116,8 +116,10 @@ def test_theorem_2_common_events_make_ruin_of_the_sum_likelier(rates, law, loadi
 
 @settings(max_examples=5)
 @given(apart(0.05, 0.8), families, st.booleans(), claims, loadings, capitals)
-def test_theorem_3_ruin_rises_with_the_pair_s_dependence(taus, family, turned, law, loading, u):
-    joined = [{"family": family, "tau": tau, "survival": turned} for tau in taus]
+def test_theorem_3_ruin_rises_with_the_pair_s_dependence(
+    taus, family, survival_copula, law, loading, u
+):
+    joined = [{"family": family, "tau": tau, "survival": survival_copula} for tau in taus]
     copulas = [{"family": "countermonotonic"}, None, *joined, COMONOTONIC]
     found = [
         ask(shocked(1, law, loading, copula=copula), [u], tolerance=1e-3).probabilities[0]
@@ -144,8 +146,8 @@ def test_theorem_4_comonotonic_claims(law, loading):
 
 @settings(max_examples=20)
 @given(families, st.floats(0.01, 0.95), st.booleans(), claims, loadings)
-def test_theorem_5_claims_joined_by_a_frailty(family, tau, turned, law, loading):
-    copula = {"family": family, "tau": tau, "survival": turned}
+def test_theorem_5_claims_joined_by_a_frailty(family, tau, survival_copula, law, loading):
+    copula = {"family": family, "tau": tau, "survival": survival_copula}
     assert_less_at_zero_and_more_at_infinity(copula, law, loading)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.core.budget import Budget
 from app.core.engines.monte_carlo.distribution import SimulatedDistribution
-from app.core.engines.monte_carlo.runs import Layout, Summary, run_chunk
+from app.core.engines.monte_carlo.runs import Layout, RunSummary, run_chunk
 from app.core.engines.monte_carlo.sampling.portfolios import sampler_of
 from app.core.laws.tail import Tail
 from app.core.models.portfolios import Individual, RiskGroup
@@ -34,7 +34,7 @@ class Repeated:
             run_chunk(self.sampler, self.layout, seed, index, amounts, self.parts > 0)
             for index in range(self.layout.chunks)
         )
-        summary = reduce(Summary.merged, chunks)
+        summary = reduce(RunSummary.merged, chunks)
         pool = self.layout.block_scenarios
         return SimulatedDistribution(
             lambda: summary, self.sampler, self.tail, budget or Budget(), pool, self.amounts

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.core.engines.monte_carlo.sampling.copula_risks import JoinedRisks
+from app.core.engines.monte_carlo.sampling.copula_risks import CopulaRisks
 from app.core.engines.monte_carlo.streams import stream
-from app.core.laws.copulas import from_tau, from_theta, turned
+from app.core.laws.copulas import from_tau, from_theta, survival_copula
 from app.core.laws.copulas.elliptical import from_matrix
 from app.core.laws.severity import Discrete, Exponential, Gamma, Mixture, Uniform
 from tests.simulation.runs import assert_agrees, like_risks, simulate
@@ -20,7 +20,7 @@ def copula(family, tau):
 
 COPULAS = {f"{name} {tau}": copula(name, tau) for name in FAMILIES for tau in (1e-6, 0.5, 0.9999)}
 COPULAS |= {f"{name} -0.4": copula(name, -0.4) for name in ("clayton", "frank", "gaussian")}
-COPULAS |= {f"survival {name}": turned(copula(name, 0.6)) for name in FAMILIES[:4]}
+COPULAS |= {f"survival {name}": survival_copula(copula(name, 0.6)) for name in FAMILIES[:4]}
 COPULAS |= {
     "frank theta 100": from_theta("frank", 100.0),
     "joe theta 20": from_theta("joe", 20.0),
@@ -32,7 +32,7 @@ COPULAS |= {
 
 
 def levels(joining, risks, size):
-    sampler = JoinedRisks([(1, Uniform(0, 1))] * risks, joining, tabled=True)
+    sampler = CopulaRisks([(1, Uniform(0, 1))] * risks, joining, tabled=True)
     return np.column_stack([part.amounts for part in sampler.parts(stream(1), size)])
 
 
@@ -50,10 +50,10 @@ def test_margins_are_uniform_and_the_joint_law_is_the_copulas(name):
     assert np.all(np.abs(found - expected) <= 4 * np.sqrt(expected * (1 - expected) / size) + 1e-9)
 
 
-@pytest.mark.parametrize("freedom", [None, 3.0])
-def test_a_singular_correlation_matrix_gives_each_pair_its_own_tau(freedom):
+@pytest.mark.parametrize("degrees_of_freedom", [None, 3.0])
+def test_a_singular_correlation_matrix_gives_each_pair_its_own_tau(degrees_of_freedom):
     matrix = [[1, 1, -0.5], [1, 1, -0.5], [-0.5, -0.5, 1]]
-    drawn = levels(from_matrix(matrix, freedom), 3, 20_000)
+    drawn = levels(from_matrix(matrix, degrees_of_freedom), 3, 20_000)
     np.testing.assert_allclose(drawn[:, 0], drawn[:, 1], atol=1e-7)
     assert stats.kendalltau(drawn[:, 0], drawn[:, 2]).statistic == pytest.approx(-1 / 3, abs=0.02)
     assert stats.kstest(drawn[:, 2], "uniform").pvalue > 1e-4
@@ -76,7 +76,7 @@ def test_counting_the_claims_first_changes_nothing(name):
     """Thirty policies as one group are thinned; as three groups, each policy is drawn."""
     loss = Mixture([Discrete.constant(0), Gamma(0.5, 2)], [0.8, 0.2])
     thinned, plain = (
-        JoinedRisks(groups, COPULAS[name], tabled=True).draw(stream(seed), 50_000).amounts
+        CopulaRisks(groups, COPULAS[name], tabled=True).draw(stream(seed), 50_000).amounts
         for seed, groups in enumerate(([(30, loss)], [(10, loss)] * 3))
     )
     assert stats.ks_2samp(thinned, plain).pvalue > 1e-3
@@ -91,7 +91,7 @@ def test_comonotonic_policies_lose_as_one():
 def test_drawing_without_tables_gives_the_same_losses():
     groups = [(3, Gamma(0.5, 1)), (40, Mixture([Discrete.constant(0), Gamma(3, 1)], [0.9, 0.1]))]
     tabled, exact = (
-        JoinedRisks(groups, COPULAS["gumbel 0.5"], tabled).draw(stream(1), 8_000).amounts
+        CopulaRisks(groups, COPULAS["gumbel 0.5"], tabled).draw(stream(1), 8_000).amounts
         for tabled in (True, False)
     )
     np.testing.assert_allclose(tabled, exact, rtol=1e-6, atol=1e-9)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.core.engines.monte_carlo.digest import COARSE, FINE, Digest, ordered
-from app.core.engines.monte_carlo.order_statistics import Ranks
+from app.core.engines.monte_carlo.order_statistics import OrderStatistics
 from app.core.engines.monte_carlo.sample import Sample
 
 SHAPES = {
@@ -28,7 +28,7 @@ def merged(chunks, fineness=FINE):
 
 
 def ranks_of(digest):
-    return Ranks(Sample(digest, 0.0, np.inf))
+    return OrderStatistics(Sample(digest, 0.0, np.inf))
 
 
 @settings(max_examples=25, deadline=None)
@@ -57,9 +57,9 @@ def test_the_resolution_is_small_beside_the_sampling_error_and_counted(shape):
     assert len(digest.lows) < 5_000
     ranks, within = ranks_of(digest), []
     for level in [0.01, 0.1, 0.25, 0.5, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999]:
-        reading, truth = ranks.quantile(level), totals[round(level * len(totals)) - 1]
-        assert abs(reading.value - truth) <= 2 * reading.resolution + 0.15 * reading.sampling
-        within.append(reading.resolution <= 0.2 * reading.sampling)
+        estimate, truth = ranks.quantile(level), totals[round(level * len(totals)) - 1]
+        assert abs(estimate.value - truth) <= 2 * estimate.resolution + 0.15 * estimate.sampling
+        within.append(estimate.resolution <= 0.2 * estimate.sampling)
         excess = ranks.sample.stop_loss(truth)
         exact = np.maximum(totals - truth, 0).mean()
         assert abs(excess.value - exact) <= excess.resolution + 1e-7 * exact + 1e-15 * truth

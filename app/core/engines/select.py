@@ -5,16 +5,16 @@ from scipy.sparse.csgraph import connected_components
 
 from app.core.budget import Budget
 from app.core.contracts.terms import Terms
-from app.core.engines.dependent.copula_sum import JoinedSum
-from app.core.engines.dependent.marginal import Margin
-from app.core.engines.dependent.select import has_simulated_part, joined_sum
+from app.core.engines.dependent.copula_sum import CopulaSum
+from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.select import copula_sum, has_simulated_part
 from app.core.engines.independent.parts import independent_parts, sum_distribution
 from app.core.engines.lines.lines_sum import LinesSum
 from app.core.laws.copulas import CorrelationMatrix
 from app.core.laws.severity import Discrete, with_terms
-from app.core.loss.aggregate_cover import Covered
+from app.core.loss.aggregate_cover import AggregateCover
 from app.core.loss.distribution import LossDistribution
-from app.core.loss.retained_franchise import Folded
+from app.core.loss.retained_franchise import RetainedUnderFranchise
 from app.core.loss.single_claim import SingleClaim
 from app.core.models.portfolios import (
     Individual,
@@ -34,25 +34,25 @@ def loss_distribution(portfolio: Portfolio, budget: Budget, tolerance: float) ->
     else:
         assert isinstance(portfolio, Individual | Lines)
         total = sum_of_parts(_independent_blocks(portfolio) or portfolio, budget, tolerance)
-        if isinstance(total, JoinedSum) and total.lower == total.upper:
+        if isinstance(total, CopulaSum) and total.lower == total.upper:
             total = SingleClaim(Discrete.constant(total.lower))
     return under_terms(total, portfolio.aggregate)
 
 
 def sum_of_parts(
     portfolio: Individual | Lines, budget: Budget, tolerance: float
-) -> JoinedSum | LinesSum:
+) -> CopulaSum | LinesSum:
     """The total before its aggregate terms, in a form that knows each group's or line's share."""
     if isinstance(portfolio, Lines):
         return LinesSum(portfolio, budget, tolerance, loss_distribution)
-    margins = [Margin(group.loss, group.count) for group in portfolio.risks]
-    return joined_sum(margins, portfolio, budget, tolerance)
+    marginals = [Marginal(group.loss, group.count) for group in portfolio.risks]
+    return copula_sum(marginals, portfolio, budget, tolerance)
 
 
 def _independent_blocks(portfolio: Individual | Lines) -> Lines | None:
     """A Gaussian matrix as independent blocks, if each of them has an exact engine."""
     copula = portfolio.copula
-    if not isinstance(copula, CorrelationMatrix) or copula.freedom is not None:
+    if not isinstance(copula, CorrelationMatrix) or copula.degrees_of_freedom is not None:
         return None
     count, labels = connected_components(copula.matrix != 0, directed=False)
     if count == 1:
@@ -67,5 +67,7 @@ def under_terms(total: LossDistribution, terms: Terms | None) -> LossDistributio
         return total
     if isinstance(total, SingleClaim):
         return SingleClaim(with_terms(total.law, terms))
-    covered = Covered(total, terms) if terms.is_monotone else Folded(total, terms)
+    covered = (
+        AggregateCover(total, terms) if terms.is_monotone else RetainedUnderFranchise(total, terms)
+    )
     return covered if covered.upper > 0 else SingleClaim(Discrete.constant(0.0))

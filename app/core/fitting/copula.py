@@ -48,7 +48,7 @@ def fit_copula(family: str, ranks: Ranks, *, survival: bool = False) -> CopulaFi
             correlation = parameters["correlation"] if matrix is None else float(matrix[place])
             return copulas.elliptical(correlation, parameters.get(FREEDOM))
         plain = copulas.from_theta(family, parameters["theta"])
-        return copulas.turned(plain) if survival else plain
+        return copulas.survival_copula(plain) if survival else plain
 
     def likelihood(pairs: list[Pair], parameters: Parameters) -> float:
         return sum(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Array, as_array
-from app.core.fitting.points import Points
+from app.core.fitting.points import WeightedPoints
 
 _BINS = 128
 _STEPS = np.linspace(-11.0, 4.5, 200)
@@ -49,7 +49,7 @@ class Counts:
         parts = [(self.counts[rare], self.exposures[rare], self.weights[rare])]
         for at in np.flatnonzero(is_common):
             rows = slice(starts[at], starts[at] + lengths[at])
-            points = Points(self.exposures[rows], self.weights[rows]).condensed(_BINS)
+            points = WeightedPoints(self.exposures[rows], self.weights[rows]).condensed(_BINS)
             parts.append((np.full(points.values.size, values[at]), points.values, points.weights))
         return Counts(*map(np.concatenate, zip(*parts, strict=True)))
 

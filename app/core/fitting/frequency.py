@@ -31,7 +31,7 @@ LogProbabilities = Callable[[Counts, Parameters], Array]
 
 
 @dataclass(frozen=True)
-class _Search:
+class _CountSearch:
     log_probabilities: LogProbabilities
     coordinates: Coordinates
     start: list[float]
@@ -83,9 +83,9 @@ def _log_probabilities(family: str, pooled: bool) -> LogProbabilities:
     return by_family[family]
 
 
-def _search(family: str, data: Counts, pooled: bool) -> _Search:
+def _search(family: str, data: Counts, pooled: bool) -> _CountSearch:
     coordinates, start = _coordinates(family.removeprefix("zero_modified_"), data, pooled)
-    search = _Search(_log_probabilities(family, pooled), coordinates, start)
+    search = _CountSearch(_log_probabilities(family, pooled), coordinates, start)
     zeros = float(data.weights @ (data.counts == 0)) / data.size
     if not family.startswith("zero_modified_"):
         return search

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Array
-from app.core.fitting.points import Points
+from app.core.fitting.points import WeightedPoints
 from app.core.laws.severity import Parametric
 
 Mask = NDArray[np.bool_]
@@ -24,9 +24,9 @@ ROUGH_BINS = 64
 class LossTerms:
     """The three sums that make up the log-likelihood."""
 
-    exact: Points
-    censored: Points
-    truncation: Points
+    exact: WeightedPoints
+    censored: WeightedPoints
+    truncation: WeightedPoints
 
     def log_likelihood(self, law: Parametric) -> float:
         seen = self.exact.total(law.log_pdf) + self.censored.total(law.log_sf)
@@ -57,9 +57,9 @@ class Losses:
     @cached_property
     def terms(self) -> LossTerms:
         return LossTerms(
-            Points.of(self.amounts[~self.censored]),
-            Points.of(self.amounts[self.censored]),
-            Points.of(self.truncation[self.truncation > 0]),
+            WeightedPoints.of(self.amounts[~self.censored]),
+            WeightedPoints.of(self.amounts[self.censored]),
+            WeightedPoints.of(self.truncation[self.truncation > 0]),
         )
 
     @cached_property

@@ -107,7 +107,7 @@ def _newton(
     axes = 1e-4 * np.eye(point.size)
     flattest, stride = math.nan, 1.0
     for _ in range(_NEWTON_STEPS):
-        level, slope, curvature = _derivatives(height, point, axes)
+        centre, slope, curvature = _derivatives(height, point, axes)
         if not np.all(np.isfinite([*slope, *curvature.flat])):
             axes, stride = axes / 10, stride / 10  # the edge of a law's support is near
             continue
@@ -123,7 +123,7 @@ def _newton(
             return point + step, (directions / bends) @ directions.T / observations
         step /= max(np.abs(step).max(), 1.0)
         shares = (0.5**halvings for halvings in range(12))
-        share = next((s for s in shares if height(point + s * step) >= level - 1e-13), 0.0)
+        share = next((s for s in shares if height(point + s * step) >= centre - 1e-13), 0.0)
         point = point + share * step
         if share < 1 and np.abs(step).max() < np.abs(axes).max():
             stride /= 4  # the differences were too wide for so sharp a peak
@@ -136,19 +136,19 @@ def _derivatives(
     height: Callable[[Array], float], point: Array, axes: Array
 ) -> tuple[float, Array, Array]:
     """Central differences along the columns of `axes`, returned in the coordinates."""
-    level = height(point)
+    centre = height(point)
     size = point.size
     slope, curvature = np.empty(size), np.empty((size, size))
     for i, axis in enumerate(axes.T):
         up, down, far_up, far_down = (height(point + k * axis) for k in (1, -1, 2, -2))
         slope[i] = (8 * (up - down) - (far_up - far_down)) / 12
-        curvature[i, i] = up - 2 * level + down
+        curvature[i, i] = up - 2 * centre + down
     for i, j in combinations(range(size), 2):
         both = axes[:, i] + axes[:, j]
-        along = height(point + both) - 2 * level + height(point - both)
+        along = height(point + both) - 2 * centre + height(point - both)
         curvature[i, j] = curvature[j, i] = (along - curvature[i, i] - curvature[j, j]) / 2
     inverse = np.linalg.inv(axes)
-    return level, inverse.T @ slope, inverse.T @ curvature @ inverse
+    return centre, inverse.T @ slope, inverse.T @ curvature @ inverse
 
 
 def _runaway(start: Parameters, end: Parameters) -> str:

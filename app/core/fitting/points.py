@@ -13,16 +13,16 @@ from app.core.arrays import Array, as_array
 
 
 @dataclass(frozen=True)
-class Points:
+class WeightedPoints:
     """Distinct positive values in rising order, with their weights."""
 
     values: Array
     weights: Array
 
     @staticmethod
-    def of(values: Array) -> "Points":
+    def of(values: Array) -> "WeightedPoints":
         distinct, counts = np.unique(values, return_counts=True)
-        return Points(distinct, as_array(counts))
+        return WeightedPoints(distinct, as_array(counts))
 
     @property
     def count(self) -> float:
@@ -31,7 +31,7 @@ class Points:
     def total(self, function: Callable[[Array], Array]) -> float:
         return float(self.weights @ function(self.values)) if self.values.size else 0.0
 
-    def condensed(self, bins: int) -> "Points":
+    def condensed(self, bins: int) -> "WeightedPoints":
         size = self.values.size
         if size <= 4 * bins:
             return self
@@ -53,4 +53,4 @@ class Points:
         nodes = np.exp([mean + lean - reach, mean + lean + reach])
         nodes = np.clip(nodes, self.values[starts], self.values[starts + lengths - 1])
         weights = mass * (1 + np.array([lean, -lean]) / reach) / 2
-        return Points(nodes.T.ravel(), weights.T.ravel())
+        return WeightedPoints(nodes.T.ravel(), weights.T.ravel())

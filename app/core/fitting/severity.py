@@ -17,8 +17,8 @@ from app.core.errors import InvalidModelError
 from app.core.fitting.fit import Fit, NoFitError, Parameters
 from app.core.fitting.losses import BINS, ROUGH_BINS, Losses, LossTerms
 from app.core.fitting.maximum import maximise
-from app.core.fitting.points import Points
-from app.core.fitting.severity_families import SEARCHES, Search, Summary, generalized_pareto
+from app.core.fitting.points import WeightedPoints
+from app.core.fitting.severity_families import SEARCHES, LossStatistics, Search, generalized_pareto
 from app.core.laws.severity import GeneralizedPareto, Parametric, Severity, Splice
 
 TAIL_PROBABILITY = "tail_probability"
@@ -32,7 +32,7 @@ class SeverityFit:
 
 
 def fit_severity(family: str, losses: Losses) -> SeverityFit:
-    return _fit(SEARCHES[family](Summary.of(losses.fine)), losses)
+    return _fit(SEARCHES[family](LossStatistics.of(losses.fine)), losses)
 
 
 def _fit(search: Search, losses: Losses) -> SeverityFit:
@@ -65,9 +65,9 @@ class SpliceFitter:
         beyond = losses.beyond(threshold)
         entries = losses.truncation[losses.truncation <= threshold]
         self._body = LossTerms(
-            Points.of(losses.amounts[~beyond & ~losses.censored]),
-            Points.of(losses.amounts[~beyond & losses.censored]),
-            Points.of(entries[entries > 0]),
+            WeightedPoints.of(losses.amounts[~beyond & ~losses.censored]),
+            WeightedPoints.of(losses.amounts[~beyond & losses.censored]),
+            WeightedPoints.of(entries[entries > 0]),
         )
         tail_entries = np.maximum(losses.truncation[beyond], threshold)
         tail = Losses(losses.amounts[beyond], losses.censored[beyond], tail_entries)
@@ -83,7 +83,7 @@ class SpliceFitter:
         self._entered = entries.size
         self._fine, self._rough = self._body.condensed(BINS), self._body.condensed(ROUGH_BINS)
         try:
-            self.tail = _fit(generalized_pareto(Summary.of(tail.fine), threshold), tail).fit
+            self.tail = _fit(generalized_pareto(LossStatistics.of(tail.fine), threshold), tail).fit
         except NoFitError as error:
             raise InvalidModelError(
                 f"No generalised Pareto tail fits the {tail.size} losses above {threshold:g}. "
@@ -92,7 +92,7 @@ class SpliceFitter:
 
     def fit(self, family: str) -> SeverityFit:
         """The fit's parameters are the body's, and `tail_probability`."""
-        search = SEARCHES[family](Summary.of(self._fine))
+        search = SEARCHES[family](LossStatistics.of(self._fine))
         if family == "uniform":
             search = replace(search, coordinates=self._flat(search), starts=[[]], ends=1)
         estimated = _count_parameters(search, self._body) + 1 + self.tail.estimated

@@ -13,7 +13,7 @@ import numpy as np
 from app.core.fitting.fit import Parameters
 from app.core.fitting.losses import LossTerms
 from app.core.fitting.maximum import Coordinates
-from app.core.fitting.points import Points
+from app.core.fitting.points import WeightedPoints
 from app.core.laws import severity
 
 _DEEPEST_SCALE = 100.0
@@ -21,7 +21,7 @@ _DEEPEST_SCALE = 100.0
 
 
 @dataclass(frozen=True)
-class Summary:
+class LossStatistics:
     """The exact losses in a few figures."""
 
     centre: float
@@ -39,12 +39,12 @@ class Summary:
     """Whether the least loss is just the truncation point."""
 
     @staticmethod
-    def of(terms: LossTerms) -> "Summary":
+    def of(terms: LossTerms) -> "LossStatistics":
         exact = terms.exact
         log_mean = exact.total(np.log) / exact.count
         least = float(exact.values[0])
         most = float(terms.censored.values.max(initial=exact.values[-1]))
-        return Summary(
+        return LossStatistics(
             centre=exp(log_mean),
             spread=math.sqrt(exact.total(lambda x: (np.log(x) - log_mean) ** 2) / exact.count),
             mean=float(exact.values @ exact.weights) / exact.count,
@@ -61,7 +61,7 @@ def _rises_beyond(terms: LossTerms, least: float, most: float) -> bool:
     if not terms.censored.count or most in terms.censored.values[-1:]:
         return terms.censored.count > 0
 
-    def pull(points: Points) -> float:
+    def pull(points: WeightedPoints) -> float:
         return points.total(lambda x: 1 / (most - np.maximum(x, least)))
 
     untruncated = terms.exact.count + terms.censored.count - terms.truncation.count
@@ -86,7 +86,7 @@ def _scaled(law: Callable[..., severity.Parametric], **start: float) -> Search:
     return Search(law, coordinates, [[0.0] * len(start)])
 
 
-def _in_narrow_steps(search: Search, data: Summary, follows_shape: float = 0.0) -> Search:
+def _in_narrow_steps(search: Search, data: LossStatistics, follows_shape: float = 0.0) -> Search:
     """Under nearly equal losses the scale, last of the coordinates, has little room to move.
 
     `follows_shape` is the power of the shape by which it must move to keep the law in place.
@@ -107,23 +107,23 @@ def _gamma_shape(log_ratio: float) -> float:
     return (1 + math.sqrt(1 + 4 * log_ratio / 3)) / (4 * log_ratio)
 
 
-def _gamma(data: Summary) -> Search:
+def _gamma(data: LossStatistics) -> Search:
     shape = _gamma_shape(log(data.mean / data.centre))
     return _in_narrow_steps(_scaled(severity.Gamma, shape=shape, scale=data.mean / shape), data, -1)
 
 
-def _inverse_gamma(data: Summary) -> Search:
+def _inverse_gamma(data: LossStatistics) -> Search:
     shape = _gamma_shape(log(data.centre / data.harmonic_mean))
     search = _scaled(severity.InverseGamma, shape=shape, scale=data.harmonic_mean * shape)
     return _in_narrow_steps(search, data, 1)
 
 
-def _inverse_gaussian(data: Summary) -> Search:
+def _inverse_gaussian(data: LossStatistics) -> Search:
     shape = data.mean / max(data.mean / data.harmonic_mean - 1, 1e-12)
     return _scaled(severity.InverseGaussian, mean=data.mean, shape=shape)
 
 
-def _lognormal(data: Summary) -> Search:
+def _lognormal(data: LossStatistics) -> Search:
     def coordinates(x: np.ndarray) -> Parameters:
         # Truncation moves the fit along a ridge on which mu falls with the square of sigma.
         sigma = data.spread * exp(x[1])
@@ -132,7 +132,7 @@ def _lognormal(data: Summary) -> Search:
     return Search(severity.Lognormal, coordinates, [[0.0, 0.0]])
 
 
-def _weibull(data: Summary) -> Search:
+def _weibull(data: LossStatistics) -> Search:
     def coordinates(x: np.ndarray) -> Parameters:
         shape = 1.28 / data.spread * exp(x[0])
         return {"shape": shape, "scale": data.centre * exp(x[1] / shape)}
@@ -140,18 +140,18 @@ def _weibull(data: Summary) -> Search:
     return Search(severity.Weibull, coordinates, [[0.0, 0.58]])
 
 
-def _burr(data: Summary) -> Search:
+def _burr(data: LossStatistics) -> Search:
     start = _scaled(severity.Burr, shape=1.0, power=1.8 / data.spread, scale=data.centre)
     starts = [[0.0, 0.0, 0.0], [1.5, -0.3, data.spread], [-1.5, 1.0, -data.spread]]
     return _in_narrow_steps(replace(start, starts=starts), data)
 
 
-def _log_logistic(data: Summary) -> Search:
+def _log_logistic(data: LossStatistics) -> Search:
     search = _scaled(severity.LogLogistic, shape=1.8 / data.spread, scale=data.centre)
     return _in_narrow_steps(search, data)
 
 
-def _pareto(data: Summary) -> Search:
+def _pareto(data: LossStatistics) -> Search:
     shape = 1 / max(log(data.centre / data.least), 1e-12)
     return Search(
         severity.Pareto,
@@ -161,7 +161,7 @@ def _pareto(data: Summary) -> Search:
     )
 
 
-def generalized_pareto(data: Summary, location: float = 0.0) -> Search:
+def generalized_pareto(data: LossStatistics, location: float = 0.0) -> Search:
     excess = data.centre - location if location else data.centre
 
     def coordinates(x: np.ndarray) -> Parameters:
@@ -171,7 +171,7 @@ def generalized_pareto(data: Summary, location: float = 0.0) -> Search:
     return Search(severity.GeneralizedPareto, coordinates, [[0.3, 0.0]])
 
 
-def _log_gamma(data: Summary) -> Search:
+def _log_gamma(data: LossStatistics) -> Search:
     def coordinates(x: np.ndarray) -> Parameters:
         if (depth := data.spread * exp(x[2])) > _DEEPEST_SCALE:
             raise OverflowError
@@ -186,7 +186,7 @@ def _log_gamma(data: Summary) -> Search:
     return Search(severity.LogGamma, coordinates, [[0.0, 0.0, -1.0]])
 
 
-def _scaled_beta(data: Summary) -> Search:
+def _scaled_beta(data: LossStatistics) -> Search:
     def coordinates(x: np.ndarray) -> Parameters:
         a = _gamma_shape(log(data.mean / data.centre)) * exp(x[0])
         scale = data.most * (1 + exp(x[2]))
@@ -195,7 +195,7 @@ def _scaled_beta(data: Summary) -> Search:
     return Search(severity.ScaledBeta, coordinates, [[0.0, 0.0, -1.0]])
 
 
-def _uniform(data: Summary) -> Search:
+def _uniform(data: LossStatistics) -> Search:
     def coordinates(x: np.ndarray) -> Parameters:
         return {"minimum": data.least, "maximum": data.most * (1 + sum(map(exp, x)))}
 
@@ -203,7 +203,7 @@ def _uniform(data: Summary) -> Search:
     return Search(severity.Uniform, coordinates, starts, ends=2 - len(starts[0]))
 
 
-SEARCHES: dict[str, Callable[[Summary], Search]] = {
+SEARCHES: dict[str, Callable[[LossStatistics], Search]] = {
     "exponential": lambda data: _scaled(severity.Exponential, mean=data.mean),
     "gamma": _gamma,
     "lognormal": _lognormal,

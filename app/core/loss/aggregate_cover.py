@@ -20,7 +20,7 @@ from app.core.numerics.quadrature import panel_rule
 _SHAPE_TOLERANCE = 1e-5  # Skewness and kurtosis are never refined past this.
 
 
-class Covered(LossDistribution):
+class AggregateCover(LossDistribution):
     """For terms whose payment never falls as the loss rises."""
 
     def __init__(self, total: LossDistribution, terms: Terms) -> None:

@@ -12,13 +12,13 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.estimate import Estimate
-from app.core.loss.aggregate_cover import Covered
+from app.core.loss.aggregate_cover import AggregateCover
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
 
 _MOST_INTERVALS = 400
 
 
-class Folded(Covered):
+class RetainedUnderFranchise(AggregateCover):
     def quantile(self, level: float, tolerance: float) -> Estimate:
         beyond = 1 - level + min(STEP_ALLOWANCE, (1 - level) / 2) * (not self.is_continuous)
         loss = self.total.quantile(level, 1e-3)

@@ -120,7 +120,7 @@ def restricted(portfolio: Individual | Lines, risks: np.ndarray) -> Individual |
     """Some of the policies or lines under a correlation matrix, by their rows in it."""
     whole = portfolio.copula
     assert isinstance(whole, CorrelationMatrix)
-    copula = from_matrix(whole.matrix[np.ix_(risks, risks)].tolist(), whole.freedom)
+    copula = from_matrix(whole.matrix[np.ix_(risks, risks)].tolist(), whole.degrees_of_freedom)
     if isinstance(portfolio, Lines):
         return Lines(tuple(portfolio.lines[row] for row in risks), copula)
     owners = np.repeat(np.arange(len(portfolio.risks)), [group.count for group in portfolio.risks])

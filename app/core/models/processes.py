@@ -19,15 +19,17 @@ MEAN_ROUNDING = 32 * EPSILON
 """The relative error of a mean claim, which a small margin magnifies."""
 
 
-def _margin(claims_rate: float, premium_rate: float, loading: float | None) -> Estimate:
+def _safety_margin(
+    expected_loss_rate: float, premium_rate: float, loading: float | None
+) -> Estimate:
     """The share of the premium left after expected claims, or 0 where none is left."""
-    if claims_rate == 0:
+    if expected_loss_rate == 0:
         return Estimate(1.0)
     if loading is not None:
         return Estimate.rounded(max(loading, 0.0) / (1 + max(loading, 0.0)))
-    if not premium_rate > claims_rate * (1 + 4 * EPSILON):
+    if not premium_rate > expected_loss_rate * (1 + 4 * EPSILON):
         return Estimate(0.0)
-    return Estimate((premium_rate - claims_rate) / premium_rate, MEAN_ROUNDING)
+    return Estimate((premium_rate - expected_loss_rate) / premium_rate, MEAN_ROUNDING)
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Classical:
     """Where the premium came from one: a tiny loading is lost in `premium_rate`."""
 
     @property
-    def claims_rate(self) -> float:
+    def expected_loss_rate(self) -> float:
         """The expected claims of a unit of time."""
         return self.claim_rate * self.severity.mean if self.claim_rate else 0.0
 
@@ -51,8 +53,8 @@ class Classical:
         return self.claim_rate == 0 or not self.severity.sf(0.0) > 0
 
     @cached_property
-    def margin(self) -> Estimate:
-        return _margin(self.claims_rate, self.premium_rate, self.loading)
+    def safety_margin(self) -> Estimate:
+        return _safety_margin(self.expected_loss_rate, self.premium_rate, self.loading)
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,14 @@ class Renewal:
         return self.severity.upper <= least_earned or not self.severity.sf(0.0) > 0
 
     @cached_property
-    def margin(self) -> Estimate:
+    def safety_margin(self) -> Estimate:
         if math.isinf(self.severity.mean):
             return Estimate(0.0)
         if self.premium_rate == 0 < self.severity.mean:
             return Estimate(0.0)
-        return _margin(self.severity.mean / self.waiting_time.mean, self.premium_rate, self.loading)
+        return _safety_margin(
+            self.severity.mean / self.waiting_time.mean, self.premium_rate, self.loading
+        )
 
 
 @dataclass(frozen=True)
@@ -149,8 +153,8 @@ class DiscreteTime:
         return no_claims or not self.severity.sf(1.0) > 0
 
     @cached_property
-    def margin(self) -> Estimate:
-        return _margin(self.claim_probability * self.severity.mean, 1.0, None)
+    def safety_margin(self) -> Estimate:
+        return _safety_margin(self.claim_probability * self.severity.mean, 1.0, None)
 
 
 RiskProcess = Classical | Renewal | TwoLines | DiscreteTime

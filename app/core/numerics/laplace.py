@@ -54,9 +54,9 @@ def abscissae(terms: int, damping: float = DAMPING) -> ComplexArray:
     return damping + 2j * math.pi * np.arange(terms)
 
 
-def band_terms(points: Array, level: int) -> int:
+def band_terms(points: Array, refinement: int) -> int:
     """The nearer the first point is to the origin, the more terms part it from the jump there."""
-    return 16 * math.ceil(_TERMS_PER_RATIO * points[-1] / points[0] / 16) << level
+    return 16 * math.ceil(_TERMS_PER_RATIO * points[-1] / points[0] / 16) << refinement
 
 
 def invert(
@@ -90,18 +90,18 @@ def _bands(points: Array) -> Iterator[np.ndarray]:
         end = start
 
 
-def _has_stalled(errors: Array, before: Array, level: int) -> np.ndarray:
+def _has_stalled(errors: Array, before: Array, refinement: int) -> np.ndarray:
     """Whether more terms have stopped helping, as they do once the error is rounding."""
     change = np.abs(np.log(errors / before))
-    is_small = errors < (1e-8 if level > 2 else 1e-10)
-    return (change < 0.25) & is_small | (change < 0.002) & (level > 1)
+    is_small = errors < (1e-8 if refinement > 2 else 1e-10)
+    return (change < 0.25) & is_small | (change < 0.002) & (refinement > 1)
 
 
 def refine(
     attempt: Attempt,
     points: Array,
     tolerance: float,
-    levels: int,
+    refinements: int,
     rows: tuple[int, ...] = (),
     floor: float = 0.0,
 ) -> tuple[Array, Array]:
@@ -112,10 +112,10 @@ def refine(
     """
     values, errors = np.full((*rows, points.size), 0.5), np.full((*rows, points.size), 0.5)
     bands = [(band, False) for band in _bands(points)]
-    for level in range(levels):
+    for refinement in range(refinements):
         unfinished = []
         for band, is_unchanged in bands:
-            found = attempt(points[band], level)
+            found = attempt(points[band], refinement)
             if found is None:
                 continue
             before = errors[..., band]
@@ -126,7 +126,7 @@ def refine(
                 allowed_error(values[..., band], tolerance), floor
             )
             if is_unchanged:
-                short &= ~_has_stalled(found[1], before, level)
+                short &= ~_has_stalled(found[1], before, refinement)
             if short.any():
                 left = band[short.reshape(-1, band.size).any(axis=0)]
                 unfinished.append((left, left.size == band.size))

@@ -19,7 +19,7 @@ _SIDE = np.array([1.5, 3, 5, 8, 12, 17, 23, 30, 38, 48, 60, *np.geomspace(75, DE
 _NEGLIGIBLE = 37.0  # 1 + exp(-37) rounds to 1
 
 
-def ladder(depth: float) -> Array:
+def logit_edges(depth: float) -> Array:
     """Logits out to ±depth, between which a Gauss rule integrates a smooth law."""
     side = np.append(_SIDE[: np.searchsorted(_SIDE, depth)], depth)
     return np.concatenate([-side[::-1], [0.0], side])
@@ -71,15 +71,18 @@ _POWER_TAIL = 1e20
 _LARGEST_SCORE = 1e150
 
 
-def _log_student_tail_constant(freedom: float) -> float:
-    return float((freedom / 2 - 1) * np.log(freedom) - special.betaln(freedom / 2, 0.5))
+def _log_student_tail_constant(degrees_of_freedom: float) -> float:
+    return float(
+        (degrees_of_freedom / 2 - 1) * np.log(degrees_of_freedom)
+        - special.betaln(degrees_of_freedom / 2, 0.5)
+    )
 
 
-def student_score(logits: ArrayLike, freedom: float) -> Array:
+def student_score(logits: ArrayLike, degrees_of_freedom: float) -> Array:
     logits = as_array(logits)
     if logits.size < 4000 or not np.abs(logits).max() <= DEEPEST:
-        return _exact_student_score(logits, freedom)
-    edges, coefficients = _student_table(freedom)
+        return _exact_student_score(logits, degrees_of_freedom)
+    edges, coefficients = _student_table(degrees_of_freedom)
     size = np.abs(logits)
     panel = np.minimum(edges.searchsorted(size, "right"), len(edges) - 1) - 1
     position = 2 * (size - edges[panel]) / np.diff(edges)[panel] - 1
@@ -93,37 +96,40 @@ def student_score(logits: ArrayLike, freedom: float) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _student_table(freedom: float) -> tuple[Array, Array]:
+def _student_table(degrees_of_freedom: float) -> tuple[Array, Array]:
     """Piecewise polynomials for asinh(score) / logit: good to rounding, and ten times faster."""
     edges = np.append(0.0, np.geomspace(0.2, DEEPEST, 80))
     positions = np.polynomial.chebyshev.chebpts1(9)
     logits = edges[:-1] + np.diff(edges) * (positions[:, None] + 1) / 2
-    slopes = np.arcsinh(_exact_student_score(logits, freedom)) / logits
+    slopes = np.arcsinh(_exact_student_score(logits, degrees_of_freedom)) / logits
     return edges, np.linalg.solve(np.vander(positions, increasing=True), slopes)
 
 
-def _exact_student_score(logits: Array, freedom: float) -> Array:
+def _exact_student_score(logits: Array, degrees_of_freedom: float) -> Array:
     log_tail = -softplus(np.abs(logits))
-    log_power = (_log_student_tail_constant(freedom) - log_tail) / freedom
+    log_power = (_log_student_tail_constant(degrees_of_freedom) - log_tail) / degrees_of_freedom
     power = np.exp(np.minimum(log_power, np.log(_LARGEST_SCORE)))
     tail = np.exp(np.maximum(log_tail, -DEEPEST))
     # Each of the two incomplete beta functions is precise on its own side of t² = freedom.
-    outer = tail < special.stdtr(freedom, -np.sqrt(freedom))
+    outer = tail < special.stdtr(degrees_of_freedom, -np.sqrt(degrees_of_freedom))
     ratio = np.empty_like(tail)
-    share = special.betainccinv(0.5, freedom / 2, 2 * tail[~outer])
+    share = special.betainccinv(0.5, degrees_of_freedom / 2, 2 * tail[~outer])
     ratio[~outer] = share / (1 - share)
-    share = np.maximum(special.betaincinv(freedom / 2, 0.5, 2 * tail[outer]), 1e-290)
+    share = np.maximum(special.betaincinv(degrees_of_freedom / 2, 0.5, 2 * tail[outer]), 1e-290)
     ratio[outer] = (1 - share) / share
-    return np.sign(logits) * np.where(power > _POWER_TAIL, power, np.sqrt(freedom * ratio))
+    return np.sign(logits) * np.where(
+        power > _POWER_TAIL, power, np.sqrt(degrees_of_freedom * ratio)
+    )
 
 
-def student_logit(scores: ArrayLike, freedom: float) -> Array:
+def student_logit(scores: ArrayLike, degrees_of_freedom: float) -> Array:
     scores = as_array(scores)
     size = np.abs(scores)
     with np.errstate(divide="ignore"):
         log_tail = np.where(
             size > _POWER_TAIL,
-            _log_student_tail_constant(freedom) - freedom * np.log(np.maximum(size, 1.0)),
-            np.log(special.stdtr(freedom, -size)),
+            _log_student_tail_constant(degrees_of_freedom)
+            - degrees_of_freedom * np.log(np.maximum(size, 1.0)),
+            np.log(special.stdtr(degrees_of_freedom, -size)),
         )
     return np.sign(scores) * (np.log1p(-np.exp(log_tail)) - log_tail)

@@ -72,7 +72,7 @@ class RuinAnalysis:
         table = pooled and pooled.table
         found = adjustment_coefficient(walk, table.transform_error if table else None)
         if pooled and found.exists:
-            found *= Estimate(1.0, pooled.cell_error / walk.margin.value)
+            found *= Estimate(1.0, pooled.cell_error / walk.safety_margin.value)
         if pooled and pooled.coarser and found.exists:
             coarse = adjustment_coefficient(pooled.coarser)
             shift = abs(coarse.value - found.value) if coarse.exists else found.value

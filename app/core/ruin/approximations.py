@@ -22,15 +22,17 @@ def cramer_constant(process: Classical | Renewal | DiscreteTime, rate: Estimate)
         return None
     if isinstance(process, DiscreteTime) and process.markov_correlation:
         return None
-    severity, margin = process.severity, process.margin.value
+    severity, safety_margin = process.severity, process.safety_margin.value
     slope = severity.tilted_mean(rate.value) * math.exp(min(severity.log_mgf(rate.value), 700))
     if isinstance(process, Classical):
         excess = process.claim_rate * slope / process.premium_rate - 1
     else:
         excess = process.claim_probability * slope - math.exp(min(rate.value, 700))
-    if margin < 1e-8:  # The excess has cancelled to rounding, and the constant is this near 1.
-        return 1 - margin
-    return margin / excess if excess > 0 else None
+    if (
+        safety_margin < 1e-8
+    ):  # The excess has cancelled to rounding, and the constant is this near 1.
+        return 1 - safety_margin
+    return safety_margin / excess if excess > 0 else None
 
 
 def approximate(
@@ -42,7 +44,7 @@ def approximate(
     """The approximate probabilities, or the reason why there are none."""
     if process.cannot_fall:
         return "The surplus never falls, and there is nothing to approximate."
-    if process.margin.value == 0:
+    if process.safety_margin.value == 0:
         return "Without a safety loading ruin is certain, and there is nothing to approximate."
     if isinstance(process, DiscreteTime):
         capitals = np.floor(capitals)
@@ -64,14 +66,16 @@ def _de_vylder(process: Classical | Renewal | DiscreteTime, capitals: Array) -> 
         return severity.tail.no_moment_reason(3)
     second, third = severity.moment(2), severity.moment(3)
     mean = third / (3 * second)
-    claims_rate = 1.5 * process.claim_rate * second * (second / third)
-    profit = process.margin.value * process.premium_rate
-    premium = claims_rate + profit
-    return claims_rate / premium * np.exp(-profit / premium / mean * capitals)
+    expected_loss_rate = 1.5 * process.claim_rate * second * (second / third)
+    profit = process.safety_margin.value * process.premium_rate
+    premium = expected_loss_rate + profit
+    return expected_loss_rate / premium * np.exp(-profit / premium / mean * capitals)
 
 
 def _heavy_tail(process: Classical | Renewal | DiscreteTime, capitals: Array) -> Array | str:
     if isinstance(process, DiscreteTime):
         return "The claims of the discrete model have no heavy tail."
-    margin, severity = process.margin.value, process.severity
-    return np.minimum((1 - margin) / margin * severity.stop_loss(capitals) / severity.mean, 1.0)
+    safety_margin, severity = process.safety_margin.value, process.severity
+    return np.minimum(
+        (1 - safety_margin) / safety_margin * severity.stop_loss(capitals) / severity.mean, 1.0
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.estimate import MONTE_CARLO, PROBABILITY_FLOOR, TOO_LARGE, Estimate
-from app.core.ruin.function import Curve, RuinFunction
+from app.core.ruin.function import RuinCurve, RuinFunction
 
 _ROUGH = 1e-2
 _ROUNDS = 14
@@ -29,18 +29,20 @@ def required_capital(function: RuinFunction, target: float, tolerance: float) ->
                 f"large the capital, and the target is {target:.6g}.",
                 limit.method,
             )
-        return _Search(function, target, at_zero, limit.value).narrowed(tolerance)
+        return _CapitalSearch(function, target, at_zero, limit.value).narrowed(tolerance)
 
 
-class _Search:
-    def __init__(self, function: RuinFunction, target: float, at_zero: Curve, limit: float) -> None:
+class _CapitalSearch:
+    def __init__(
+        self, function: RuinFunction, target: float, at_zero: RuinCurve, limit: float
+    ) -> None:
         self.function, self.target, self.limit = function, target, limit
         self.low, self.high, self.method = 0.0, math.inf, at_zero.method
         self.points, self.values = np.zeros(1), at_zero.values
         self.too_small, self.enough = np.empty(0), np.empty(0)
         self.zero_is_too_small = bool(at_zero.lower[0] > target)
 
-    def probe(self, capitals: Array, tolerance: float) -> Curve:
+    def probe(self, capitals: Array, tolerance: float) -> RuinCurve:
         capitals = np.unique(np.round(capitals) if self.function.whole_capitals else capitals)
         # Engines hold a probability to an absolute floor, which a small target must get below.
         if tolerance * self.target < PROBABILITY_FLOOR:
@@ -101,7 +103,7 @@ class _Search:
                 value = (low + self.high) / 2
         return Estimate(float(value), max(value - low, self.high - value), self.method)
 
-    def _out_of_reach(self, found: Curve) -> str:
+    def _out_of_reach(self, found: RuinCurve) -> str:
         if found.lower[-1] > self.target:
             return f"The capital exceeds {_LARGEST:g}. {TOO_LARGE}"
         return (

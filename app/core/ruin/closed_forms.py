@@ -13,7 +13,7 @@ from app.core.estimate import CLOSED_FORM
 from app.core.laws.severity import Gamma, Mixture, Severity, Weibull
 from app.core.models.processes import Classical
 from app.core.numerics.roots import first_where
-from app.core.ruin.function import Curve, RuinFunction, sensitivity
+from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 
 ERLANG_REACH = 8
 """In claims. The ruin probability has a corner, each milder than the last, at every whole claim."""
@@ -42,61 +42,61 @@ def closed_form(process: Classical) -> RuinFunction | None:
 
 class _MixedExponential(RuinFunction):
     def __init__(self, process: Classical, means: Array, weights: Array) -> None:
-        self.scale, self.margin = process.severity.mean, process.margin
-        margin, rates = self.margin.value, 1 / means
+        self.scale, self.safety_margin = process.severity.mean, process.safety_margin
+        safety_margin, rates = self.safety_margin.value, 1 / means
         loads = process.claim_rate / process.premium_rate * weights * means
         if means.size == 1:
-            self.roots, self.shares, self.rounding = margin * rates, loads, 8 * EPSILON
+            self.roots, self.shares, self.rounding = safety_margin * rates, loads, 8 * EPSILON
             return
 
         def is_past_root(r: Array) -> np.ndarray:
-            return r * np.sum(loads / (rates - r[:, None]), axis=1) >= margin
+            return r * np.sum(loads / (rates - r[:, None]), axis=1) >= safety_margin
 
         with np.errstate(all="ignore"):
             after_poles = np.nextafter(np.append(0.0, rates[:-1]), np.inf)
             self.roots = first_where(is_past_root, after_poles, rates)
             gaps = rates - self.roots[:, None]
-            self.shares = margin / (self.roots * np.sum(loads * rates / gaps**2, axis=1))
+            self.shares = safety_margin / (self.roots * np.sum(loads * rates / gaps**2, axis=1))
             self.rounding = 16 * EPSILON * float(np.max(rates / np.abs(gaps)))
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         values = np.exp(-np.outer(capitals, self.roots)) @ self.shares
-        relative = self.rounding + self.margin.error / self.margin.value
-        return Curve(values, relative * sensitivity(values), CLOSED_FORM)
+        relative = self.rounding + self.safety_margin.error / self.safety_margin.value
+        return RuinCurve(values, relative * sensitivity(values), CLOSED_FORM)
 
 
 class _ConstantClaims(RuinFunction):
     def __init__(self, process: Classical) -> None:
         self.process, self.scale = process, process.severity.upper
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
-        process, margin = self.process, self.process.margin
-        load = np.array([process.claims_rate / process.premium_rate])
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
+        process, safety_margin = self.process, self.process.safety_margin
+        load = np.array([process.expected_loss_rate / process.premium_rate])
         values, errors = constant_claim_ruin(
-            load, np.array([margin.value]), capitals[None] / self.scale
+            load, np.array([safety_margin.value]), capitals[None] / self.scale
         )
-        extra = sensitivity(values[0]) * margin.error / margin.value
-        return Curve(values[0], errors[0] + extra, CLOSED_FORM)
+        extra = sensitivity(values[0]) * safety_margin.error / safety_margin.value
+        return RuinCurve(values[0], errors[0] + extra, CLOSED_FORM)
 
 
-def constant_claim_ruin(loads: Array, margins: Array, claims: Array) -> tuple[Array, Array]:
+def constant_claim_ruin(loads: Array, safety_margins: Array, claims: Array) -> tuple[Array, Array]:
     """Probabilities and errors. Each load in (0, 1) has its row of capitals, counted in claims."""
-    load, margin = loads[:, None], margins[:, None]
+    load, safety_margin = loads[:, None], safety_margins[:, None]
     near = np.minimum(claims, ERLANG_REACH)[..., None]
     counts = np.arange(1, ERLANG_REACH)
     left = load[..., None] * np.maximum(near - counts, 0.0)
     terms = (-left) ** counts / special.factorial(counts) * np.exp(left)
     first = np.expm1(load * near[..., 0])
-    erlang = load - margin * (first + terms.sum(axis=-1))
-    erlang_error = 16 * EPSILON * (load + margin * (first + np.abs(terms).sum(axis=-1)))
+    erlang = load - safety_margin * (first + terms.sum(axis=-1))
+    erlang_error = 16 * EPSILON * (load + safety_margin * (first + np.abs(terms).sum(axis=-1)))
 
     far = np.clip(claims, ERLANG_REACH, 1e300)
-    root = _real_root(np.where(margin < 0.5, -np.log1p(-margin), -np.log(load)))
-    series = margin / (root - margin) * np.exp(-root * far)
+    root = _real_root(np.where(safety_margin < 0.5, -np.log1p(-safety_margin), -np.log(load)))
+    series = safety_margin / (root - safety_margin) * np.exp(-root * far)
     branches = np.arange(1, _COMPLEX_ROOTS + 1)
     roots = -load - special.lambertw(-load * np.exp(-load), branches, tol=1e-14)
     ripples = np.exp(-roots[:, None, :] * np.minimum(far, 1e3)[..., None])
-    ripples *= (2 * margin / (roots - margin))[:, None, :]
+    ripples *= (2 * safety_margin / (roots - safety_margin))[:, None, :]
     series += ripples.real.sum(axis=-1)
     series_error = 64 * EPSILON * sensitivity(series) + 2 * np.abs(ripples[..., -1])
 

@@ -10,7 +10,7 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.estimate import Estimate
 from app.core.laws.severity import Discrete, Mixture, Severity
-from app.core.ruin.function import Curve, RuinFunction
+from app.core.ruin.function import RuinCurve, RuinFunction
 
 MOST_ATOMS = 3000
 _CELLS = 400
@@ -25,7 +25,7 @@ class TwoResolutions(RuinFunction):
         fine, coarse = self.fine.limit(tolerance), self.coarse.limit(tolerance)
         return fine + Estimate(0.0, 2 * abs(fine.value - coarse.value))
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         tolerance = max(tolerance, _FINEST_TOLERANCE) / 4
         coarse, fine = (each.curve(capitals, tolerance) for each in (self.coarse, self.fine))
         # At one capital the two may agree by chance; relative to ruin, its neighbours say more.
@@ -35,16 +35,16 @@ class TwoResolutions(RuinFunction):
         return fine.widened(2 * np.maximum(gaps, typical) + coarse.errors)
 
 
-def on_thinned(law: Severity, engine: Callable[[Severity], RuinFunction]) -> RuinFunction:
+def on_compressed(law: Severity, engine: Callable[[Severity], RuinFunction]) -> RuinFunction:
     """The engine on the law itself, if that has few enough atoms."""
     if len(law.atoms) <= MOST_ATOMS:
         return engine(law)
-    return TwoResolutions(engine(_thinned(law, _CELLS)), engine(_thinned(law, _CELLS // 2)))
+    return TwoResolutions(engine(_compressed(law, _CELLS)), engine(_compressed(law, _CELLS // 2)))
 
 
-def _thinned(law: Severity, cells: int) -> Severity:
+def _compressed(law: Severity, cells: int) -> Severity:
     if isinstance(law, Mixture):
-        return Mixture([_thinned(part, cells) for part in law.components], law.weights)
+        return Mixture([_compressed(part, cells) for part in law.components], law.weights)
     if not law.is_discrete or len(law.atoms) <= 2 * cells:
         return law
     amounts, masses = law.atoms.amounts, law.atoms.masses

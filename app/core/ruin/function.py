@@ -16,7 +16,7 @@ def sensitivity(values: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Curve:
+class RuinCurve:
     """Probabilities with their absolute errors, by capital."""
 
     values: Array
@@ -24,8 +24,8 @@ class Curve:
     method: str
 
     @staticmethod
-    def between(lower: Array, upper: Array, method: str) -> "Curve":
-        return Curve((lower + upper) / 2, np.abs(upper - lower) / 2, method)
+    def between(lower: Array, upper: Array, method: str) -> "RuinCurve":
+        return RuinCurve((lower + upper) / 2, np.abs(upper - lower) / 2, method)
 
     @property
     def lower(self) -> Array:
@@ -38,7 +38,7 @@ class Curve:
     def meets(self, tolerance: float) -> bool:
         return bool(np.all(self.errors <= allowed_error(self.values, tolerance)))
 
-    def widened(self, extra: Array | float) -> "Curve":
+    def widened(self, extra: Array | float) -> "RuinCurve":
         return replace(self, errors=self.errors + extra)
 
     def estimates(self) -> list[Estimate]:
@@ -55,7 +55,7 @@ class RuinFunction(ABC):
     """Whether the probability changes only at whole capitals."""
 
     @abstractmethod
-    def curve(self, capitals: Array, tolerance: float) -> Curve: ...
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve: ...
 
     def limit(self, tolerance: float) -> Estimate:
         """The probability that is left as the capital grows without bound."""
@@ -71,7 +71,7 @@ class RuinFunction(ABC):
         return [estimates[index] for index in position.ravel()]
 
 
-def _falling(curve: Curve) -> Curve:
+def _falling(curve: RuinCurve) -> RuinCurve:
     """Undo any rise that rounding left along increasing capitals.
 
     A value takes that of a smaller capital only where that one is known about as well.
@@ -81,7 +81,7 @@ def _falling(curve: Curve) -> Curve:
         if values[index] > values[index - 1] and errors[index - 1] <= 100 * errors[index]:
             errors[index] = max(errors[index], errors[index - 1])
             values[index] = values[index - 1]
-    return Curve(values, errors, curve.method)
+    return RuinCurve(values, errors, curve.method)
 
 
 class ConstantRuin(RuinFunction):
@@ -90,8 +90,10 @@ class ConstantRuin(RuinFunction):
     def __init__(self, probability: float) -> None:
         self.probability = probability
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
-        return Curve(np.full(len(capitals), self.probability), np.zeros(len(capitals)), CLOSED_FORM)
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
+        return RuinCurve(
+            np.full(len(capitals), self.probability), np.zeros(len(capitals)), CLOSED_FORM
+        )
 
     def limit(self, tolerance: float) -> Estimate:
         return Estimate(self.probability)

@@ -15,7 +15,7 @@ from app.core.arrays import EPSILON, Array
 from app.core.budget import Budget
 from app.core.estimate import FFT, RECURSION
 from app.core.numerics.laplace import ALIASING, DAMPING
-from app.core.ruin.function import Curve, sensitivity
+from app.core.ruin.function import RuinCurve, sensitivity
 
 MOST_POINTS = 1 << 20
 _BLOCK = 128
@@ -26,19 +26,19 @@ _UNDERFLOW = 1e-290
 class Stretch(NamedTuple):
     """Ruin from the capitals 0, 1, ..., with the ladder heights g(0) = 0, g(1), ... as far."""
 
-    ruin: Curve
+    ruin: RuinCurve
     heights: Array
     beyond: float
     """The mass of the heights that are not listed."""
 
 
-def solve_renewal(heights: Array, tails: Array, margin: float, budget: Budget) -> Curve:
-    """`tails` holds the mass of the heights above each capital; `margin` is 1 less their total."""
+def solve_renewal(heights: Array, tails: Array, safety_margin: float, budget: Budget) -> RuinCurve:
+    """`tails` holds the heights' mass above each capital; `safety_margin` is 1 less their total."""
     size = tails.size
     heights = heights[: max(np.flatnonzero(heights[:size] > _UNDERFLOW).max(initial=0), 1) + 1]
     if size * heights.size > _MOST_PRODUCTS or size > MOST_POINTS // 4:
         budget.spend(60 * size)
-        return _by_transform(heights, tails, margin)
+        return _by_transform(heights, tails, safety_margin)
     budget.spend(10_000 + size * (30 + heights.size / 50))
     column = np.zeros(min(_BLOCK, size))
     column[: heights.size] = -heights[: column.size]
@@ -54,27 +54,29 @@ def solve_renewal(heights: Array, tails: Array, margin: float, budget: Budget) -
             break
         ruin[start : start + count] = linalg.blas.dtrsv(system[:count, :count], forcing, lower=1)
     # Each ladder step adds a few roundings, and ruin takes at most `steps` of them.
-    steps = np.minimum(np.arange(1, size + 1), (1 - np.log(np.maximum(ruin, 1e-300))) / margin)
-    return Curve(ruin, 64 * EPSILON * (1 + steps) * ruin + size * _UNDERFLOW, RECURSION)
+    steps = np.minimum(
+        np.arange(1, size + 1), (1 - np.log(np.maximum(ruin, 1e-300))) / safety_margin
+    )
+    return RuinCurve(ruin, 64 * EPSILON * (1 + steps) * ruin + size * _UNDERFLOW, RECURSION)
 
 
-def _by_transform(heights: Array, tails: Array, margin: float) -> Curve:
+def _by_transform(heights: Array, tails: Array, safety_margin: float) -> RuinCurve:
     length = fft.next_fast_len(4 * tails.size, real=True)
     damping = np.exp(-DAMPING / length * np.arange(tails.size))
     transform = fft.rfft(heights * damping[: heights.size], length)
     ruin = fft.irfft(fft.rfft(tails * damping, length) / (1 - transform), length)[: tails.size]
-    rounding = 32 * EPSILON * tails[0] / max(1 - transform[0].real, margin) / damping
-    return Curve(ruin / damping, rounding + ALIASING * tails[0], FFT)
+    rounding = 32 * EPSILON * tails[0] / max(1 - transform[0].real, safety_margin) / damping
+    return RuinCurve(ruin / damping, rounding + ALIASING * tails[0], FFT)
 
 
-def decay_rate(heights: Array, margin: float) -> float:
+def decay_rate(heights: Array, safety_margin: float) -> float:
     """The R with Σ g(k) (e^(Rk) − 1) = margin, by Newton's method from above."""
     sizes = np.flatnonzero(heights > 0)
     logs = np.log(heights[sizes])
-    rate = min(margin / float(sizes @ heights[sizes]), float(np.min(-logs / sizes)))
+    rate = min(safety_margin / float(sizes @ heights[sizes]), float(np.min(-logs / sizes)))
     for _ in range(200):
         tilted = np.exp(logs + rate * sizes)
-        step = (tilted @ -np.expm1(-rate * sizes) - margin) / float(tilted @ sizes)
+        step = (tilted @ -np.expm1(-rate * sizes) - safety_margin) / float(tilted @ sizes)
         rate -= step
         if step <= 4 * EPSILON * rate:
             break
@@ -83,12 +85,12 @@ def decay_rate(heights: Array, margin: float) -> float:
 
 def ruin_at(
     stretch: Callable[[int], Stretch],
-    margin: float,
+    safety_margin: float,
     capitals: Array,
     least_points: int,
     tolerance: float,
     budget: Budget,
-) -> Curve:
+) -> RuinCurve:
     """Ruin at increasing whole capitals, solving only as far as it takes to see the decay."""
     size = int(min(capitals[-1] + 1, least_points))
     while True:
@@ -96,28 +98,30 @@ def ruin_at(
         near = capitals[capitals < size].astype(np.intp)
         values, errors = found.ruin.values[near], found.ruin.errors[near]
         if near.size == capitals.size:
-            return Curve(values, errors, found.ruin.method)
-        far = _continued(found, margin, capitals[near.size :])
+            return RuinCurve(values, errors, found.ruin.method)
+        far = _continued(found, safety_margin, capitals[near.size :])
         size = int(min(capitals[-1] + 1, 4 * size))
         if far.meets(tolerance) or size > MOST_POINTS or not budget.affords(300 * size):
-            return Curve(np.append(values, far.values), np.append(errors, far.errors), far.method)
+            return RuinCurve(
+                np.append(values, far.values), np.append(errors, far.errors), far.method
+            )
 
 
-def _continued(found: Stretch, margin: float, capitals: Array) -> Curve:
+def _continued(found: Stretch, safety_margin: float, capitals: Array) -> RuinCurve:
     """Past the largest height, ψ(u) e^(Ru) is an average of its earlier values, and so stays
     between the least and the greatest of them."""
     ruin, size = found.ruin, found.ruin.values.size
-    falling = Curve.between(np.zeros(capitals.size), ruin.upper[-1] + 0 * capitals, ruin.method)
+    falling = RuinCurve.between(np.zeros(capitals.size), ruin.upper[-1] + 0 * capitals, ruin.method)
     left_out = np.append(np.cumsum(found.heights[:0:-1])[::-1], 0.0) + found.beyond
-    reach = int(np.count_nonzero(left_out > 1e-22 * margin))
+    reach = int(np.count_nonzero(left_out > 1e-22 * safety_margin))
     if not 0 < reach <= size // 3:
         return falling
-    rate = decay_rate(found.heights[: reach + 1], margin)
+    rate = decay_rate(found.heights[: reach + 1], safety_margin)
     window = np.arange(size - reach, size)
     ends = [np.log(bound[window]) + rate * window for bound in (ruin.lower, ruin.upper)]
     lower = np.exp(ends[0].min() - rate * capitals)
     upper = np.minimum(np.exp(ends[1].max() - rate * capitals), ruin.upper[-1])
-    dropped = float(left_out[reach]) / margin + math.ulp(0.0)
-    return Curve.between(lower, upper, ruin.method).widened(
+    dropped = float(left_out[reach]) / safety_margin + math.ulp(0.0)
+    return RuinCurve.between(lower, upper, ruin.method).widened(
         256 * EPSILON * sensitivity(upper) + dropped
     )

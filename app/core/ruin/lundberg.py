@@ -11,7 +11,7 @@ from app.core.laws.cumulants import Cumulants
 from app.core.models.processes import Classical, DiscreteTime, Renewal
 from app.core.numerics.roots import root_between
 from app.core.ruin.closed_forms import exponential_mean
-from app.core.ruin.function import Curve, RuinFunction
+from app.core.ruin.function import RuinCurve, RuinFunction
 
 Exponent = Callable[[float], tuple[float, float]]
 """At r, ln E exp(r × (claims − premiums)) over a step of the process, and its error."""
@@ -31,7 +31,7 @@ def adjustment_coefficient(
     severity = process.severity
     if process.cannot_fall:
         return Estimate.missing("The surplus never falls, so no coefficient is too large.")
-    if process.margin.value == 0:
+    if process.safety_margin.value == 0:
         return Estimate.missing("There is no adjustment coefficient without a safety loading.")
     if severity.tail.decay_rate == 0:
         return Estimate.missing(
@@ -39,8 +39,8 @@ def adjustment_coefficient(
             "slowly than any exponential of the capital."
         )
     if isinstance(process, Classical) and (mean := exponential_mean(severity)):
-        return process.margin * Estimate.rounded(1 / mean)
-    relative = process.margin.error / process.margin.value
+        return process.safety_margin * Estimate.rounded(1 / mean)
+    relative = process.safety_margin.error / process.safety_margin.value
     found = None if transform_error else _from_cumulants(process)
     if found is None:
         exponent = _exponent(process, transform_error or (lambda r: 0.0))
@@ -76,18 +76,21 @@ def _growth_of_chain(process: DiscreteTime, excess: float) -> float:
 
 def _from_cumulants(process: Classical | Renewal | DiscreteTime) -> Estimate | None:
     """Under a tiny margin the equation's two sides cancel, and its power series does not."""
-    margin, claim = process.margin.value, process.severity.cumulants
-    if margin > 1e-5 or (isinstance(process, DiscreteTime) and process.markov_correlation):
+    safety_margin, claim = process.safety_margin.value, process.severity.cumulants
+    if safety_margin > 1e-5 or (isinstance(process, DiscreteTime) and process.markov_correlation):
         return None
     if isinstance(process, Renewal):
         wait, premium = process.waiting_time.cumulants, process.premium_rate
         step = [claim[k] + (-premium) ** (k + 1) * wait[k] for k in range(4)]
-        drift = margin * premium * wait.mean
+        drift = safety_margin * premium * wait.mean
     elif isinstance(process, Classical):
-        step, drift = list(claim.moments_about(0.0)), margin * claim.mean / (1 - margin)
+        step, drift = (
+            list(claim.moments_about(0.0)),
+            safety_margin * claim.mean / (1 - safety_margin),
+        )
     else:
         chance, none = process.claim_probability, Cumulants(0.0, 0.0, 0.0, 0.0)
-        step, drift = list(Cumulants.mixed([claim, none], [chance, 1 - chance])), margin
+        step, drift = list(Cumulants.mixed([claim, none], [chance, 1 - chance])), safety_margin
     if not (all(map(math.isfinite, step)) and step[1] > 0):
         return None
     first = 2 * drift / step[1]
@@ -130,7 +133,7 @@ def lundberg_bounds(coefficient: Estimate, capitals: Array) -> list[Estimate]:
     values = np.exp(-rate * capitals)
     highest = np.exp(-max(rate - coefficient.error, 0.0) * capitals)
     errors = highest - values + 4 * EPSILON * (1 + rate * capitals) * values
-    return Curve(values, errors, coefficient.method).estimates()
+    return RuinCurve(values, errors, coefficient.method).estimates()
 
 
 class LightTailed(RuinFunction):
@@ -141,7 +144,7 @@ class LightTailed(RuinFunction):
         self.inner, self.coefficient, self.constant = inner, coefficient, constant
         self.scale, self.whole_capitals = inner.scale, inner.whole_capitals
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         rate = self.coefficient
         bound = np.exp(-max(rate.value - rate.error, 0.0) * capitals * (1 - 1e-14))
         near = max(int(np.count_nonzero(bound > 1e-16)), 1)
@@ -155,7 +158,7 @@ class LightTailed(RuinFunction):
             values = np.where(fits, asymptote, values)
         values = np.clip(values, 0.0, upper)
         errors = np.maximum(upper - values, values - lower) + EPSILON * values
-        return Curve(values, errors, found.method)
+        return RuinCurve(values, errors, found.method)
 
 
 class ExponentialClaims(RuinFunction):
@@ -164,10 +167,10 @@ class ExponentialClaims(RuinFunction):
     def __init__(self, mean: float, process: Renewal) -> None:
         self.scale, self.rate = mean, adjustment_coefficient(process)
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         def at(rate: float) -> Array:
             return max(1 - rate * self.scale, 0.0) * np.exp(-rate * capitals)
 
         values = at(self.rate.value)
         errors = at(max(self.rate.value - self.rate.error, 0.0)) - values
-        return Curve(values, errors + 1e-15 * values, self.rate.method)
+        return RuinCurve(values, errors + 1e-15 * values, self.rate.method)

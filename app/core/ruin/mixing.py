@@ -14,7 +14,7 @@ from app.core.budget import Budget
 from app.core.estimate import QUADRATURE, allowed_error
 from app.core.laws.copulas import Factor
 from app.core.numerics.panels import Rule, integrate
-from app.core.ruin.function import Curve
+from app.core.ruin.function import RuinCurve
 
 Conditional = Callable[[Array], tuple[Array, Array]]
 """Probabilities and errors: a row for each value of the factor, a column for each capital."""
@@ -25,7 +25,7 @@ _MOST_HALVINGS = 150
 _LEVELS = np.array([-22.0, -9, -2.5, 2.5, 9, 22])
 
 
-def margin_ladder(claims_to_ruin: float) -> Array:
+def safety_margin_edges(claims_to_ruin: float) -> Array:
     """From a capital of many claims, ruin rises to 1 only as the margin falls below their
     reciprocal. These margins lead down to there."""
     least = max(0.5 / (1 + claims_to_ruin), 1e-13)
@@ -59,10 +59,10 @@ def average(
     certain: float,
     tolerance: float,
     budget: Budget,
-) -> Curve:
+) -> RuinCurve:
     """The integral over the panels, plus the probability of `certain` ruin beyond them."""
     if edges.size < 2:
-        return Curve(np.full(count, certain), np.zeros(count), QUADRATURE)
+        return RuinCurve(np.full(count, certain), np.zeros(count), QUADRATURE)
     floor = float(allowed_error(np.array(certain), tolerance)) / 3
     floors = np.repeat([floor, np.inf], count)
 
@@ -79,7 +79,7 @@ def average(
     panel_cost = max(budget.spent - before, 1.0) / edges.size
     halvings = min(int((budget.operations - budget.spent) / panel_cost / 8), _MOST_HALVINGS)
     sums, errors = integrate(columns, edges, rule, tolerance / 3, floors, edges.size - 1 + halvings)
-    return Curve(certain + sums[:count], sums[count:] + 1.5 * errors[:count], QUADRATURE)
+    return RuinCurve(certain + sums[:count], sums[count:] + 1.5 * errors[:count], QUADRATURE)
 
 
 def over_factor(
@@ -90,7 +90,7 @@ def over_factor(
     count: int,
     tolerance: float,
     budget: Budget,
-) -> Curve:
+) -> RuinCurve:
     """Ruin is certain above `critical`, which may be infinite, and `marks` are further edges."""
     edges = factor.edges(DEPTH)
     certain = float(factor.split(critical)[1]) if critical < math.inf else 0.0

@@ -15,7 +15,7 @@ from app.core.ruin.classical.finite import FiniteHorizon
 from app.core.ruin.classical.no_premium import NoPremium
 from app.core.ruin.classical.ultimate import PollaczekKhinchine
 from app.core.ruin.closed_forms import closed_form, exponential_mean
-from app.core.ruin.compression import on_thinned
+from app.core.ruin.compression import on_compressed
 from app.core.ruin.discrete.dependent_indicators import FactorIndicators, FactorIndicatorsWithin
 from app.core.ruin.discrete.horizon import DiscreteHorizon
 from app.core.ruin.discrete.ultimate import DiscreteUltimate
@@ -68,7 +68,7 @@ def _certain(budget: Budget) -> RuinFunction:
 
 
 def _warn_of_no_loading(process: Classical | DiscreteTime, budget: Budget) -> None:
-    if process.margin.value == 0:
+    if process.safety_margin.value == 0:
         budget.warn(
             "no_safety_loading",
             "The premium does not exceed the expected claims. With independent claims ruin would "
@@ -97,7 +97,7 @@ def _classical(
         _warn_of_no_loading(process, budget)
         if isinstance(copula.factor, Factor):
             factor = copula.factor
-            return on_thinned(
+            return on_compressed(
                 severity, lambda law: FactorClaims(replace(process, severity=law), factor, budget)
             )
         if process.premium_rate == 0:
@@ -106,10 +106,10 @@ def _classical(
     if horizon is not None:
         if process.premium_rate == 0:
             return NoPremium(process, horizon, budget)
-        return on_thinned(
+        return on_compressed(
             severity, lambda law: FiniteHorizon(replace(process, severity=law), horizon, budget)
         )
-    if process.margin.value == 0:
+    if process.safety_margin.value == 0:
         return _certain(budget)
     if exact := closed_form(process):
         return exact
@@ -126,7 +126,7 @@ def _renewal(process: Renewal, horizon: float | None, budget: Budget) -> RuinFun
         return _classical(poisson, horizon, budget)
     if horizon is not None:
         return SimulatedRuin(process, horizon, budget)
-    if process.margin.value == 0:
+    if process.safety_margin.value == 0:
         return _certain(budget)
     if mean_claim := exponential_mean(severity):
         return ExponentialClaims(mean_claim, process)
@@ -138,12 +138,12 @@ def _renewal(process: Renewal, horizon: float | None, budget: Budget) -> RuinFun
                 return _light_tailed(walk, process)
 
     def factorised(claims: Severity) -> RuinFunction:
-        return on_thinned(
+        return on_compressed(
             waiting,
             lambda wait: WienerHopf(replace(process, severity=claims, waiting_time=wait), budget),
         )
 
-    return _light_tailed(on_thinned(severity, factorised), process)
+    return _light_tailed(on_compressed(severity, factorised), process)
 
 
 def _discrete(process: DiscreteTime, horizon: float | None, budget: Budget) -> RuinFunction:
@@ -163,7 +163,7 @@ def _discrete(process: DiscreteTime, horizon: float | None, budget: Budget) -> R
     ultimate: RuinFunction
     if process.markov_correlation == 1:
         ultimate = ConstantRuin(start)
-    elif process.margin.value == 0:
+    elif process.safety_margin.value == 0:
         ultimate = _certain(budget) if horizon is None else ConstantRuin(1.0)
     else:
         ultimate = DiscreteUltimate(process, budget)

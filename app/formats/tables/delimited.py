@@ -9,7 +9,7 @@ from itertools import islice
 from typing import cast
 
 from app.core.errors import InvalidModelError
-from app.formats.tables.options import CHUNK_ROWS, HEAD_ROWS, Grid, Row
+from app.formats.tables.options import CHUNK_ROWS, HEAD_ROWS, CellGrid, Row
 
 DELIMITERS = ("\t", ";", ",", "|")
 NO_DELIMITER = "\x1f"
@@ -23,7 +23,7 @@ _NOT_A_TABLE = (
 )
 
 
-def text_grids(data: bytes, encoding: str, delimiter: str | None) -> list[Grid]:
+def text_grids(data: bytes, encoding: str, delimiter: str | None) -> list[CellGrid]:
     """The file under each delimiter that it may have."""
     _refuse_endless_lines(data)
     try:
@@ -35,7 +35,7 @@ def text_grids(data: bytes, encoding: str, delimiter: str | None) -> list[Grid]:
     declared = re.match(r'"?sep=([^\r\n"])"?[\r\n]', start, re.IGNORECASE)
     delimiter = delimiter or (declared.group(1) if declared else None)
     return [
-        Grid(
+        CellGrid(
             head=_head(data, encoding, candidate),
             chunks=partial(_chunks, data, encoding, candidate),
             encoding=encoding,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from app.core.errors import InvalidModelError
-from app.formats.tables.options import Cell, Column, Grid, Row, is_blank, quoted, shown
+from app.formats.tables.options import Cell, CellGrid, Column, Row, is_blank, quoted, shown
 from app.formats.tables.spelling import is_number
 
 _MOST_LISTED = 60
@@ -17,7 +17,7 @@ _NAME_LENGTH = 200
 
 @dataclass(frozen=True)
 class Header:
-    grid: Grid
+    grid: CellGrid
     row: int
     """Counted from 1, as a spreadsheet does; 0 where the table has no header."""
     names: list[str]
@@ -68,7 +68,7 @@ def filled(row: Row) -> int:
     return sum(not is_blank(cell) for cell in row)
 
 
-def find_header(grid: Grid, columns: Sequence[Column], row: int | None) -> Header:
+def find_header(grid: CellGrid, columns: Sequence[Column], row: int | None) -> Header:
     """The row that names the columns asked for; failing that, the row that looks like a header."""
     if row is not None:
         return _header_at(grid, row)
@@ -103,7 +103,7 @@ def unknown_column(header: Header, columns: Sequence[Column]) -> InvalidModelErr
     )
 
 
-def _header_at(grid: Grid, row: int) -> Header:
+def _header_at(grid: CellGrid, row: int) -> Header:
     if row == 0:
         width = max(map(_extent, grid.head), default=0)
         return Header(grid, 0, [f"#{at + 1}" for at in range(width)])

@@ -41,7 +41,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """One way of seeing a file as rows: a sheet, or text in one encoding with one delimiter."""
 
     head: list[Row]

@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 
 from app.core.errors import InvalidModelError
-from app.formats.tables.options import CHUNK_ROWS, HEAD_ROWS, Grid, Row, TableLimits, quoted
+from app.formats.tables.options import CHUNK_ROWS, HEAD_ROWS, CellGrid, Row, TableLimits, quoted
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
@@ -31,7 +31,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _COMPOUND_FILE))
 
 
-def sheet_grids(data: bytes, sheet: str | None, limits: TableLimits) -> list[Grid]:
+def sheet_grids(data: bytes, sheet: str | None, limits: TableLimits) -> list[CellGrid]:
     """The sheet that is named, or else every visible one."""
     if data.startswith(_ZIP):
         _check_unpacked_size(data, limits.unpacked_bytes)
@@ -47,7 +47,7 @@ def sheet_grids(data: bytes, sheet: str | None, limits: TableLimits) -> list[Gri
                 f"The workbook has no sheet {quoted(sheet)}. Its sheets are {found}.", "sheet"
             )
     return [
-        Grid(next(_rows(chunks))[:HEAD_ROWS], partial(_rows, chunks), sheet=name)
+        CellGrid(next(_rows(chunks))[:HEAD_ROWS], partial(_rows, chunks), sheet=name)
         for name, chunks in chosen
         if chunks
     ]

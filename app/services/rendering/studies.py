@@ -92,9 +92,9 @@ def robustness_chart(
 
 
 def _copula_name(copula: StudiedCopula) -> str:
-    freedom = copula.degrees_of_freedom
+    degrees_of_freedom = copula.degrees_of_freedom
     name = f"survival_{copula.family}" if copula.survival else copula.family
-    return f"{name} ({freedom:g})" if freedom else name
+    return f"{name} ({degrees_of_freedom:g})" if degrees_of_freedom else name
 
 
 def _curve(label: str, places: list[float], figures: Sequence[EstimateOut], colour: int) -> Series:

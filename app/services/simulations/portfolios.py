@@ -10,7 +10,7 @@ import numpy as np
 from app.core.budget import Budget
 from app.core.engines.monte_carlo.contributions import Contributions
 from app.core.engines.monte_carlo.distribution import SimulatedDistribution
-from app.core.engines.monte_carlo.rare_events import least_log_mgf, warn_of_unseen_losses
+from app.core.engines.monte_carlo.rare_events import least_log_mgf, warn_of_unsampled_losses
 from app.core.engines.monte_carlo.runs import Layout, run_chunk
 from app.core.engines.monte_carlo.sampling.portfolios import sampler_of
 from app.core.engines.select import loss_distribution
@@ -103,7 +103,7 @@ class PortfolioRun:
             "moments": report.moments(loss.moments(report.tolerance)),
         }
         if final:
-            warn_of_unseen_losses(self._portfolio, loss.moments(report.tolerance), report.budget)
+            warn_of_unsampled_losses(self._portfolio, loss.moments(report.tolerance), report.budget)
             figures["exceedance_curve"] = [
                 ExceedancePoint(amount=amount, probability=probability)
                 for amount, probability in loss.whole.exceedance_curve()

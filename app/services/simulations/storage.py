@@ -8,7 +8,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.monte_carlo.digest import Digest
-from app.core.engines.monte_carlo.runs import Summary
+from app.core.engines.monte_carlo.runs import RunSummary
 
 Stored = dict[str, Any]
 
@@ -34,7 +34,7 @@ def _digest(stored: Stored) -> Digest:
     return Digest(rows[0], rows[1], rows[2], rows[3:].T)
 
 
-def stored_summary(summary: Summary) -> Stored:
+def stored_summary(summary: RunSummary) -> Stored:
     return {
         "scenarios": int(summary.totals.scenarios),
         "totals": _stored_digest(summary.totals),
@@ -45,8 +45,8 @@ def stored_summary(summary: Summary) -> Stored:
     }
 
 
-def summary_of(stored: Stored) -> Summary:
-    return Summary(
+def summary_of(stored: Stored) -> RunSummary:
+    return RunSummary(
         _digest(stored["totals"]),
         _unpacked(stored["tallies"]).reshape(-1, 2),
         stored["parts"] and _digest(stored["parts"]),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Array
-from app.core.engines.dependent.pointwise import CurveSum
+from app.core.engines.dependent.pointwise import PointwiseSum
 from app.core.estimate import Estimate
 from app.core.loss.distortions import Distortion
 from app.core.loss.distribution import LossDistribution
@@ -16,10 +16,10 @@ from app.core.numerics.logits import DEEPEST
 from app.core.numerics.roots import first_reaching
 
 
-class ComonotonicSum(CurveSum):
+class ComonotonicSum(PointwiseSum):
     @cached_property
     def _parts(self) -> list[tuple[float, LossDistribution]]:
-        return [(margin.count, SingleClaim(margin.law)) for margin in self.margins]
+        return [(marginal.count, SingleClaim(marginal.law)) for marginal in self.marginals]
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
         parts = (count * part.quantile(level, tolerance) for count, part in self._parts)
@@ -37,7 +37,9 @@ class ComonotonicSum(CurveSum):
 
     @cached_property
     def _corners(self) -> Array:
-        breaks = np.unique(np.concatenate([[-DEEPEST, DEEPEST], *(m.breaks for m in self.margins)]))
+        breaks = np.unique(
+            np.concatenate([[-DEEPEST, DEEPEST], *(m.breaks for m in self.marginals)])
+        )
         nudge = 1e-14 * (4 + np.abs(breaks))
         return np.unique(self.comonotonic_amounts(np.append(breaks - nudge, breaks + nudge)))
 
@@ -45,15 +47,15 @@ class ComonotonicSum(CurveSum):
         found = self._corners[(self._corners >= start) & (self._corners <= end)]
         return found if len(found) <= most else None
 
-    def _levels(self, amounts: Array) -> Array:
+    def _logits(self, amounts: Array) -> Array:
         """The level at which the total first passes each amount."""
-        if len(self.margins) == 1:
-            return self.margins[0].levels(amounts / self.risks)
+        if len(self.marginals) == 1:
+            return self.marginals[0].logits(amounts / self.risks)
         passed = amounts * (1 + SAME_AMOUNT) + 1e-300
         return first_reaching(self.comonotonic_amounts, passed, DEEPEST)
 
     def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
-        both = special.expit(-self._levels(np.append(amounts, amounts * (1 - SAME_AMOUNT / 2))))
+        both = special.expit(-self._logits(np.append(amounts, amounts * (1 - SAME_AMOUNT / 2))))
         values, rounded = np.split(both, 2)
         return values, 4 * np.abs(values - rounded) + 1e-12 * values + 1e-300
 
@@ -64,12 +66,12 @@ class ComonotonicSum(CurveSum):
 
     def _excess(self, amount: float, tolerance: float) -> Estimate:
         """The risks' own stop-loss premiums, at retentions of one level that add up to this."""
-        level = self._levels(np.array([amount]))
-        retentions = [float(margin.amounts(level)[0]) for margin in self.margins]
+        logit = self._logits(np.array([amount]))
+        retentions = [float(marginal.amounts(logit)[0]) for marginal in self.marginals]
         pairs = list(zip(self._parts, retentions, strict=True))
         excess = sum(
             (n * part.stop_loss(kept, tolerance) for (n, part), kept in pairs), Estimate(0.0)
         )
         # Where the total jumps past the amount, the retentions overshoot it.
         over = Estimate(sum(n * kept for (n, _), kept in pairs) - amount, 1e-13 * amount)
-        return excess + over * Estimate.rounded(float(special.expit(-level[0])), 4096)
+        return excess + over * Estimate.rounded(float(special.expit(-logit[0])), 4096)

@@ -13,9 +13,9 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import SHALLOWEST, Margin, Payoff, Points, spread
+from app.core.engines.dependent.marginal import SHALLOWEST, Marginal, Payoff, PayoffRule, spread
 from app.core.laws.copulas import Copula, Factor
-from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Rule, logistic_rule
 from app.core.numerics.quadrature import edges_within
 
@@ -24,12 +24,12 @@ _NEAR = np.array([-18, -12, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 12, 18])
 _MOST_CUTS = 400
 _MOST_ENTRIES = 1_000_000
 _SHARED_STEP, _SHARED_STENCIL = 0.1, 10
-CONDITIONAL_LEVELS = np.array([-36, -22, -13, -7, -3.5, -1.2, 1.2, 3.5, 7, 13, 22, 36])
+CONDITIONAL_LOGITS = np.array([-36, -22, -13, -7, -3.5, -1.2, 1.2, 3.5, 7, 13, 22, 36])
 
 
 @dataclass(frozen=True, eq=False)
 class Conditioning(ABC):
-    margins: Sequence[Margin]
+    marginals: Sequence[Marginal]
     payoffs: Sequence[Payoff]
     panels: Sequence[Array]
     """For each margin, the edges of panels on which its law and its payoff are smooth."""
@@ -49,10 +49,10 @@ class Conditioning(ABC):
         """By margin, value and payoff."""
 
 
-def factor_edges(factor: Factor, margins: Sequence[Margin], depth: float) -> Array:
+def factor_edges(factor: Factor, marginals: Sequence[Marginal], depth: float) -> Array:
     edges = factor.edges(depth)
     edges = edges[max(edges.searchsorted(factor.edges(min(depth, SHALLOWEST))[0]) - 1, 0) :]
-    breaks = np.unique(np.concatenate([[], *(margin.breaks for margin in margins)]))
+    breaks = np.unique(np.concatenate([[], *(marginal.breaks for marginal in marginals)]))
     centres = factor.crossing(factor.scores(breaks), 0.0)
     step = 4 * factor.width
     centres = np.unique(np.rint(centres / step))
@@ -74,7 +74,7 @@ class GivenFactor(Conditioning):
         return self.factor.rule
 
     def edges(self) -> Array:
-        return factor_edges(self.factor, self.margins, self.depth)
+        return factor_edges(self.factor, self.marginals, self.depth)
 
     def expectations(self, values: Array) -> Array:
         order = np.argsort(values)
@@ -92,9 +92,9 @@ class GivenFactor(Conditioning):
             yield self._expect(self._points(centres), batch)
 
     @cached_property
-    def _fixed(self) -> list[Points] | None:
+    def _fixed(self) -> list[PayoffRule] | None:
         """Points that serve every value of the factor, unless that takes too many."""
-        if all(margin.law.is_discrete for margin in self.margins):
+        if all(marginal.law.is_discrete for marginal in self.marginals):
             return self._points(np.zeros(1))
         step = 2 * self.factor.width
         ends = self.factor.crossing(self.factor.scores([-SHALLOWEST, self.depth + 8]), 0.0) / step
@@ -104,22 +104,22 @@ class GivenFactor(Conditioning):
             return None
         return self._points(step * np.arange(math.floor(low), math.ceil(high) + 1))
 
-    def _points(self, centres: Array) -> list[Points]:
+    def _points(self, centres: Array) -> list[PayoffRule]:
         """Each margin's points, with scores for levels, cut at the centres' medians."""
         cuts = self.factor.conditional_quantile(0.0, centres)
         found = []
-        for margin, payoff, edges in zip(self.margins, self.payoffs, self.panels, strict=True):
+        for marginal, payoff, edges in zip(self.marginals, self.payoffs, self.panels, strict=True):
             self.budget.spend(2e4)
-            if not margin.law.is_discrete:
-                edges = np.union1d(edges, np.clip(margin.amounts(cuts), edges[0], edges[-1]))
+            if not marginal.law.is_discrete:
+                edges = np.union1d(edges, np.clip(marginal.amounts(cuts), edges[0], edges[-1]))
                 self.budget.spend(40 * self.order * len(edges))
-            found.append(margin.points(edges, payoff, self.order))
-        scores = self.factor.scores(np.concatenate([points.levels for points in found]))
-        each = np.split(scores, np.cumsum([len(points.levels) for points in found])[:-1])
-        found = [points._replace(levels=own) for points, own in zip(found, each, strict=True)]
+            found.append(marginal.points(edges, payoff, self.order))
+        scores = self.factor.scores(np.concatenate([points.logits for points in found]))
+        each = np.split(scores, np.cumsum([len(points.logits) for points in found])[:-1])
+        found = [points._replace(logits=own) for points, own in zip(found, each, strict=True)]
         return found if self.keeps_small_probabilities else self._shared(found, scores)
 
-    def _shared(self, found: list[Points], scores: Array) -> list[Points]:
+    def _shared(self, found: list[PayoffRule], scores: Array) -> list[PayoffRule]:
         """Move many points onto one lattice of scores, so that one kernel serves all margins."""
         rate = float(np.diff(self.factor.crossing([0.0, 1.0], 0.0))[0])
         step = _SHARED_STEP * self.factor.width / rate
@@ -130,7 +130,7 @@ class GivenFactor(Conditioning):
         lattice = low + step * np.arange(int(size))
         self.budget.spend(20 * len(scores))
         return [
-            Points(
+            PayoffRule(
                 base,
                 lattice,
                 spread(
@@ -140,14 +140,14 @@ class GivenFactor(Conditioning):
             for base, own, rises in found
         ]
 
-    def _expect(self, found: list[Points], values: Array) -> Array:
+    def _expect(self, found: list[PayoffRule], values: Array) -> Array:
         means = np.empty((len(found), len(values), len(found[0].base)))
-        rows = max(_MOST_ENTRIES // max(len(points.levels) + 1 for points in found), 1)
+        rows = max(_MOST_ENTRIES // max(len(points.logits) + 1 for points in found), 1)
         for start in range(0, len(values), rows):
             scores, chosen = None, slice(start, start + rows)
             for index, points in enumerate(found):
-                if points.levels is not scores:
-                    scores = points.levels
+                if points.logits is not scores:
+                    scores = points.logits
                     self.budget.spend_or_refuse(1e3 + len(scores) * len(values[chosen]))
                     kernel = self.factor.exceedance(scores, values[chosen, None])
                 self.budget.spend(500 + 0.05 * kernel.size)
@@ -167,28 +167,28 @@ class GivenFirst(Conditioning):
         return logistic_rule
 
     def edges(self) -> Array:
-        return first_edges(self.copula, self.margins[0], self.margins[1], self.depth)
+        return first_edges(self.copula, self.marginals[0], self.marginals[1], self.depth)
 
     def expectations(self, values: Array) -> Array:
-        first = np.clip(self.margins[0].amounts(values), *self.panels[0][[0, -1]])
+        first = np.clip(self.marginals[0].amounts(values), *self.panels[0][[0, -1]])
         rows = max(_MOST_ENTRIES // (4 * self.order * (len(self.panels[1]) + 30)), 1)
         second = [self._second(values[at : at + rows, None]) for at in range(0, len(values), rows)]
         return np.stack([self.payoffs[0](first)[0], np.concatenate(second)])
 
     def _second(self, values: Array) -> Array:
-        margin, edges = self.margins[1], self.panels[1]
-        if not margin.law.is_discrete:
-            edges = conditional_panels(self.copula, margin, edges, values)
-        base, levels, increments = margin.points(edges, self.payoffs[1], self.order)
+        marginal, edges = self.marginals[1], self.panels[1]
+        if not marginal.law.is_discrete:
+            edges = conditional_panels(self.copula, marginal, edges, values)
+        base, logits, increments = marginal.points(edges, self.payoffs[1], self.order)
         self.budget.spend_or_refuse(
-            len(values) * (30 * levels.shape[-1] + 30 * margin.quantile_cost)
+            len(values) * (30 * logits.shape[-1] + 30 * marginal.quantile_cost)
         )
-        above = self.copula.exceedance(values, levels)
+        above = self.copula.exceedance(values, logits)
         return base + (above[:, None, :] @ increments)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
-class GivenLevel(Conditioning):
+class GivenUniform(Conditioning):
     """Comonotonic risks, which one level fixes."""
 
     @property
@@ -196,32 +196,34 @@ class GivenLevel(Conditioning):
         return logistic_rule
 
     def edges(self) -> Array:
-        marks = np.concatenate([ladder(self.depth), *(margin.breaks for margin in self.margins)])
+        marks = np.concatenate(
+            [logit_edges(self.depth), *(marginal.breaks for marginal in self.marginals)]
+        )
         return edges_within(np.unique(marks), -min(self.depth, SHALLOWEST), self.depth)
 
     def expectations(self, values: Array) -> Array:
-        self.budget.spend(len(self.margins) * (5e3 + 10 * len(values)))
-        parts = zip(self.margins, self.payoffs, self.panels, strict=True)
+        self.budget.spend(len(self.marginals) * (5e3 + 10 * len(values)))
+        parts = zip(self.marginals, self.payoffs, self.panels, strict=True)
         return np.stack(
             [payoff(np.minimum(one.amounts(values), edges[-1]))[0] for one, payoff, edges in parts]
         )
 
 
-def conditional_panels(copula: Copula, margin: Margin, edges: Array, firsts: Array) -> Array:
+def conditional_panels(copula: Copula, marginal: Marginal, edges: Array, firsts: Array) -> Array:
     """For each first level, in a column, the second's panels cut where its law is steep."""
-    levels = np.concatenate([[-np.inf], CONDITIONAL_LEVELS, [np.inf]])
-    cuts = copula.conditional_quantile(firsts, levels)
+    logits = np.concatenate([[-np.inf], CONDITIONAL_LOGITS, [np.inf]])
+    cuts = copula.conditional_quantile(firsts, logits)
     for edge, inward in ((cuts[:, :1], 1), (cuts[:, -1:], -1)):
         if np.abs(edge).min() < DEEPEST - 10:  # The law rises from such an edge as a power.
             cuts = np.hstack([cuts, edge + inward * 3.0 ** np.arange(-14, 2)])
-    cuts = margin.amounts(cuts)
+    cuts = marginal.amounts(cuts)
     fixed = np.broadcast_to(edges, (len(firsts), edges.shape[-1]))
     return np.sort(np.hstack([fixed, np.clip(cuts, fixed[:, :1], fixed[:, -1:])]), axis=1)
 
 
-def first_edges(copula: Copula, first: Margin, second: Margin, depth: float) -> Array:
+def first_edges(copula: Copula, first: Marginal, second: Marginal, depth: float) -> Array:
     """Panels of the first risk's level. Every copula here is symmetric in its two risks."""
     breaks = second.breaks[:: math.ceil(len(second.breaks) / 100) or 1]
     passing = copula.conditional_quantile(breaks[:, None], [-np.inf, -25, -6, 0, 6, 25, np.inf])
-    marks = np.concatenate([ladder(depth), first.breaks, passing.ravel()])
+    marks = np.concatenate([logit_edges(depth), first.breaks, passing.ravel()])
     return edges_within(np.unique(marks), -depth, depth)

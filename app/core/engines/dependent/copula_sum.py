@@ -10,7 +10,7 @@ from scipy import special
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.joint_tail import joint_tail, why_no_moment
-from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.moments.covariance import covariances_with_sum, two_risks
 from app.core.engines.dependent.moments.cumulants import standardised_moments
 from app.core.engines.dependent.moments.exponential import Tilted, tilted
@@ -53,10 +53,10 @@ class DeferredMoments(Moments):
         return self._find_shape()[1]
 
 
-class JoinedSum(LossDistribution):
-    def __init__(self, margins: Sequence[Margin], copula: Copula, budget: Budget) -> None:
-        self.margins, self.copula, self.budget = list(margins), copula, budget
-        self.risks = sum(margin.count for margin in margins)
+class CopulaSum(LossDistribution):
+    def __init__(self, marginals: Sequence[Marginal], copula: Copula, budget: Budget) -> None:
+        self.marginals, self.copula, self.budget = list(marginals), copula, budget
+        self.risks = sum(marginal.count for marginal in marginals)
         self._covariances: tuple[float, list[Estimate]] = math.inf, []
         self._tilts: dict[tuple[float, float], Tilted] = {}
 
@@ -71,7 +71,7 @@ class JoinedSum(LossDistribution):
         """
         beyond, quantile = 1 - level, self.quantile(level, tolerance / 40)
         if quantile.value >= self.upper * JUST_BELOW and quantile.error == 0:
-            return [Estimate.rounded(one.count * one.law.upper) for one in self.margins]
+            return [Estimate.rounded(one.count * one.law.upper) for one in self.marginals]
         low, high = quantile.value - quantile.error, quantile.value + quantile.error
         amounts = np.array([low * JUST_BELOW if low > 0 else high, high])
         parts = self.partial_means(amounts, tolerance / 4)
@@ -102,23 +102,23 @@ class JoinedSum(LossDistribution):
 
     @property
     def _tails_and_counts(self) -> list[tuple[Tail, float]]:
-        return [(margin.law.tail, margin.count) for margin in self.margins]
+        return [(marginal.law.tail, marginal.count) for marginal in self.marginals]
 
     @cached_property
     def is_discrete(self) -> bool:
-        return all(margin.law.is_discrete for margin in self.margins)
+        return all(marginal.law.is_discrete for marginal in self.marginals)
 
     @cached_property
     def lower(self) -> float:
-        return sum(margin.count * margin.law.lower for margin in self.margins)
+        return sum(marginal.count * marginal.law.lower for marginal in self.marginals)
 
     @cached_property
     def upper(self) -> float:
-        return sum(margin.count * margin.law.upper for margin in self.margins)
+        return sum(marginal.count * marginal.law.upper for marginal in self.marginals)
 
     @cached_property
     def _if_independent(self) -> list[Estimate]:
-        parts = [margin.law.cumulants.times(margin.count) for margin in self.margins]
+        parts = [marginal.law.cumulants.times(marginal.count) for marginal in self.marginals]
         return rounded_cumulants(Cumulants.summed(parts), self.tail)
 
     def mean(self, tolerance: float) -> Estimate:
@@ -128,15 +128,15 @@ class JoinedSum(LossDistribution):
         """Of each margin's total with the sum, which has a variance."""
         if tolerance < self._covariances[0]:
             self._require(_WORK_OF_MOMENTS, _VARIANCE)
-            found = covariances_with_sum(self.margins, self.copula, tolerance, self.budget)
+            found = covariances_with_sum(self.marginals, self.copula, tolerance, self.budget)
             pairs = zip(found.values.tolist(), found.errors.tolist(), strict=True)
             self._covariances = tolerance, [Estimate(*pair, QUADRATURE) for pair in pairs]
         return self._covariances[1]
 
     def _require(self, each: float, what: str) -> None:
         """Refuse at once what takes this much for each margin that is not a few fixed amounts."""
-        smooth = sum(not margin.law.is_discrete for margin in self.margins)
-        self.budget.require(each * smooth + 1e4 * len(self.margins), what)
+        smooth = sum(not marginal.law.is_discrete for marginal in self.marginals)
+        self.budget.require(each * smooth + 1e4 * len(self.marginals), what)
 
     def _variance(self, tolerance: float) -> Estimate:
         independent = self._if_independent[1]
@@ -150,7 +150,7 @@ class JoinedSum(LossDistribution):
         return found
 
     def moments(self, tolerance: float) -> Moments:
-        if all(margin.law.tail.has_moment(2) for margin in self.margins):
+        if all(marginal.law.tail.has_moment(2) for marginal in self.marginals):
             self._require(_WORK_OF_MOMENTS, _VARIANCE)  # Before the mean, which also takes a while.
         return DeferredMoments(self.mean(tolerance), self._variance(tolerance), lambda: self.shape)
 
@@ -173,8 +173,8 @@ class JoinedSum(LossDistribution):
         ]
 
     @property
-    def _conditioned(self) -> list[Margin]:
-        return two_risks(self.margins) if self.risks == 2 else self.margins
+    def _conditioned(self) -> list[Marginal]:
+        return two_risks(self.marginals) if self.risks == 2 else self.marginals
 
     def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
         found = super().distorted_mean(distortion, tolerance)
@@ -182,20 +182,22 @@ class JoinedSum(LossDistribution):
             return found
         parts = (
             one.count * SingleClaim(one.law).distorted_mean(distortion, tolerance)
-            for one in self.margins
+            for one in self.marginals
         )
         return self._within(found, self.mean(tolerance), sum(parts, Estimate(0.0)))
 
-    def comonotonic_amounts(self, levels: Array) -> Array:
+    def comonotonic_amounts(self, logits: Array) -> Array:
         self.budget.spend_or_refuse(
-            sum(5e3 + one.quantile_cost * (len(levels) + 100) for one in self.margins)
+            sum(5e3 + one.quantile_cost * (len(logits) + 100) for one in self.marginals)
         )
-        return np.sum([margin.count * margin.amounts(levels) for margin in self.margins], axis=0)
+        return np.sum(
+            [marginal.count * marginal.amounts(logits) for marginal in self.marginals], axis=0
+        )
 
     def quantile_bounds(self, beyond: float) -> tuple[float, float]:
         """Amounts that enclose the quantile, whatever the copula."""
-        level = -float(special.logit(beyond))
-        least = max(float(one.amounts(level - 1e-9)) - one.law.lower for one in self.margins)
+        logit = -float(special.logit(beyond))
+        least = max(float(one.amounts(logit - 1e-9)) - one.law.lower for one in self.marginals)
         most = self.comonotonic_amounts(-special.logit(np.array([0.9 * beyond / self.risks])))
         return self.lower + least, min(float(most[0]), self.upper)
 
@@ -203,11 +205,11 @@ class JoinedSum(LossDistribution):
         """No copula passes the risks' own stop-loss premiums, however they share the amount."""
         if found.meets(tolerance):
             return found
-        levels = np.linspace(-10, 40, 201)
-        each = np.array([margin.rough_amounts(levels) for margin in self.margins]) + 1e-300
-        totals = np.array([margin.count for margin in self.margins]) @ each
+        logits = np.linspace(-10, 40, 201)
+        each = np.array([marginal.rough_amounts(logits) for marginal in self.marginals]) + 1e-300
+        totals = np.array([marginal.count for marginal in self.marginals]) @ each
         nearest = int(np.abs(totals - amount).argmin())
-        pairs = zip(self.margins, each[:, nearest] / totals[nearest] * amount, strict=True)
+        pairs = zip(self.marginals, each[:, nearest] / totals[nearest] * amount, strict=True)
         most = sum(one.count * float(one.law.stop_loss(share)) for one, share in pairs)
         least = (self.mean(tolerance) - amount).clipped(0.0, math.inf)
         return self._within(found, least, Estimate(most, 1e-11 * (most + amount * (most > 0))))

@@ -60,14 +60,18 @@ def _joint_growth(shares: Array, counts: Array, copula: Copula) -> float:
     """Proportional to the rate, and 1 where the moment ceases to exist. NaN if that is unknown."""
     if isinstance(copula, CorrelationMatrix):
         each = np.repeat(shares, counts.astype(int))
-        if copula.freedom is not None:
+        if copula.degrees_of_freedom is not None:
             regular = copula.loadings.shape[1] == len(each) or (copula.matrix >= 0).all()
             return float(each.sum()) if regular else math.nan
         # Leaving out negative correlations can only thicken the tail.
         roots = np.sqrt(each)
         bound = np.linalg.eigvalsh(np.outer(roots, roots) * np.maximum(copula.matrix, 0))[-1]
         return float(bound) if bound < 1 or (copula.matrix >= 0).all() else math.nan
-    if isinstance(copula, Elliptical) and copula.freedom is None and copula.correlation > 0:
+    if (
+        isinstance(copula, Elliptical)
+        and copula.degrees_of_freedom is None
+        and copula.correlation > 0
+    ):
         return _largest_eigenvalue(shares, counts, copula.correlation)
     if isinstance(copula, Survival) and isinstance(copula.base, Gumbel):
         power, largest = 1 / copula.kendall_tau, shares.max()
@@ -75,7 +79,7 @@ def _joint_growth(shares: Array, counts: Array, copula: Copula) -> float:
             float(largest * (counts @ (shares / largest) ** power) ** (1 / power)) if largest else 0
         )
     if isinstance(copula, Elliptical) and 1 + (counts.sum() - 1) * copula.correlation < 1e-12:
-        return float(shares.max()) if copula.freedom is None else math.nan
+        return float(shares.max()) if copula.degrees_of_freedom is None else math.nan
     together = copula.tail_dependence[1] > 0 or copula.family == "student_t"
     return float(counts @ shares if together else shares.max())
 

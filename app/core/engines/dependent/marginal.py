@@ -32,22 +32,22 @@ Payoff = Callable[[Array], tuple[Array, Array]]
 """From amounts, the values and the slopes of some functions, along a new last axis."""
 
 
-class Points(NamedTuple):
+class PayoffRule(NamedTuple):
     """E g(X) = base + Σ increments × P(U > levels), whatever the law of the level U."""
 
     base: Array
-    levels: Array
+    logits: Array
     increments: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Margin:
+class Marginal:
     """`count` risks with the same law."""
 
     law: Severity
     count: float = 1
 
-    def levels(self, amounts: ArrayLike) -> Array:
+    def logits(self, amounts: ArrayLike) -> Array:
         """The logit of P(X ≤ amount), held within ±DEEPEST."""
         amounts = as_array(amounts)
         above = np.atleast_1d(self.law.sf(amounts))
@@ -56,11 +56,11 @@ class Margin:
         below[low] = self.law.cdf(np.atleast_1d(amounts)[low])
         return np.clip(logit_of(below, above), -DEEPEST, DEEPEST).reshape(amounts.shape)
 
-    def amounts(self, levels: ArrayLike) -> Array:
-        levels = np.clip(as_array(levels), -DEEPEST, DEEPEST)
-        amounts, high = np.empty(levels.shape), levels > 0
-        amounts[high] = self.law.isf(special.expit(-levels[high]))
-        amounts[~high] = self.law.ppf(special.expit(levels[~high]))
+    def amounts(self, logits: ArrayLike) -> Array:
+        logits = np.clip(as_array(logits), -DEEPEST, DEEPEST)
+        amounts, high = np.empty(logits.shape), logits > 0
+        amounts[high] = self.law.isf(special.expit(-logits[high]))
+        amounts[~high] = self.law.ppf(special.expit(logits[~high]))
         return amounts
 
     @cached_property
@@ -68,29 +68,29 @@ class Margin:
         """The operations in one of `amounts`."""
         return _quantile_cost(self.law)
 
-    def remembered_amounts(self, levels: Array) -> Array:
+    def remembered_amounts(self, logits: Array) -> Array:
         """`amounts`, for levels that are asked for again and again."""
-        if self._last_asked[:1] != [levels.tobytes()]:
-            self._last_asked[:] = levels.tobytes(), self.amounts(levels)
+        if self._last_asked[:1] != [logits.tobytes()]:
+            self._last_asked[:] = logits.tobytes(), self.amounts(logits)
         return self._last_asked[1]
 
     @cached_property
     def _last_asked(self) -> list[Any]:
         return []
 
-    def rough_amounts(self, levels: Array) -> Array:
+    def rough_amounts(self, logits: Array) -> Array:
         """Right to within a panel, at no cost."""
         if self.law.is_discrete:
-            return self.amounts(levels)
+            return self.amounts(logits)
         edges, known = self.graded
-        return np.interp(levels, known, edges)
+        return np.interp(logits, known, edges)
 
     @cached_property
     def negligible_below(self) -> float:
         """One panel up to here changes the mean by less than 1e-11 of a typical claim."""
-        edges, levels = self.graded
-        chances = special.expit(levels) - special.expit(levels[0])
-        small = edges * chances < 1e-10 * self.law.typical_amount * special.expit(-levels[0])
+        edges, logits = self.graded
+        chances = special.expit(logits) - special.expit(logits[0])
+        small = edges * chances < 1e-10 * self.law.typical_amount * special.expit(-logits[0])
         return float(edges[max(int(np.argmin(small)) - 1, 0)])
 
     @cached_property
@@ -101,25 +101,25 @@ class Margin:
             # A law may be smooth at its ends, but given a factor it is not.
             ends = np.arange(0.6, 24, 1.2)
             ends = np.append(-ends[: 20 * (law.lower > 0)], ends[: 20 * math.isfinite(law.upper)])
-            before, after = self.levels(np.array([law.lower, min(law.upper, 1e300) * (1 - 1e-12)]))
+            before, after = self.logits(np.array([law.lower, min(law.upper, 1e300) * (1 - 1e-12)]))
             ends = ends[((ends < 0) & (before < -20)) | ((ends > 0) & (after > 20))]
             edges = np.union1d(edges, np.minimum(self.amounts(ends), edges[-1]))
-        return edges, np.maximum.accumulate(self.levels(edges))
+        return edges, np.maximum.accumulate(self.logits(edges))
 
     @cached_property
     def floor(self) -> float:
         """An amount below which the law can be left unresolved."""
-        edges, levels = self.graded
+        edges, logits = self.graded
         if self.law.is_discrete:
             return self.law.lower
-        typical = edges[min(levels.searchsorted(max(levels[0], 0) + 0.5), len(edges) - 1)]
-        unseen = (levels < -SHALLOWEST) | (edges < 1e-13 * typical)
-        return max(float(edges[unseen].max(initial=0.0)), self.law.lower)
+        typical = edges[min(logits.searchsorted(max(logits[0], 0) + 0.5), len(edges) - 1)]
+        negligible = (logits < -SHALLOWEST) | (edges < 1e-13 * typical)
+        return max(float(edges[negligible].max(initial=0.0)), self.law.lower)
 
     def edges(self, depth: float) -> Array:
         """Panels from the `floor` to where the level passes `depth`, or the law ends."""
-        edges, levels = self.graded
-        last = edges[min(int(levels.searchsorted(depth)), len(edges) - 1)]
+        edges, logits = self.graded
+        last = edges[min(int(logits.searchsorted(depth)), len(edges) - 1)]
         return edges_within(edges, self.floor, max(last, self.floor))
 
     @cached_property
@@ -127,29 +127,29 @@ class Margin:
         """The levels at which the amount jumps or has a corner."""
         corners = self.law.breakpoints
         before = np.empty(0) if self.law.is_discrete else corners * (1 - 1e-12)
-        levels = self.levels(np.append(corners, before))
-        return np.unique(levels[np.abs(levels) < 200])
+        logits = self.logits(np.append(corners, before))
+        return np.unique(logits[np.abs(logits) < 200])
 
-    def points(self, edges: Array, payoff: Payoff, order: int = 8) -> Points:
+    def points(self, edges: Array, payoff: Payoff, order: int = 8) -> PayoffRule:
         """Integration by parts over the panels, for each row of `edges`."""
         starts, ends = edges[..., :-1], edges[..., 1:]
         base = payoff(edges[..., 0])[0]
         if self.law.is_discrete:
             steps = np.diff(payoff(edges)[0], axis=-2)
-            return Points(base, self.levels((starts + ends) / 2), steps)
+            return PayoffRule(base, self.logits((starts + ends) / 2), steps)
         shape = (*edges.shape[:-1], -1)
         nodes, weights = (part.reshape(shape) for part in rule_between(starts, ends, order))
-        return Points(base, self.levels(nodes), weights[..., None] * payoff(nodes)[1])
+        return PayoffRule(base, self.logits(nodes), weights[..., None] * payoff(nodes)[1])
 
     def tail_norms(self, order: int, depths: Array) -> Array:
         """(E X^order over the levels beyond each depth)^(1/order), or a little more."""
-        edges, levels = self.graded
-        last = np.minimum(levels.searchsorted(depths), len(edges) - 1)
+        edges, logits = self.graded
+        last = np.minimum(logits.searchsorted(depths), len(edges) - 1)
         nodes, weights = panel_rule(edges, 1 if self.law.is_discrete else 6)
         within = (order * weights * nodes ** (order - 1) * self.law.sf(nodes)).sum(axis=1)
         far = 0.0 if math.isfinite(self.law.upper) else self.law.far_moment(order, edges[-1])
         excess = np.append(np.cumsum(within[::-1])[::-1], 0.0) + far
-        reached = np.minimum(levels[last], depths)
+        reached = np.minimum(logits[last], depths)
         return (excess[last] + edges[last] ** order * np.exp(-reached)) ** (1 / order)
 
 
@@ -169,13 +169,13 @@ def _quantile_cost(law: Severity) -> float:
     return 400.0 if isinstance(law, InverseGaussian) else 5.0
 
 
-def depth_for(margins: Sequence[Margin], order: int, allowed: float) -> tuple[float, float]:
+def depth_for(marginals: Sequence[Marginal], order: int, allowed: float) -> tuple[float, float]:
     """How far out to follow the levels for a moment of the sum, and the most that leaves out.
 
     No copula puts more of the moment beyond a level than the comonotonic one does.
     """
     depths = np.geomspace(20, DEEPEST - 20, 24)
-    norms = sum(margin.count * margin.tail_norms(order, depths) for margin in margins)
+    norms = sum(marginal.count * marginal.tail_norms(order, depths) for marginal in marginals)
     with np.errstate(over="ignore"):
         missed = 2 * order * as_array(norms) ** order
     chosen = int(np.argmax(missed <= max(allowed, missed.min())))

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import EPSILON, Array
-from app.core.engines.dependent.copula_sum import JUST_BELOW, JoinedSum
+from app.core.engines.dependent.copula_sum import JUST_BELOW, CopulaSum
 from app.core.estimate import PROBABILITY_FLOOR, QUADRATURE, Estimate
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
 from app.core.numerics.decimals import SAME_AMOUNT
-from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Panels, integrate_each
 from app.core.numerics.quadrature import edges_within, panel_rule, rule_between
 from app.core.numerics.tail_integral import integral_to_infinity
@@ -26,7 +26,7 @@ _BATCH = 300
 _AT_STEP = STEP_ALLOWANCE / 10
 
 
-class CurveSum(JoinedSum):
+class PointwiseSum(CopulaSum):
     method = QUADRATURE
 
     @abstractmethod
@@ -44,7 +44,7 @@ class CurveSum(JoinedSum):
 
     @cached_property
     def is_continuous(self) -> bool:
-        return not any(margin.law.atoms.amounts.any() for margin in self.margins)
+        return not any(marginal.law.atoms.amounts.any() for marginal in self.marginals)
 
     def clipped_survivals(
         self, amounts: Array, tolerance: float, floor: float
@@ -163,7 +163,7 @@ class CurveSum(JoinedSum):
         """A bound on the survival function: some risk must pass its share of the amount."""
         shares = amounts / self.risks
         return np.minimum(
-            np.sum([one.count * one.law.sf(shares) for one in self.margins], axis=0), 1
+            np.sum([one.count * one.law.sf(shares) for one in self.marginals], axis=0), 1
         )
 
     def integrate(
@@ -184,7 +184,7 @@ def _crossing(
 
 
 def integrate_curve(
-    curve: CurveSum, integrand: Integrand, lower: float, upper: float, tolerance: float
+    curve: PointwiseSum, integrand: Integrand, lower: float, upper: float, tolerance: float
 ) -> Estimate:
     if upper <= lower:
         return Estimate(0.0)
@@ -193,7 +193,7 @@ def integrate_curve(
     if steps is not None:
         return beyond + _over_steps(curve, integrand, edges_within(steps, lower, end), tolerance)
     kinks = curve.kinks(lower, end, _MOST_KINKS)
-    marks = np.append(curve.comonotonic_amounts(ladder(DEEPEST - 20)[::2]), curve.lower)
+    marks = np.append(curve.comonotonic_amounts(logit_edges(DEEPEST - 20)[::2]), curve.lower)
     edges = edges_within(np.union1d(marks, [] if kinks is None else kinks), lower, end)
     # In this variable a power tail is as easy as the body, and a thin layer keeps its width.
     unit = max(curve.first_guess(0.9), float(edges[1]) if lower == 0 else lower, 1e-290)
@@ -226,7 +226,7 @@ def integrate_curve(
 
 
 def _cut_off(
-    curve: CurveSum, integrand: Integrand, lower: float, upper: float, tolerance: float
+    curve: PointwiseSum, integrand: Integrand, lower: float, upper: float, tolerance: float
 ) -> tuple[float, Estimate]:
     """Where to stop, and what lies beyond, from a bound on the survival function."""
     if math.isfinite(upper) and upper < 1e6 * max(lower, curve.first_guess(0.999)):
@@ -261,7 +261,7 @@ def _cut_off(
 
 
 def _terms(
-    curve: CurveSum,
+    curve: PointwiseSum,
     integrand: Integrand,
     amounts: Array,
     tolerance: float,
@@ -285,7 +285,7 @@ def _terms(
     return np.stack([middle, np.maximum(np.abs(high - middle), np.abs(low - middle))], axis=-1)
 
 
-def _smoothed(curve: CurveSum, integrand: Integrand, amounts: Array, tolerance: float) -> Array:
+def _smoothed(curve: PointwiseSum, integrand: Integrand, amounts: Array, tolerance: float) -> Array:
     """On a unit, join the middles of the steps: that keeps the integral and removes the jumps."""
     if not curve.unit:
         return _terms(curve, integrand, amounts, tolerance)
@@ -295,7 +295,9 @@ def _smoothed(curve: CurveSum, integrand: Integrand, amounts: Array, tolerance: 
     return (1 - share) * below + share * above
 
 
-def _over_steps(curve: CurveSum, integrand: Integrand, edges: Array, tolerance: float) -> Estimate:
+def _over_steps(
+    curve: PointwiseSum, integrand: Integrand, edges: Array, tolerance: float
+) -> Estimate:
     """The survival function is constant between the edges."""
     rules = [panel_rule(edges, order) for order in (12, 8)]
     nodes, weights = (np.hstack(parts) for parts in zip(*rules, strict=True))

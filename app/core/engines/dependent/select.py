@@ -5,10 +5,10 @@ from functools import partial
 
 from app.core.budget import Budget
 from app.core.engines.dependent.comonotonic import ComonotonicSum
-from app.core.engines.dependent.copula_sum import JoinedSum
+from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.engines.dependent.factor.factor_sum import FactorSum
 from app.core.engines.dependent.factor.unit_sum import UnitSum, usable_unit
-from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.pair.pair_sum import PairSum
 from app.core.engines.dependent.simulated import SimulatedSum
 from app.core.engines.monte_carlo.fallback import simulated_distribution
@@ -38,24 +38,24 @@ def has_simulated_part(portfolio: Portfolio) -> bool:
     return isinstance(portfolio, Individual | Lines) and not has_exact_engine(portfolio)
 
 
-def joined_sum(
-    margins: Sequence[Margin], portfolio: Individual | Lines, budget: Budget, tolerance: float
-) -> JoinedSum:
-    """Of the portfolio's groups or lines, whose laws are the `margins`."""
+def copula_sum(
+    marginals: Sequence[Marginal], portfolio: Individual | Lines, budget: Budget, tolerance: float
+) -> CopulaSum:
+    """Of the portfolio's groups or lines, whose laws are the `marginals`."""
     copula = portfolio.copula or Independence()
     if has_exact_engine(portfolio):
-        return exact_sum(margins, copula, budget)
+        return exact_sum(marginals, copula, budget)
     return SimulatedSum(
-        margins, copula, budget, partial(simulated_distribution, portfolio, budget, tolerance)
+        marginals, copula, budget, partial(simulated_distribution, portfolio, budget, tolerance)
     )
 
 
-def exact_sum(margins: Sequence[Margin], copula: Copula, budget: Budget) -> JoinedSum:
-    budget.spend(300 * len(margins))
+def exact_sum(marginals: Sequence[Marginal], copula: Copula, budget: Budget) -> CopulaSum:
+    budget.spend(300 * len(marginals))
     if copula.is_comonotonic:
-        return ComonotonicSum(margins, copula, budget)
-    if (copula.factor is not None or copula.is_independent) and usable_unit(margins):
-        return UnitSum(margins, copula, budget)
-    if sum(margin.count for margin in margins) == 2:
-        return PairSum(margins, copula, budget)
-    return FactorSum(margins, copula, budget)
+        return ComonotonicSum(marginals, copula, budget)
+    if (copula.factor is not None or copula.is_independent) and usable_unit(marginals):
+        return UnitSum(marginals, copula, budget)
+    if sum(marginal.count for marginal in marginals) == 2:
+        return PairSum(marginals, copula, budget)
+    return FactorSum(marginals, copula, budget)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from app.core.budget import Budget
-from app.core.engines.dependent.copula_sum import JoinedSum
-from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.copula_sum import CopulaSum
+from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.moments.exponential import Tilted
 from app.core.estimate import MONTE_CARLO, Estimate
 from app.core.laws.copulas import Copula
@@ -24,15 +24,15 @@ _BATCHES = 20
 _FEWEST_SCENARIOS = 100
 
 
-class SimulatedSum(JoinedSum):
+class SimulatedSum(CopulaSum):
     def __init__(
         self,
-        margins: Sequence[Margin],
+        marginals: Sequence[Marginal],
         copula: Copula,
         budget: Budget,
         simulate: Callable[[Tail], LossDistribution],
     ) -> None:
-        super().__init__(margins, copula, budget)
+        super().__init__(marginals, copula, budget)
         self._simulate = simulate
 
     @cached_property
@@ -82,22 +82,24 @@ class SimulatedSum(JoinedSum):
             return [Estimate.missing(reason, MONTE_CARLO)] * (orders - 2)
         scenarios, deviation = max(int(scenarios), _FEWEST_SCENARIOS), math.sqrt(variance.value)
         self.budget.spend(30 * _BATCHES * scenarios * self.risks)
-        levels = self.copula.sample(np.random.default_rng(0), _BATCHES * scenarios, int(self.risks))
-        grid = np.linspace(levels.min(), levels.max(), 4001)
-        starts = np.cumsum([0, *(int(margin.count) for margin in self.margins)])
-        for margin, first, last in zip(self.margins, starts, starts[1:], strict=False):
-            own = levels[:, first:last]
-            exact = margin.law.is_discrete or own.size < len(grid)
-            own[:] = margin.amounts(own) if exact else np.interp(own, grid, margin.amounts(grid))
-            own[:] = (own - margin.law.mean) / deviation
+        logits = self.copula.sample(np.random.default_rng(0), _BATCHES * scenarios, int(self.risks))
+        grid = np.linspace(logits.min(), logits.max(), 4001)
+        starts = np.cumsum([0, *(int(marginal.count) for marginal in self.marginals)])
+        for marginal, first, last in zip(self.marginals, starts, starts[1:], strict=False):
+            own = logits[:, first:last]
+            exact = marginal.law.is_discrete or own.size < len(grid)
+            own[:] = (
+                marginal.amounts(own) if exact else np.interp(own, grid, marginal.amounts(grid))
+            )
+            own[:] = (own - marginal.law.mean) / deviation
         found = []
         for k in range(3, orders + 1):
             exact_part = sum(
                 one.count * one.law.cumulants.moments_about(one.law.mean)[k - 1]
-                for one in self.margins
+                for one in self.marginals
             )
             cross = (
-                (levels.sum(axis=1) ** k - (levels**k).sum(axis=1))
+                (logits.sum(axis=1) ** k - (logits**k).sum(axis=1))
                 .reshape(_BATCHES, -1)
                 .mean(axis=1)
             )

@@ -92,6 +92,6 @@ class Chernoff:
             size, decay = self.wrap_around(rate, start, upper, circle)
             wrapped = math.log(max(size, 1e-300)) + decay * (ends - start)
             rounded = math.log(EPSILON) + log_mgf - rate * ends
-            if (noise := float((np.logaddexp(wrapped, rounded) - depths).max())) < least:
-                best, least = rate, noise
+            if (noise_floor := float((np.logaddexp(wrapped, rounded) - depths).max())) < least:
+                best, least = rate, noise_floor
         return best

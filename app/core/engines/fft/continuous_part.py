@@ -13,11 +13,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import polynomial
 
 from app.core.arrays import Array
-from app.core.engines.fft.lattice_value import AMOUNT_ERROR, Noise, Reading
+from app.core.engines.fft.lattice_value import AMOUNT_ERROR, LatticeValue, NoiseFloor
 from app.core.numerics.decimals import SAME_AMOUNT
 
 STENCIL = 12
-MARGIN = 48
+HALO = 48
 """The points kept on either side of a window, for stencils and for what discretising spills."""
 
 _CORNER_CELLS = 7
@@ -49,19 +49,19 @@ _ROUGHNESS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Smooth:
+class ContinuousPart:
     """Lattice exceedances, the first of them MARGIN points before `start`."""
 
     start: float
     step: float
     values: Array
-    noise: Noise
-    grain: float
+    noise_floor: NoiseFloor
+    periodicity_error: float
     corner_unit: float | None
 
     def _stencil_at(self, x: float) -> tuple[int, float, list[float]]:
         """The point nearest x, x's offset from it in steps, and the stencil's rows there."""
-        position = (x - self.start) / self.step + MARGIN
+        position = (x - self.start) / self.step + HALO
         point = int(position + 0.5)
         rows = _STENCIL @ self.values[point - STENCIL // 2 : point + STENCIL // 2]
         return point, position - point, rows.tolist()
@@ -81,25 +81,30 @@ class Smooth:
                 offset += change
                 if not 1e-9 < abs(change) < 2:
                     break
-            x = self.start + self.step * (point - MARGIN + offset)
+            x = self.start + self.step * (point - HALO + offset)
             if abs(change) > 1e-9 or abs(offset) > 2 or x <= self.start:
                 return None
             if abs(offset) <= 0.5:
                 return x
         return None
 
-    def survival(self, x: float, central: bool) -> Reading:
+    def survival(self, x: float, central: bool) -> LatticeValue:
         _, offset, rows = self._stencil_at(x)
         value, slope = _horner(rows[:8], offset)
         density = abs(slope) / self.step
-        noise = 2 * self.noise.at_amount(x) + AMOUNT_ERROR * (x * density + abs(value))
-        local = _ROUGHNESS * max(map(abs, rows[8:14]))
-        for beside in [] if central else self._beside_corner(x, noise):
-            if beside.local + beside.noise < local + noise:
-                value, local, noise = beside
-        return Reading(value, local + self.grain * density, noise)
+        noise_floor = 2 * self.noise_floor.at_amount(x) + AMOUNT_ERROR * (x * density + abs(value))
+        discretisation_error = _ROUGHNESS * max(map(abs, rows[8:14]))
+        for beside in [] if central else self._beside_corner(x, noise_floor):
+            if (
+                beside.discretisation_error + beside.noise_floor
+                < discretisation_error + noise_floor
+            ):
+                value, discretisation_error, noise_floor = beside
+        return LatticeValue(
+            value, discretisation_error + self.periodicity_error * density, noise_floor
+        )
 
-    def _beside_corner(self, x: float, noise: float) -> list[Reading]:
+    def _beside_corner(self, x: float, noise_floor: float) -> list[LatticeValue]:
         """Near a known corner, readings from the points on x's own side of it."""
         if self.corner_unit is None:
             return []
@@ -107,9 +112,9 @@ class Smooth:
         offset = (x - corner) / self.step
         if corner == 0 or abs(offset) > _CORNER_CELLS:
             return []
-        point = round((corner - self.start) / self.step) + MARGIN
+        point = round((corner - self.start) / self.step) + HALO
         on_corner = abs(x - corner) <= SAME_AMOUNT * x
-        readings = []
+        values_found = []
         for side in (-1, 1) if on_corner else (1 if offset > 0 else -1,):
             values = self.values[np.floor(point + side * _BESIDE_CORNER).astype(np.intp)]
             finer, coarser = (
@@ -117,26 +122,32 @@ class Smooth:
                 for count in (6, 5)
             )
             value = float(finer @ values)
-            local = 4 * abs(value - float(coarser @ values[:5]))
-            readings.append(Reading(value, local, noise * float(np.abs(finer).sum())))
-        return readings
+            discretisation_error = 4 * abs(value - float(coarser @ values[:5]))
+            values_found.append(
+                LatticeValue(value, discretisation_error, noise_floor * float(np.abs(finer).sum()))
+            )
+        return values_found
 
-    def integral(self, x: float) -> Reading:
+    def integral(self, x: float) -> LatticeValue:
         """∫ from `start` to x."""
         point, offset, rows = self._stencil_at(x)
         inside = offset * _horner([c / (k + 1) for k, c in enumerate(rows[:8])], offset)[0]
-        first = MARGIN if self.start else 0  # Only a lattice from 0 spills into its margin.
+        first = HALO if self.start else 0  # Only a lattice from 0 spills into its margin.
         value = self.step * (float(self.values[first:point].sum()) + rows[14] + inside)
-        local = self.step * _ROUGHNESS * max(map(abs, rows[8:14]))
-        return Reading(value, local + self.grain * abs(rows[1]), self.noise.up_to(x))
+        discretisation_error = self.step * _ROUGHNESS * max(map(abs, rows[8:14]))
+        return LatticeValue(
+            value,
+            discretisation_error + self.periodicity_error * abs(rows[1]),
+            self.noise_floor.up_to(x),
+        )
 
     def survivals(self, x: Array) -> tuple[Array, Array, Array]:
         """Values, local errors, and the change over one step, at many amounts."""
-        positions = (x - self.start) / self.step + MARGIN
+        positions = (x - self.start) / self.step + HALO
         points = (positions + 0.5).astype(np.intp)
         rows = _STENCIL @ sliding_window_view(self.values, STENCIL)[points - STENCIL // 2].T
         values = polynomial.polyval(positions - points, rows[:8], tensor=False)
-        ripple = self.grain / self.step * np.abs(rows[1])
+        ripple = self.periodicity_error / self.step * np.abs(rows[1])
         return values, _ROUGHNESS * np.abs(rows[8:14]).max(axis=0) + ripple, np.abs(rows[1])
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.fft.continuous_part import STENCIL
-from app.core.engines.fft.curve import Curve, Steps
-from app.core.engines.fft.lattice_value import Reading
+from app.core.engines.fft.curve import DiscretePart, LatticeCurve
+from app.core.engines.fft.lattice_value import LatticeValue
 from app.core.loss.distribution import Integrand
 from app.core.numerics.quadrature import edges_within, panel_rule
 
@@ -16,41 +16,47 @@ _PANELS_AT_ONCE = 8192
 _ROUNDING = 1e-13
 
 
-def curve_integral(curve: Curve, integrand: Integrand, lower: float, upper: float) -> Reading:
-    panels = max(math.ceil((upper - lower) / curve.smooth.step / 2), 16) if curve.smooth else 512
+def curve_integral(
+    curve: LatticeCurve, integrand: Integrand, lower: float, upper: float
+) -> LatticeValue:
+    panels = (
+        max(math.ceil((upper - lower) / curve.continuous.step / 2), 16) if curve.continuous else 512
+    )
     edges = np.linspace(lower, upper, panels + 1)
-    if curve.steps:
-        edges = np.union1d(edges, edges_within(curve.steps.amounts, lower, upper))
-    if not curve.smooth:
-        assert curve.steps
-        return _over_steps(curve.steps, integrand, edges)
+    if curve.discrete:
+        edges = np.union1d(edges, edges_within(curve.discrete.amounts, lower, upper))
+    if not curve.continuous:
+        assert curve.discrete
+        return _over_steps(curve.discrete, integrand, edges)
     total = np.zeros(3)
     for x, weights in _blocks(edges, 3):
-        survival, local, change = curve.smooth.survivals(x)
-        noise = 2 * curve.smooth.noise.at(x)
-        if curve.steps:
-            survival += curve.steps.above[curve.steps.amounts.searchsorted(x)]
-            noise += curve.steps.noise.at(x)
+        survival, discretisation_error, change = curve.continuous.survivals(x)
+        noise_floor = 2 * curve.continuous.noise_floor.at(x)
+        if curve.discrete:
+            survival += curve.discrete.above[curve.discrete.amounts.searchsorted(x)]
+            noise_floor += curve.discrete.noise_floor.at(x)
         # What discretising spills around a corner has no mass, so it cancels in an integral, but
         # for what an end cuts off and for how the integrand bends across it.
-        bend = np.minimum((4 * local + 8 * change) / np.maximum(np.abs(survival), 1e-300), 1.0)
-        at_end = np.minimum(x - lower, upper - x) < STENCIL / 2 * curve.smooth.step
-        spilt = local * (0.02 + np.where(at_end, 1.0, bend) / 4)
-        total += _with_spreads(integrand, x, weights, survival, spilt, noise)
-    return Reading(*total.tolist())
+        bend = np.minimum(
+            (4 * discretisation_error + 8 * change) / np.maximum(np.abs(survival), 1e-300), 1.0
+        )
+        at_end = np.minimum(x - lower, upper - x) < STENCIL / 2 * curve.continuous.step
+        spilt = discretisation_error * (0.02 + np.where(at_end, 1.0, bend) / 4)
+        total += _with_spreads(integrand, x, weights, survival, spilt, noise_floor)
+    return LatticeValue(*total.tolist())
 
 
-def _over_steps(steps: Steps, integrand: Integrand, edges: Array) -> Reading:
+def _over_steps(discrete: DiscretePart, integrand: Integrand, edges: Array) -> LatticeValue:
     """No finer lattice will follow, so a second rule checks the first."""
     points = 4 if edges.size < 2e4 else 2 if edges.size < 2e5 else 1
     coarse, value = np.zeros(2), 0.0
     for x, weights in _blocks(edges, points):
-        survival = steps.above[steps.amounts.searchsorted(x)]
-        coarse += _with_spreads(integrand, x, weights, survival, steps.noise.at(x))
+        survival = discrete.above[discrete.amounts.searchsorted(x)]
+        coarse += _with_spreads(integrand, x, weights, survival, discrete.noise_floor.at(x))
     for x, weights in _blocks(edges, points + 1):
-        survival = steps.above[steps.amounts.searchsorted(x)]
+        survival = discrete.above[discrete.amounts.searchsorted(x)]
         value += float(weights @ integrand(x, np.clip(survival, 0.0, 1.0)))
-    return Reading(value, 0.0, float(1.25 * coarse[1] + abs(value - coarse[0])))
+    return LatticeValue(value, 0.0, float(1.25 * coarse[1] + abs(value - coarse[0])))
 
 
 def _blocks(edges: Array, points: int) -> Iterator[tuple[Array, Array]]:

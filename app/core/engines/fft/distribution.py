@@ -6,9 +6,9 @@ from functools import cached_property
 
 from app.core.arrays import EPSILON
 from app.core.budget import Budget
-from app.core.engines.fft.curve import Curve
+from app.core.engines.fft.curve import LatticeCurve
 from app.core.engines.fft.integral import integrate_survival
-from app.core.engines.fft.lattice_value import Reading
+from app.core.engines.fft.lattice_value import LatticeValue
 from app.core.engines.fft.model import LatticeModel
 from app.core.engines.fft.quantile import quantile_within
 from app.core.engines.fft.window import Window
@@ -31,7 +31,7 @@ class LatticeDistribution(LossDistribution):
 
     @cached_property
     def _least_cost(self) -> float:
-        return sum(self.model.cost(self.model.first_size << level) for level in range(3))
+        return sum(self.model.cost(self.model.first_size << k) for k in range(3))
 
     def _serving(self, amount: float) -> Window:
         self.budget.require(self._least_cost, "The roughest answer for this portfolio")
@@ -96,17 +96,19 @@ class LatticeDistribution(LossDistribution):
         if self.model.atomic_mass <= _BELOW_SPAN or amount < self.model.span[0]:
             return Estimate(0.0, _BELOW_SPAN, FFT)
         window = self._serving(amount)
-        steps = window.steps
+        discrete = window.discrete
         known = Estimate(0.0, 0.0, FFT)
-        if steps:
-            known = Estimate(steps.mass_at(amount), 2 * steps.noise.at_amount(amount) + 1e-14, FFT)
+        if discrete:
+            known = Estimate(
+                discrete.mass_at(amount), 2 * discrete.noise_floor.at_amount(amount) + 1e-14, FFT
+            )
         if window.knows_every_atom:
             return known.clipped(0.0, 1.0)
 
-        def hidden(curve: Curve) -> Reading:
+        def hidden(curve: LatticeCurve) -> LatticeValue:
             """An atom that is not known shows as roughness, or is part of the grain."""
-            reading = curve.survival(amount)
-            return Reading(0.0, 3 * reading.local, reading.noise)
+            found = curve.survival(amount)
+            return LatticeValue(0.0, 3 * found.discretisation_error, found.noise_floor)
 
         unknown = window.estimate(hidden, lambda _: _allowed(known.value, tolerance) / 2)
         at_most = max(self.model.atomic_mass - window.known_mass, 0.0) + 1e-14
@@ -162,8 +164,8 @@ class LatticeDistribution(LossDistribution):
         too_small: list[Window] = []
         settled = False
         while True:
-            curve = window.ladder[-1] if settled else window.finest
-            step = curve.smooth.step if curve.smooth else 0.0
+            curve = window.refinements[-1] if settled else window.finest
+            step = curve.continuous.step if curve.continuous else 0.0
             near = curve.rough_inverse(1 - level + allowance * window.is_exact) + 2 * step
             if near > window.end and window.end <= min(self.upper, FARTHEST):
                 too_small.append(window)

@@ -38,16 +38,16 @@ class Spectrum:
     """The transform of a survival function, and the 2-norm of what rounding can add to it."""
 
     values: ComplexArray
-    noise: float
+    noise_floor: float
 
     def __add__(self, other: "Spectrum") -> "Spectrum":
-        return Spectrum(self.values + other.values, self.noise + other.noise)
+        return Spectrum(self.values + other.values, self.noise_floor + other.noise_floor)
 
     def __sub__(self, other: "Spectrum") -> "Spectrum":
-        return Spectrum(self.values - other.values, self.noise + other.noise)
+        return Spectrum(self.values - other.values, self.noise_floor + other.noise_floor)
 
     def __rmul__(self, weight: float) -> "Spectrum":
-        return Spectrum(weight * self.values, abs(weight) * self.noise)
+        return Spectrum(weight * self.values, abs(weight) * self.noise_floor)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Grid:
     size: int
     origin: int
     damping: float
-    level: int = 0
+    refinement: int = 0
     """How many times the step has been halved. A model refines its own quadrature with it."""
     exact: bool = False
     """Whether every atom that matters lies on a point."""
@@ -118,4 +118,4 @@ class Grid:
         circle = fft.irfft(spectrum.values, self.size)
         damped = np.concatenate((circle[self.size + first :], circle[:last]))
         values = damped * np.exp(self.damping / self.size * np.arange(first, last))
-        return values, float(_ROUNDINGS * EPSILON * spectrum.noise / self.size)
+        return values, float(_ROUNDINGS * EPSILON * spectrum.noise_floor / self.size)

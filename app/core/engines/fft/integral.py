@@ -13,10 +13,10 @@ from functools import cache, partial
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.engines.fft.curve import Curve
+from app.core.engines.fft.curve import LatticeCurve
 from app.core.engines.fft.curve_integral import curve_integral
 from app.core.engines.fft.far_tail import heavy_tail, light_tail
-from app.core.engines.fft.lattice_value import Reading
+from app.core.engines.fft.lattice_value import LatticeValue
 from app.core.engines.fft.window import Window
 from app.core.engines.fft.windows import FARTHEST, NEAREST, Windows
 from app.core.estimate import FFT, Estimate
@@ -75,7 +75,7 @@ class _Problem:
     def inward(self, window: Window, lower: float, upper: float) -> list["_Stretch"]:
         """A window's outer part, and a stub for the rest."""
         nearest = min(max(self.windows.nearest_served(window), lower), upper)
-        outer = _Covered(self, window, nearest, upper)
+        outer = _InWindow(self, window, nearest, upper)
         return [outer, _Stub(self, window, lower, nearest)] if nearest > lower else [outer]
 
     def outward(self, lower: float, upper: float, growth: float = _GROWTH) -> list["_Stretch"]:
@@ -85,7 +85,7 @@ class _Problem:
         if window is None:
             end = min(end, self.windows.bands_begin) if self.windows.bands_begin > lower else end
             window = self.windows.serving(end, room=1.0)
-        covered = _Covered(self, window, lower, min(end, upper))
+        covered = _InWindow(self, window, lower, min(end, upper))
         return [covered, self.tail(window, upper, end)] if end < upper else [covered]
 
     def tail(self, window: Window, upper: float, lower: float | None = None) -> "_Stretch":
@@ -123,24 +123,26 @@ class _Flat(_Stretch):
         return None
 
 
-class _Covered(_Stretch):
+class _InWindow(_Stretch):
     def __init__(self, problem: _Problem, window: Window, lower: float, upper: float) -> None:
         self.problem, self.window, self.lower, self.upper = problem, window, lower, upper
         self._read = cache(partial(self._integral, problem.integrand, lower, upper))
         self._compare()
 
-    def _integral(self, integrand: Integrand, lower: float, upper: float, curve: Curve) -> Reading:
+    def _integral(
+        self, integrand: Integrand, lower: float, upper: float, curve: LatticeCurve
+    ) -> LatticeValue:
         self.window.budget.spend(5e4 + 25 * curve.points)
         return curve_integral(curve, integrand, lower, upper)
 
     def _compare(self) -> None:
         self._reading = self.window.compared(self._read)
         self.estimate = Estimate(
-            self._reading.value, self._reading.local + self._reading.noise, FFT
+            self._reading.value, self._reading.discretisation_error + self._reading.noise_floor, FFT
         )
 
     def refined(self) -> list[_Stretch] | None:
-        if self._reading.is_noise:
+        if self._reading.is_at_noise_floor:
             return None if self.window.tilt else self._handed_to_tilted_windows()
         if not self.window.refine():
             return None
@@ -152,7 +154,7 @@ class _Covered(_Stretch):
         if split >= self.upper or self.problem.windows.tilted(split) is None:
             return None
         near = (
-            [_Covered(self.problem, self.window, self.lower, split)] if split > self.lower else []
+            [_InWindow(self.problem, self.window, self.lower, split)] if split > self.lower else []
         )
         return [*near, *self.problem.outward(split, self.upper)]
 
@@ -202,11 +204,15 @@ class _HeavyTail(_Tail):
     def refined(self) -> list[_Stretch] | None:
         if self.lower > FARTHEST:
             return None
-        reading = self.window.compared(lambda curve: curve.survival(self.lower))
-        if reading.local > 1e-3 * reading.value and not reading.is_noise and self.window.refine():
+        found = self.window.compared(lambda curve: curve.survival(self.lower))
+        if (
+            found.discretisation_error > 1e-3 * found.value
+            and not found.is_at_noise_floor
+            and self.window.refine()
+        ):
             self._bracket()
             return [self]
-        if reading.noise < 1e-7 * reading.value or math.isinf(self.estimate.error):
+        if found.noise_floor < 1e-7 * found.value or math.isinf(self.estimate.error):
             return self.problem.outward(self.lower, self.upper)
         # As rounding comes to rule, go on in short strides, and only while that gains.
         further = self.problem.outward(self.lower, self.upper, _SHORT_GROWTH)

@@ -12,20 +12,20 @@ from app.core.arrays import Array, as_array
 AMOUNT_ERROR = 5e-14  # A claim's mean is known this well, and so is the place of the whole law.
 
 
-class Reading(NamedTuple):
+class LatticeValue(NamedTuple):
     value: float
-    local: float
+    discretisation_error: float
     """The error that shows on this lattice and that a finer one would lower."""
-    noise: float
+    noise_floor: float
     """The error that a finer lattice would not lower."""
 
     @property
-    def is_noise(self) -> bool:
-        return self.local <= self.noise
+    def is_at_noise_floor(self) -> bool:
+        return self.discretisation_error <= self.noise_floor
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseFloor:
     """Rounding and wrap-around in a survival function: a sum of exponentials in the amount."""
 
     start: float

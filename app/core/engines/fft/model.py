@@ -16,7 +16,7 @@ from app.core.loss.moments import Moments
 
 
 @dataclass(frozen=True)
-class ListedAtoms:
+class EnumeratedAtoms:
     """Atoms of the total that were found one by one."""
 
     atoms: Atoms
@@ -98,7 +98,7 @@ class LatticeModel(ABC):
         """Of the atoms alone. Asked only of a model that has `atom_amounts`."""
         raise NotImplementedError
 
-    def listed_atoms(self, upto: float) -> ListedAtoms | None:
+    def enumerated_atoms(self, upto: float) -> EnumeratedAtoms | None:
         """For atoms on no common unit: the likeliest of them."""
         return None
 
@@ -107,7 +107,7 @@ class LatticeModel(ABC):
         """Amounts of which every corner of the cdf is a sum, where they are known."""
         return None
 
-    def grain(self, step: float, known_mass: float) -> float:
+    def periodicity_error(self, step: float, known_mass: float) -> float:
         """The width of any ripple in the cdf that is too fine for a lattice of this step to show,
         beside the atoms that are known and hold `known_mass`."""
         return 0.0

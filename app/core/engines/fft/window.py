@@ -14,11 +14,11 @@ from scipy import fft
 
 from app.core.budget import Budget
 from app.core.engines.fft.chernoff import Chernoff
-from app.core.engines.fft.continuous_part import MARGIN, Smooth
-from app.core.engines.fft.curve import Curve, Steps
+from app.core.engines.fft.continuous_part import HALO, ContinuousPart
+from app.core.engines.fft.curve import DiscretePart, LatticeCurve
 from app.core.engines.fft.grid import Grid, Spectrum
-from app.core.engines.fft.lattice_value import Noise, Reading
-from app.core.engines.fft.model import LatticeModel, ListedAtoms
+from app.core.engines.fft.lattice_value import LatticeValue, NoiseFloor
+from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.estimate import FFT, Estimate
 from app.core.numerics.decimals import common_unit
 
@@ -28,7 +28,7 @@ LARGEST_SIZE = 1 << 22
 _FIRST_DAMPING = 27.0
 _CHEAP_SIZE = 1 << 17
 _NEGLIGIBLE_MASS = 1e-18
-_LISTING_ERROR = 2e-14
+_ENUMERATION_ERROR = 2e-14
 
 
 class Window:
@@ -43,16 +43,16 @@ class Window:
         """With a `tilt`, the lattices weigh an amount x by exp(tilt × x) instead of damping it."""
         self.model, self.chernoff, self.budget, self.tilt = model, chernoff, budget, tilt
         self.start, self.end = model.span[0], end
-        self._curves: list[Curve] = []
+        self._curves: list[LatticeCurve] = []
         self._damping = _FIRST_DAMPING
-        self.steps: Steps | None = None
+        self.discrete: DiscretePart | None = None
         self._atomic_spectrum: Callable[[Grid], Spectrum] | None = None
         self.known_mass = 1 - model.any_loss.value
         """The probability in the atoms that are known exactly."""
         self.knows_every_atom = model.atomic_mass <= _NEGLIGIBLE_MASS or not model.atom_amounts.size
         if not self.knows_every_atom:
             self._find_atoms()
-        self.is_exact = model.is_discrete and self.knows_every_atom and self.steps is not None
+        self.is_exact = model.is_discrete and self.knows_every_atom and self.discrete is not None
 
     @property
     def nearest(self) -> float:
@@ -70,22 +70,22 @@ class Window:
         points = (self.end - self.start) / unit + 2 if unit else math.inf
         size = PADDING * points
         affordable = size <= LARGEST_SIZE and self.budget.affords(self.model.cost(int(size)))
-        listed = None
+        enumerated = None
         if not affordable or (size > _CHEAP_SIZE and not self.tilt):
             self.budget.spend(3e6)
-            listed = self.model.listed_atoms(self.end)
-        if listed and (listed.complete or not affordable):
-            self._use_listed(listed)
+            enumerated = self.model.enumerated_atoms(self.end)
+        if enumerated and (enumerated.complete or not affordable):
+            self._use_enumerated(enumerated)
         elif unit and affordable:
             self._use_unit(unit, math.ceil(points))
 
-    def _use_listed(self, listed: ListedAtoms) -> None:
-        atoms, noise = listed.atoms, Noise(self.start, ((_LISTING_ERROR, 0.0),))
-        self.steps = Steps(
-            atoms.amounts, atoms.mass_from + max(listed.total - atoms.total, 0), noise
+    def _use_enumerated(self, enumerated: EnumeratedAtoms) -> None:
+        atoms, noise_floor = enumerated.atoms, NoiseFloor(self.start, ((_ENUMERATION_ERROR, 0.0),))
+        self.discrete = DiscretePart(
+            atoms.amounts, atoms.mass_from + max(enumerated.total - atoms.total, 0), noise_floor
         )
-        self._atomic_spectrum = listed.spectrum
-        self.known_mass, self.knows_every_atom = listed.total, listed.complete
+        self._atomic_spectrum = enumerated.spectrum
+        self.known_mass, self.knows_every_atom = enumerated.total, enumerated.complete
 
     def _use_unit(self, unit: float, points: int) -> None:
         roomy = 8 * points <= _CHEAP_SIZE
@@ -97,15 +97,17 @@ class Window:
         grid = Grid(unit, size, origin, damping, exact=True)
         self.budget.spend(self.model.cost(size))
         values, rounding = grid.invert(self.model.atomic_spectrum(grid), 0, points)
-        noise = self._noise(grid, rounding, min(wrapped, abs(values[-1]) + 1e-9))
+        noise_floor = self._noise(grid, rounding, min(wrapped, abs(values[-1]) + 1e-9))
         # Dividing by 100 gives the 0.07 that multiplying by 0.01 misses.
         multiples, parts = origin + np.arange(points, dtype=float), round(1 / unit)
         amounts = multiples / parts if parts and 1 / parts == unit else multiples * unit
-        self.steps = Steps(amounts, np.append(self.model.atomic_mass, values), noise)
+        self.discrete = DiscretePart(
+            amounts, np.append(self.model.atomic_mass, values), noise_floor
+        )
         self._atomic_spectrum = self.model.atomic_spectrum
         self.known_mass, self.knows_every_atom = self.model.atomic_mass, True
 
-    def _noise(self, grid: Grid, rounding: float, beyond: float) -> Noise:
+    def _noise(self, grid: Grid, rounding: float, beyond: float) -> NoiseFloor:
         """`beyond` bounds the probability that lies a whole circle further on."""
         start, circle = grid.origin * grid.step, grid.size * grid.step
         if self.tilt:
@@ -113,7 +115,7 @@ class Window:
         else:
             wrap_around = (beyond / math.expm1(grid.damping), 0.0)
         terms = ((rounding, grid.damping / circle), wrap_around, *self.model.own_error(grid))
-        return Noise(start, terms)
+        return NoiseFloor(start, terms)
 
     @cached_property
     def _corner_unit(self) -> float | None:
@@ -122,96 +124,104 @@ class Window:
             return None
         return common_unit(corners[corners <= 2 * self.end], most_units=1e5)
 
-    def _grid(self, level: int) -> Grid:
-        size = self.model.first_size << level
+    def _grid(self, refinement: int) -> Grid:
+        size = self.model.first_size << refinement
         step = PADDING * (self.end - self.start) / self.model.first_size
         # A step that divides the corners' unit keeps each corner sharp.
         if self._corner_unit and (parts := self._corner_unit // step):
             step = self._corner_unit / parts
         elif self._corner_unit:
             step = self._corner_unit * 2 ** math.ceil(math.log2(step / self._corner_unit))
-        origin = math.floor(self.start / step) << level
-        step /= 1 << level
+        origin = math.floor(self.start / step) << refinement
+        step /= 1 << refinement
         damping = -self.tilt * step * size if self.tilt else self._damping
-        return Grid(step, size, origin, damping, level)
+        return Grid(step, size, origin, damping, refinement)
 
-    def _cost(self, level: int) -> float:
-        return self.model.cost(self.model.first_size << level) * (2 if self._atomic_spectrum else 1)
+    def _cost(self, refinement: int) -> float:
+        return self.model.cost(self.model.first_size << refinement) * (
+            2 if self._atomic_spectrum else 1
+        )
 
-    def _next_curve(self) -> Curve:
+    def _next_curve(self) -> LatticeCurve:
         if self.is_exact:
-            return Curve(self.start, self.end, self.steps, None)
+            return LatticeCurve(self.start, self.end, self.discrete, None)
         grid = self._grid(len(self._curves))
-        self.budget.spend(self._cost(grid.level))
+        self.budget.spend(self._cost(grid.refinement))
         spectrum = self.model.spectrum(grid)
         if self._atomic_spectrum:
             spectrum -= self._atomic_spectrum(grid)
         start = grid.origin * grid.step
         last = math.ceil((self.end - start) / grid.step)
-        values, rounding = grid.invert(spectrum, -MARGIN, last + MARGIN)
+        values, rounding = grid.invert(spectrum, -HALO, last + HALO)
         if not math.isfinite(rounding):  # A tilted lattice too coarse to have a transform.
             values, rounding = np.resize([0.0, 1.0], values.size), 0.0
         if grid.origin:
-            values[:MARGIN] = 1 - (self.known_mass if self.steps else 0.0)
-        beyond = min(float(np.abs(values[-MARGIN:]).max()) + 1e4 * rounding, 1.0)
+            values[:HALO] = 1 - (self.known_mass if self.discrete else 0.0)
+        beyond = min(float(np.abs(values[-HALO:]).max()) + 1e4 * rounding, 1.0)
         if rounding and not self.tilt:
             # The next lattice takes the damping that balances wrap-around against rounding.
             balanced = math.log(3 * beyond / rounding) * PADDING / (PADDING + 1)
             self._damping = min(max(balanced, 6.0), 30.0)
         unit = self._corner_unit
         sharp = unit if unit and unit >= 32 * grid.step and self.knows_every_atom else None
-        grain = self.model.grain(grid.step, self.known_mass)
-        smooth = Smooth(start, grid.step, values, self._noise(grid, rounding, beyond), grain, sharp)
-        return Curve(start, self.end, self.steps, smooth)
+        periodicity_error = self.model.periodicity_error(grid.step, self.known_mass)
+        continuous = ContinuousPart(
+            start, grid.step, values, self._noise(grid, rounding, beyond), periodicity_error, sharp
+        )
+        return LatticeCurve(start, self.end, self.discrete, continuous)
 
     @property
-    def finest(self) -> Curve:
+    def finest(self) -> LatticeCurve:
         if not self._curves:
             self._curves.append(self._next_curve())
         return self._curves[-1]
 
     def refine(self, needed: bool = False) -> bool:
         """Add a finer lattice, unless that is pointless or past the budget."""
-        level = len(self._curves)
-        if self.is_exact or self.model.first_size << level > LARGEST_SIZE:
+        refinement = len(self._curves)
+        if self.is_exact or self.model.first_size << refinement > LARGEST_SIZE:
             return False
-        if not (needed or self.budget.affords(self._cost(level))):
+        if not (needed or self.budget.affords(self._cost(refinement))):
             return False
         self._curves.append(self._next_curve())
         return True
 
     @property
-    def ladder(self) -> list[Curve]:
+    def refinements(self) -> list[LatticeCurve]:
         """The three finest lattices, or the one exact one."""
         while len(self._curves) < 3 and self.refine(needed=True):
             pass
         return self._curves[-3:] or [self.finest]
 
-    def compared(self, read: Callable[[Curve], Reading]) -> Reading:
+    def compared(self, read: Callable[[LatticeCurve], LatticeValue]) -> LatticeValue:
         """The finest reading, its local error raised by how it differs from the coarser ones."""
-        readings = [read(curve) for curve in self.ladder]
-        if len(readings) == 1:
-            return readings[0]
-        coarse, middle, fine = readings
+        values_found = [read(curve) for curve in self.refinements]
+        if len(values_found) == 1:
+            return values_found[0]
+        coarse, middle, fine = values_found
         earlier, last = abs(middle.value - coarse.value), abs(fine.value - middle.value)
         # Slow convergence leaves more behind than the last change, unless that is only rounding.
-        ratio = min(last / earlier, 0.9) if earlier and last > fine.noise else 0.0
+        ratio = min(last / earlier, 0.9) if earlier and last > fine.noise_floor else 0.0
         change = max(2 * last * max(ratio / (1 - ratio), 1.0), earlier / 16)
-        return fine._replace(local=fine.local + change)
+        return fine._replace(discretisation_error=fine.discretisation_error + change)
 
     def survival_bounds(self, amount: float) -> tuple[float, float]:
-        value, local, noise = self.compared(lambda curve: curve.survival(amount))
-        return min(max(value - local - noise, 0.0), 1.0), min(max(value + local + noise, 0.0), 1.0)
+        value, discretisation_error, noise_floor = self.compared(
+            lambda curve: curve.survival(amount)
+        )
+        return min(max(value - discretisation_error - noise_floor, 0.0), 1.0), min(
+            max(value + discretisation_error + noise_floor, 0.0), 1.0
+        )
 
     def estimate(
-        self, read: Callable[[Curve], Reading], allowed: Callable[[float], float]
+        self, read: Callable[[LatticeCurve], LatticeValue], allowed: Callable[[float], float]
     ) -> Estimate:
         """Refine until the error is what `allowed` gives for the value, or can fall no further."""
         while True:
-            reading = self.compared(read)
-            error = reading.local + reading.noise
-            if reading.is_noise or not self.refine_toward(error, allowed(reading.value)):
-                return Estimate(reading.value, error, FFT)
+            found = self.compared(read)
+            error = found.discretisation_error + found.noise_floor
+            if found.is_at_noise_floor or not self.refine_toward(error, allowed(found.value)):
+                return Estimate(found.value, error, FFT)
 
     def refine_toward(self, error: float, allowed: float) -> bool:
         """Refine if the error is too large, unless no lattice could bring it near enough."""

@@ -25,7 +25,7 @@ _LARGEST_PROBABILITY = 0.3
 _LARGEST_TILTED_ODDS = 0.6
 
 
-class Benefits:
+class DePrilSum:
     tail = Tail.bounded()
     is_discrete = True
     log_atomic_mass = 0.0

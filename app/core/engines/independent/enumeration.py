@@ -8,7 +8,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.fft.grid import Grid, Spectrum
-from app.core.engines.fft.model import ListedAtoms
+from app.core.engines.fft.model import EnumeratedAtoms
 from app.core.engines.independent.compound import Compound
 from app.core.laws.atoms import Atoms
 from app.core.laws.frequency import Binomial
@@ -23,7 +23,7 @@ _NOTHING = Atoms(np.zeros(1), np.ones(1))
 
 
 @dataclass(frozen=True)
-class _Listed:
+class _Enumerated:
     """A part's outcomes with no more claims than `counts` has probabilities for."""
 
     atoms: Atoms
@@ -67,13 +67,13 @@ def every_outcome(parts: Sequence[Compound]) -> Atoms | None:
     return total
 
 
-def _list_part(part: Compound, upto: float, sums_left: float) -> _Listed:
+def _enumerate_part(part: Compound, upto: float, sums_left: float) -> _Enumerated:
     counts = part.frequency.pmf(int(min(part.frequency.upper, _MOST_CLAIMS)))
     claim, share = part.severity.atoms.up_to(upto), 1 - part.continuous_mass
     weights = counts * share ** np.arange(counts.size)
-    unlisted = math.exp(part.log_atomic_mass) - np.cumsum(weights)
+    left_out = math.exp(part.log_atomic_mass) - np.cumsum(weights)
     sums = [_NOTHING]
-    while weights.sum() > 1e-15 and len(sums) < counts.size and unlisted[len(sums) - 1] > 5e-15:
+    while weights.sum() > 1e-15 and len(sums) < counts.size and left_out[len(sums) - 1] > 5e-15:
         sums_left -= len(sums[-1]) * len(claim)
         if sums_left < 0 or not len(sums[-1]):
             break
@@ -81,25 +81,25 @@ def _list_part(part: Compound, upto: float, sums_left: float) -> _Listed:
     counts = counts[: len(sums)]
     masses = [count * atoms.masses for count, atoms in zip(counts, sums, strict=True)]
     atoms = Atoms.merged(np.concatenate([each.amounts for each in sums]), np.concatenate(masses))
-    if unlisted[len(sums) - 1] <= 5e-15 or not len(sums[-1]):
-        return _Listed(atoms, counts, math.exp(part.log_atomic_mass), True)
-    return _Listed(atoms, counts, float(weights[: len(sums)].sum()), False)
+    if left_out[len(sums) - 1] <= 5e-15 or not len(sums[-1]):
+        return _Enumerated(atoms, counts, math.exp(part.log_atomic_mass), True)
+    return _Enumerated(atoms, counts, float(weights[: len(sums)].sum()), False)
 
 
-def list_atoms(parts: Sequence[Compound], upto: float) -> ListedAtoms | None:
+def enumerate_atoms(parts: Sequence[Compound], upto: float) -> EnumeratedAtoms | None:
     """The outcomes with few claims: all that matter where the sums stay few enough."""
-    listed, atoms, sums_left = [], _NOTHING, float(_MOST_SUMS)
+    enumerated, atoms, sums_left = [], _NOTHING, float(_MOST_SUMS)
     for part in parts:
-        listed.append(_list_part(part, upto, _MOST_SUMS / len(parts)))
-        sums_left -= len(atoms) * len(listed[-1].atoms)
-        if sums_left < 0 or listed[-1].total < 1e-15:
+        enumerated.append(_enumerate_part(part, upto, _MOST_SUMS / len(parts)))
+        sums_left -= len(atoms) * len(enumerated[-1].atoms)
+        if sums_left < 0 or enumerated[-1].total < 1e-15:
             return None
-        atoms = _added(atoms, listed[-1].atoms, upto)
-    total = math.prod(each.total for each in listed)
+        atoms = _added(atoms, enumerated[-1].atoms, upto)
+    total = math.prod(each.total for each in enumerated)
 
     def spectrum(grid: Grid) -> Spectrum:
         logs = np.zeros(grid.size // 2 + 1, dtype=complex)
-        for part, each in zip(parts, listed, strict=True):
+        for part, each in zip(parts, enumerated, strict=True):
             less_one = part.atomic_transform(grid)[0]
             if each.complete:
                 logs += part.frequency.log_pgf(less_one)
@@ -109,4 +109,4 @@ def list_atoms(parts: Sequence[Compound], upto: float) -> ListedAtoms | None:
 
     if total < 1e-15:
         return None
-    return ListedAtoms(atoms, total, spectrum, all(each.complete for each in listed))
+    return EnumeratedAtoms(atoms, total, spectrum, all(each.complete for each in enumerated))

@@ -9,11 +9,11 @@ from scipy import special
 
 from app.core.arrays import EPSILON, Array
 from app.core.engines.fft.grid import Grid, Spectrum
-from app.core.engines.fft.model import LatticeModel, ListedAtoms
+from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.engines.independent.compound import Compound
-from app.core.engines.independent.de_pril import Benefits
-from app.core.engines.independent.enumeration import list_atoms
-from app.core.engines.independent.periodicity import Grain, is_broad
+from app.core.engines.independent.de_pril import DePrilSum
+from app.core.engines.independent.enumeration import enumerate_atoms
+from app.core.engines.independent.periodicity import Periodicity, is_broad
 from app.core.estimate import Estimate
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
@@ -27,11 +27,11 @@ _SPAN_DEPTH = 42.0  # exp(−42) is less than 1e-18
 class IndependentSum(LatticeModel):
     def __init__(self, compounds: Sequence[Compound]) -> None:
         self.compounds = [part for part in compounds if not part.is_nothing]
-        pooled = [part for part in self.compounds if Benefits.can_hold(part)]
-        self._parts: list[Compound | Benefits] = list(self.compounds)
+        pooled = [part for part in self.compounds if DePrilSum.can_hold(part)]
+        self._parts: list[Compound | DePrilSum] = list(self.compounds)
         if len(pooled) >= _FEWEST_POOLED:
-            self._parts = [part for part in self.compounds if not Benefits.can_hold(part)]
-            self._parts.append(Benefits(pooled))
+            self._parts = [part for part in self.compounds if not DePrilSum.can_hold(part)]
+            self._parts.append(DePrilSum(pooled))
 
     @cached_property
     def _separate(self) -> list[Compound]:
@@ -115,15 +115,15 @@ class IndependentSum(LatticeModel):
     def corner_amounts(self) -> Array:
         return np.concatenate([part.breakpoints for part in self._parts])
 
-    def listed_atoms(self, upto: float) -> ListedAtoms | None:
-        return list_atoms(self.compounds, upto) if len(self.compounds) <= 100 else None
+    def enumerated_atoms(self, upto: float) -> EnumeratedAtoms | None:
+        return enumerate_atoms(self.compounds, upto) if len(self.compounds) <= 100 else None
 
     @cached_property
-    def _grain(self) -> Grain | None:
-        return None if all(map(is_broad, self._parts)) else Grain(self._parts)
+    def _periodicity(self) -> Periodicity | None:
+        return None if all(map(is_broad, self._parts)) else Periodicity(self._parts)
 
-    def grain(self, step: float, known_mass: float) -> float:
-        return self._grain.width(step, known_mass) if self._grain else 0.0
+    def periodicity_error(self, step: float, known_mass: float) -> float:
+        return self._periodicity.width(step, known_mass) if self._periodicity else 0.0
 
     def rough_quantile(self, level: float) -> float:
         mean, variance = self.cumulants[:2]

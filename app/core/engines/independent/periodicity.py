@@ -13,7 +13,7 @@ import numpy as np
 
 from app.core.arrays import Array, ComplexArray
 from app.core.engines.independent.compound import Compound
-from app.core.engines.independent.de_pril import Benefits
+from app.core.engines.independent.de_pril import DePrilSum
 from app.core.laws.severity import Mixture, Severity
 from app.core.numerics.decimals import common_unit
 
@@ -51,17 +51,17 @@ def _centre_and_width(law: Severity) -> tuple[float, float]:
     return centre, (upper - lower) / 1.6
 
 
-def is_broad(part: Compound | Benefits) -> bool:
+def is_broad(part: Compound | DePrilSum) -> bool:
     """Whether its claims have nothing to cluster on."""
-    if isinstance(part, Benefits) or part.claim_amounts[-1:].any():
+    if isinstance(part, DePrilSum) or part.claim_amounts[-1:].any():
         return False
     laws = part.severity.components if isinstance(part.severity, Mixture) else [part.severity]
     bumps = (_centre_and_width(law) for law in laws if not law.is_discrete)
     return all(width >= _NARROW * centre for centre, width in bumps)
 
 
-class Grain:
-    def __init__(self, parts: Sequence[Compound | Benefits]) -> None:
+class Periodicity:
+    def __init__(self, parts: Sequence[Compound | DePrilSum]) -> None:
         clusters = [
             _Clusters.of(part.severity)
             if isinstance(part, Compound)
@@ -83,7 +83,7 @@ class Grain:
         log_depths = np.zeros(frequencies.size)
         for part, claim in zip(parts, clusters, strict=True):
             transform = claim.transform(frequencies)
-            if isinstance(part, Benefits):
+            if isinstance(part, DePrilSum):
                 log_depths += transform.real - claim.masses.sum()
                 continue
             # The peak itself, where the imaginary part vanishes, may lie just beside.

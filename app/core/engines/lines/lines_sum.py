@@ -6,11 +6,11 @@ from functools import cached_property
 from weakref import WeakKeyDictionary
 
 from app.core.budget import Budget
-from app.core.engines.dependent.copula_sum import DeferredMoments, JoinedSum
+from app.core.engines.dependent.copula_sum import CopulaSum, DeferredMoments
 from app.core.engines.dependent.joint_tail import joint_tail, why_no_moment
-from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.moments.covariance import own_variances
-from app.core.engines.dependent.select import has_simulated_part, joined_sum
+from app.core.engines.dependent.select import copula_sum, has_simulated_part
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.parts import independent_parts, sum_distribution
 from app.core.engines.lines.line_laws import Engine, line_law
@@ -70,11 +70,13 @@ class LinesSum(LossDistribution):
         return known[key]
 
     @cached_property
-    def _joined(self) -> list[JoinedSum]:
+    def _joined(self) -> list[CopulaSum]:
         """With the laws as computed, and as raised by their errors; one, if those are the same."""
         computed, raised, _ = zip(*map(self._law, self.portfolio.lines), strict=True)
         return [
-            joined_sum([Margin(law) for law in laws], self.portfolio, self.budget, self._tolerance)
+            copula_sum(
+                [Marginal(law) for law in laws], self.portfolio, self.budget, self._tolerance
+            )
             for laws in dict.fromkeys([computed, raised])
         ]
 
@@ -106,7 +108,7 @@ class LinesSum(LossDistribution):
             return computed
         return _inherited(computed, read(self._sums[1], tolerance / 3))
 
-    def _figures(self, read: Callable[[JoinedSum], list[Estimate]]) -> list[Estimate]:
+    def _figures(self, read: Callable[[CopulaSum], list[Estimate]]) -> list[Estimate]:
         computed, *raised = map(read, self._joined)
         return list(map(_inherited, computed, raised[0])) if raised else computed
 
@@ -119,9 +121,9 @@ class LinesSum(LossDistribution):
         if self.copula.is_independent or not all(each.exists for each in own):
             return own
 
-        def cross(joined: JoinedSum) -> list[Estimate]:
+        def cross(joined: CopulaSum) -> list[Estimate]:
             pairs = zip(
-                joined.covariances(tolerance / 4), own_variances(joined.margins), strict=True
+                joined.covariances(tolerance / 4), own_variances(joined.marginals), strict=True
             )
             return [covariance - float(variance) for covariance, variance in pairs]
 

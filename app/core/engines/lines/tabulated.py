@@ -14,7 +14,7 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.laws.severity import Severity
 from app.core.laws.tail import Tail
-from app.core.numerics.logits import ladder, softplus
+from app.core.numerics.logits import logit_edges, softplus
 
 POSITIONS = (chebyshev.chebpts2(9) + 1) / 2
 """Where in each piece the logit is given."""
@@ -67,15 +67,15 @@ class TabulatedLaw(Severity):
         logs = np.append(logs, self._edges[-1])
         return logs, np.maximum.accumulate(self._logits_at(logs))
 
-    def _amounts(self, levels: Array) -> Array:
+    def _amounts(self, logits: Array) -> Array:
         """By false position, within a cell of a dense table."""
-        logs, logits = self._dense
-        levels = np.clip(levels, logits[0], logits[-1])
-        cell = np.clip(logits.searchsorted(levels), 1, len(logs) - 1)
-        slope = (logs[cell] - logs[cell - 1]) / np.maximum(logits[cell] - logits[cell - 1], 1e-14)
-        found = logs[cell] + (levels - logits[cell]) * slope
+        logs, known = self._dense
+        logits = np.clip(logits, known[0], known[-1])
+        cell = np.clip(known.searchsorted(logits), 1, len(logs) - 1)
+        slope = (logs[cell] - logs[cell - 1]) / np.maximum(known[cell] - known[cell - 1], 1e-14)
+        found = logs[cell] + (logits - known[cell]) * slope
         for _ in range(4):
-            found = found + (levels - self._logits_at(found)) * slope
+            found = found + (logits - self._logits_at(found)) * slope
             found = np.clip(found, logs[cell - 1], logs[cell])
         return np.minimum(np.exp(found), self._upper)
 
@@ -86,6 +86,6 @@ class TabulatedLaw(Severity):
         return self._amounts(-special.logit(as_array(q)))
 
     def _landmarks(self) -> Array:
-        levels = np.append(ladder(36.0), np.arange(6.0, 690, 6))
+        logits = np.append(logit_edges(36.0), np.arange(6.0, 690, 6))
         joints = self._edges[np.abs(self._logits_at(self._edges)) < 30]
-        return np.minimum(np.append(self._amounts(levels), np.exp(joints)), self._upper)
+        return np.minimum(np.append(self._amounts(logits), np.exp(joints)), self._upper)

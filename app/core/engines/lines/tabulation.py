@@ -130,7 +130,7 @@ class Tabulation:
         errors = np.array([piece[3][[0, -1]] + _bulge(piece[3]) for piece in pieces])
         errors[rough] = 0.0
         joints = np.maximum(np.append(errors[:, 0], 0.0), np.append(0.0, errors[:, 1]))
-        margins = np.outer(joints[:-1], 1 - POSITIONS) + np.outer(joints[1:], POSITIONS)
+        allowances = np.outer(joints[:-1], 1 - POSITIONS) + np.outer(joints[1:], POSITIONS)
         widths = np.diff(edges)[[0, -1]] * POSITIONS[3]
         slopes = np.maximum(
             [logits[0, 3] - logits[0, 0], logits[-1, -1] - logits[-1, -4]] / widths, 1e-3
@@ -141,7 +141,7 @@ class Tabulation:
         )
         longer = max((logits[-1, -1] - logits[back, 0]) / (edges[-1] - edges[back]), 1e-3)
         slopes[1] = np.clip(slopes[1], 0.7 * longer, 2 * longer)
-        raised = logits - margins
+        raised = logits - allowances
         # No polynomial follows a rough piece, so its probability goes to one end or the other.
         least, most = self._enclosing(edges)
         logits[rough], raised[rough] = most[1:][rough, None], least[:-1][rough, None]

@@ -15,9 +15,9 @@ from app.core.engines.monte_carlo.intervals import (
     falls_short,
     spread_of_sections,
 )
-from app.core.engines.monte_carlo.order_statistics import Ranks, share
-from app.core.engines.monte_carlo.runs import Summary
-from app.core.engines.monte_carlo.sample import Reading, Sample
+from app.core.engines.monte_carlo.order_statistics import OrderStatistics, share
+from app.core.engines.monte_carlo.runs import RunSummary
+from app.core.engines.monte_carlo.sample import Sample, SampleEstimate
 from app.core.engines.monte_carlo.sampling.sampler import Sampler
 from app.core.estimate import MONTE_CARLO, TOO_LARGE, Estimate
 from app.core.laws.tail import Tail
@@ -33,7 +33,7 @@ class SimulatedDistribution(LossDistribution):
 
     def __init__(
         self,
-        summarise: Callable[[], Summary],
+        summarise: Callable[[], RunSummary],
         sampler: Sampler,
         tail: Tail,
         budget: Budget,
@@ -55,42 +55,46 @@ class SimulatedDistribution(LossDistribution):
         return self._sampler.most
 
     @cached_property
-    def summary(self) -> Summary:
+    def summary(self) -> RunSummary:
         return self._summarise()
 
-    def _read(self, digest: Digest) -> Ranks:
-        return Ranks(Sample(digest, self._sampler.least, self._sampler.most))
+    def _read(self, digest: Digest) -> OrderStatistics:
+        return OrderStatistics(Sample(digest, self._sampler.least, self._sampler.most))
 
     @cached_property
-    def whole(self) -> Ranks:
+    def whole(self) -> OrderStatistics:
         return self._read(self.summary.totals)
 
     @cached_property
-    def _rough(self) -> Ranks | None:
+    def _rough(self) -> OrderStatistics | None:
         return self._read(self.summary.rough) if self.summary.rough else None
 
     @cached_property
-    def _sections(self) -> list[Ranks]:
+    def _sections(self) -> list[OrderStatistics]:
         return [self._read(digest) for _, digest in sorted(self.summary.sections.items())]
 
     def _figure(
-        self, name: str, read: Callable[[Ranks], Reading], order: float = 0, steps: bool = False
+        self,
+        name: str,
+        read: Callable[[OrderStatistics], SampleEstimate],
+        order: float = 0,
+        steps: bool = False,
     ) -> Estimate:
         """`order` is that of the moment which the figure needs; `steps`, that it moves in steps."""
         with np.errstate(all="ignore"):
-            reading = read(self.whole)
-            if not math.isfinite(reading.value):
+            estimate = read(self.whole)
+            if not math.isfinite(estimate.value):
                 return Estimate.missing(TOO_LARGE, MONTE_CARLO)
-            self.cautions.review(name, reading, order)
+            self.cautions.review(name, estimate, order)
             blur = 0.0
             if self._rough is not None:
-                blur = abs(read(self._rough).value - reading.value)
+                blur = abs(read(self._rough).value - estimate.value)
                 values = [(read(each).value, each.scenarios) for each in self._sections]
                 sampling = spread_of_sections(values)
-                if steps or not (sampling > 0 and reading.is_reliable):
-                    sampling = float(np.fmax(sampling, reading.sampling))
-                reading = reading._replace(sampling=sampling)
-        return Estimate(reading.value, combined_error(reading, blur), MONTE_CARLO)
+                if steps or not (sampling > 0 and estimate.is_reliable):
+                    sampling = float(np.fmax(sampling, estimate.sampling))
+                estimate = estimate._replace(sampling=sampling)
+        return Estimate(estimate.value, combined_error(estimate, blur), MONTE_CARLO)
 
     def _missing(self, order: int) -> Estimate | None:
         if self.tail.has_moment(order):
@@ -135,7 +139,7 @@ class SimulatedDistribution(LossDistribution):
         if least == most:
             return Estimate(1.0, 0.0, MONTE_CARLO)
 
-        def read(ranks: Ranks) -> Reading:
+        def read(ranks: OrderStatistics) -> SampleEstimate:
             if ranks is self.whole and amount in self._tallied:
                 below, up_to = self.summary.tallies[self._tallied[amount]].tolist()
                 return share(up_to - below if exactly else ranks.scenarios - up_to, ranks.scenarios)
@@ -199,7 +203,9 @@ class SimulatedDistribution(LossDistribution):
             order,
         )
 
-    def _exponential(self, name: str, rate: float, read: Callable[[Ranks], Reading]) -> Estimate:
+    def _exponential(
+        self, name: str, rate: float, read: Callable[[OrderStatistics], SampleEstimate]
+    ) -> Estimate:
         if rate >= self.tail.decay_rate * (1 - 1e-12):
             return Estimate.missing(self.tail.no_exponential_moment_reason(rate), MONTE_CARLO)
         if 2 * rate >= self.tail.decay_rate:

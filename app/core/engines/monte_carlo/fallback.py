@@ -8,7 +8,7 @@ import numpy as np
 from app.core.budget import DEFAULT_OPERATIONS, Budget
 from app.core.engines.monte_carlo.distribution import SimulatedDistribution
 from app.core.engines.monte_carlo.rare_events import least_log_mgf
-from app.core.engines.monte_carlo.runs import Layout, Summary, run_chunk, work_of
+from app.core.engines.monte_carlo.runs import Layout, RunSummary, run_chunk, work_of
 from app.core.engines.monte_carlo.sampling.portfolios import sampler_of
 from app.core.laws.tail import Tail
 from app.core.models.portfolios import Lines, Portfolio
@@ -36,7 +36,7 @@ def simulated_distribution(
     scenarios = int(max(min(affordable, most, 400 / max(tolerance, 1e-4) ** 2), _FEWEST_SCENARIOS))
     layout = Layout.of(sampler, scenarios, parts)
 
-    def summarise() -> Summary:
+    def summarise() -> RunSummary:
         least = max(work.operations(_FEWEST_SCENARIOS), min(_LOADING_KERNELS, budget.operations))
         budget.require(least, "Simulating this portfolio")
         budget.warn(
@@ -44,9 +44,9 @@ def simulated_distribution(
             f"No exact method serves this portfolio, so its `monte_carlo` figures come from "
             f"{scenarios:,} scenarios with a fixed seed. POST /v1/simulations runs more.",
         )
-        return reduce(Summary.merged, map(chunk, range(layout.chunks)))
+        return reduce(RunSummary.merged, map(chunk, range(layout.chunks)))
 
-    def chunk(index: int) -> Summary:
+    def chunk(index: int) -> RunSummary:
         budget.spend(work.operations(layout.size_of(index)))
         return run_chunk(sampler, layout, _SEED, index, np.empty(0), allocate)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.core.budget import Budget
-from app.core.engines.monte_carlo.sample import Reading, student_quantile
+from app.core.engines.monte_carlo.sample import SampleEstimate, student_quantile
 from app.core.laws.tail import Tail
 
 INFINITE_VARIANCE = "infinite_variance"
@@ -21,12 +21,12 @@ def falls_short(value: float, error: float, least: float) -> bool:
     return value + _ERRORS_APART * error < least - 1e-6 * abs(least)
 
 
-def combined_error(reading: Reading, blur: float = 0.0) -> float:
+def combined_error(estimate: SampleEstimate, blur: float = 0.0) -> float:
     """A bias b widens a normal 95% interval to no more than the hypotenuse with 2b.
 
     The `blur` of ranking is a bound already, up to three times the bias that it stands for.
     """
-    error = math.hypot(reading.sampling, 2 * reading.resolution, 1.5 * blur)
+    error = math.hypot(estimate.sampling, 2 * estimate.resolution, 1.5 * blur)
     return math.inf if math.isnan(error) else error
 
 
@@ -47,13 +47,13 @@ class Cautions:
         self._budget, self._tail = budget, tail
         self._named: set[str] = set()
 
-    def review(self, name: str, reading: Reading, order: float) -> None:
+    def review(self, name: str, estimate: SampleEstimate, order: float) -> None:
         if order and not self._tail.has_moment(2 * order):
             cause = f"{self._tail.source} has tail index {self._tail.index:.6g}"
             self.infinite_variance(name, cause)
-        elif math.isinf(reading.sampling):
+        elif math.isinf(estimate.sampling):
             self._warn(FEW_SCENARIOS, name, "has no bound: too few scenarios reach the tail")
-        elif not reading.is_reliable:
+        elif not estimate.is_reliable:
             self._warn(FEW_SCENARIOS, name, "cannot be trusted: it rests on too few scenarios")
 
     def infinite_variance(self, name: str, cause: str) -> None:

@@ -11,14 +11,16 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.monte_carlo.digest import SAME_TOTAL
-from app.core.engines.monte_carlo.sample import Reading, Sample, Z
+from app.core.engines.monte_carlo.sample import Sample, SampleEstimate, Z
 from app.core.engines.monte_carlo.sampling.tables import CEILING
 from app.core.loss.distribution import STEP_ALLOWANCE
 from app.core.numerics.intervals import wilson_error
 
 
-def share(hits: float, scenarios: float, resolution: float = 0.0) -> Reading:
-    return Reading(hits / scenarios, float(wilson_error(hits / scenarios, scenarios)), resolution)
+def share(hits: float, scenarios: float, resolution: float = 0.0) -> SampleEstimate:
+    return SampleEstimate(
+        hits / scenarios, float(wilson_error(hits / scenarios, scenarios)), resolution
+    )
 
 
 def tidy(amount: float) -> float:
@@ -27,7 +29,7 @@ def tidy(amount: float) -> float:
     return short if abs(short - amount) <= SAME_TOTAL * amount / 10 else amount
 
 
-class Ranks:
+class OrderStatistics:
     def __init__(self, sample: Sample) -> None:
         self.sample, self.scenarios = sample, sample.scenarios
         self.lows, self.highs = sample.digest.lows, sample.digest.highs
@@ -70,16 +72,16 @@ class Ranks:
         reach = Z * math.sqrt(self.scenarios * level * (1 - level))
         return math.ceil(middle - reach - 0.5), math.ceil(middle + reach + 0.5)
 
-    def quantile(self, level: float) -> Reading:
+    def quantile(self, level: float) -> SampleEstimate:
         rank = max(math.ceil(self.scenarios * (level - STEP_ALLOWANCE)), 1)
         value, resolution = self._order_statistic(rank)
         first, last = self._ranks_around(level)
         lower, upper = self._order_statistic(first)[0], self._order_statistic(last)[0]
         sampling = max(value - lower, upper - value, 0.0)
         unbounded = sampling > 0 and (first < 1 or last > self.scenarios)
-        return Reading(value, sampling, resolution, math.inf if unbounded else 0.0)
+        return SampleEstimate(value, sampling, resolution, math.inf if unbounded else 0.0)
 
-    def tvar(self, level: float) -> Reading:
+    def tvar(self, level: float) -> SampleEstimate:
         """The least value of x + E (S − x)₊ / (1 − level) (Rockafellar and Uryasev, 2002).
 
         The true minimum may lie at a lower x than the scenarios' does, where it is less certain.

@@ -18,7 +18,7 @@ _LARGEST_PARTS = 50
 _MOST_PARTS = 5_000
 
 
-def warn_of_unseen_losses(portfolio: Portfolio, simulated: Moments, budget: Budget) -> None:
+def warn_of_unsampled_losses(portfolio: Portfolio, simulated: Moments, budget: Budget) -> None:
     """No copula moves the mean, and positive dependence only adds to the variance."""
     independent, is_positive = _without_copulas(portfolio)
     parts = independent_parts(independent)
@@ -62,7 +62,7 @@ def _without_copulas(portfolio: Portfolio) -> tuple[Portfolio, bool]:
         return portfolio, True
     copula = portfolio.copula
     if isinstance(copula, CorrelationMatrix):
-        is_positive = copula.freedom is None and bool((copula.matrix >= 0).all())
+        is_positive = copula.degrees_of_freedom is None and bool((copula.matrix >= 0).all())
     elif copula is None or copula.is_independent or copula.is_comonotonic:
         is_positive = True
     else:

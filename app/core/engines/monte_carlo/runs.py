@@ -67,7 +67,7 @@ def work_of(sampler: Sampler, allocated_parts: int = 0) -> Cost:
 
 
 @dataclass(frozen=True)
-class Summary:
+class RunSummary:
     totals: Digest
     tallies: Array
     """For each amount asked about, the scenarios below it and those up to it."""
@@ -77,11 +77,11 @@ class Summary:
     sections: Mapping[int, Digest] = field(default_factory=dict)
     """These two are kept only for reordered scenarios."""
 
-    def merged(self, other: "Summary") -> "Summary":
+    def merged(self, other: "RunSummary") -> "RunSummary":
         sections = dict(self.sections)
         for number, digest in other.sections.items():
             sections[number] = _onto(sections.get(number), digest, COARSE)
-        return Summary(
+        return RunSummary(
             self.totals.merged(other.totals, FINE),
             self.tallies + other.tallies,
             other.parts and _onto(self.parts, other.parts, COARSE),
@@ -103,7 +103,7 @@ def _bounded(totals: Array, sampler: Sampler) -> Array:
 
 def run_chunk(
     sampler: Sampler, layout: Layout, seed: int, chunk: int, amounts: Array, allocate: bool = False
-) -> Summary:
+) -> RunSummary:
     rng, size, block = stream(seed, chunk), layout.size_of(chunk), layout.block_scenarios
     totals, rough = np.empty(size), np.empty(size if sampler.is_reordered else 0)
     by_part: Digest | None = None
@@ -124,7 +124,7 @@ def run_chunk(
     marks = np.outer(amounts, [1 - SAME_TOTAL, 1 + SAME_TOTAL])
     cells = ordered(totals, FINE, marks.ravel())
     places = [cells.lows.searchsorted(marks[:, 0]), cells.lows.searchsorted(marks[:, 1], "right")]
-    return Summary(
+    return RunSummary(
         cells.thinned(FINE),
         cells.before[np.column_stack(places)],
         by_part,

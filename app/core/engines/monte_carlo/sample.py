@@ -28,7 +28,7 @@ _END_PANELS = 65
 _MOST_SKEWNESS = 0.3
 
 
-class Reading(NamedTuple):
+class SampleEstimate(NamedTuple):
     value: float
     sampling: float
     """Half the width of the 95% interval; infinite where the scenarios set no bound."""
@@ -40,13 +40,13 @@ class Reading(NamedTuple):
     def is_reliable(self) -> bool:
         return self.skewness <= _MOST_SKEWNESS
 
-    def scaled(self, factor: float, shift: float = 0.0) -> "Reading":
+    def scaled(self, factor: float, shift: float = 0.0) -> "SampleEstimate":
         value, sampling, resolution = (factor * figure for figure in self[:3])
-        return Reading(shift + value, sampling, resolution, self.skewness)
+        return SampleEstimate(shift + value, sampling, resolution, self.skewness)
 
 
-def student_quantile(freedom: float) -> float:
-    return float(special.stdtrit(freedom, 0.975)) if freedom > 0 else math.inf
+def student_quantile(degrees_of_freedom: float) -> float:
+    return float(special.stdtrit(degrees_of_freedom, 0.975)) if degrees_of_freedom > 0 else math.inf
 
 
 class Sample:
@@ -67,17 +67,17 @@ class Sample:
         )
         self.weights = (2 * self._inner + self._outer) / 3  # Simpson's rule, in an even cell
 
-    def expectation(self, function: Callable[[Array], Array]) -> Reading:
+    def expectation(self, function: Callable[[Array], Array]) -> SampleEstimate:
         values = function(self.points)
         value = float(np.sum(self.weights * values))
         resolution = np.abs(np.sum((self._outer - self.weights) * values, axis=1)).sum()
         sampling, skewness = self.spread(values - value)
         if np.ptp(values) <= SAME_TOTAL * abs(value):
-            unseen = np.abs(function(np.array([self.least, self.most])) - value).max()
-            sampling, skewness = self._unseen(float(unseen), value)
-        return Reading(value, sampling, float(resolution), skewness)
+            unsampled = np.abs(function(np.array([self.least, self.most])) - value).max()
+            sampling, skewness = self._unsampled(float(unsampled), value)
+        return SampleEstimate(value, sampling, float(resolution), skewness)
 
-    def _unseen(self, reach: float, value: float) -> tuple[float, float]:
+    def _unsampled(self, reach: float, value: float) -> tuple[float, float]:
         """For a figure on which all scenarios agree, and which others could move by `reach`."""
         if reach <= SAME_TOTAL * abs(value):
             return reach, 0.0
@@ -97,29 +97,29 @@ class Sample:
         return critical * scale * math.sqrt(variance / max(self.scenarios - 1, 1)), skewness
 
     @cached_property
-    def mean(self) -> Reading:
+    def mean(self) -> SampleEstimate:
         return self.expectation(lambda x: x)
 
     @cached_property
-    def deviation(self) -> Reading:
+    def deviation(self) -> SampleEstimate:
         """The standard deviation, computed on a scale on which squares stay finite."""
         mean, n = self.mean.value, self.scenarios
         if self.is_atom.all() and self.points[-1, 2] - self.points[0, 0] <= SAME_TOTAL * mean:
-            unseen, skewness = self._unseen(max(self.most - mean, mean - self.least), mean)
-            return Reading(0.0, unseen * math.sqrt(n / _ONE_SIDED), 0.0, skewness)
+            unsampled, skewness = self._unsampled(max(self.most - mean, mean - self.least), mean)
+            return SampleEstimate(0.0, unsampled * math.sqrt(n / _ONE_SIDED), 0.0, skewness)
         unit = float(np.abs(self.points - mean).max())
         square = self.expectation(lambda x: ((x - mean) / unit) ** 2)
         root = math.sqrt(square.value * n / (n - 1))
         # The mean's own error counts where the influence vanishes, as for an even coin.
         sampling = square.sampling + Z * Z * square.value / n
         sampling, resolution = sampling / (2 * root), square.resolution / (2 * root)
-        return Reading(root, sampling, resolution, square.skewness).scaled(unit)
+        return SampleEstimate(root, sampling, resolution, square.skewness).scaled(unit)
 
-    def shape(self, order: int) -> Reading:
+    def shape(self, order: int) -> SampleEstimate:
         """The skewness for order 3, the excess kurtosis for order 4; NaN if nothing varies."""
         mean, deviation = self.mean.value, self.deviation.value
         if deviation == 0:
-            return Reading(math.nan, math.inf)
+            return SampleEstimate(math.nan, math.inf)
         z = (self.points - mean) / (deviation * math.sqrt(1 - 1 / self.scenarios))
         square = z * z
         lower, power = (square, square * z) if order == 3 else (square * z, square * square)
@@ -127,12 +127,12 @@ class Sample:
         sampling, skewness = self.spread(power - order * (before * z + moment * square / 2))
         sampling += (Z * order / 2) ** 2 / self.scenarios
         resolution = abs(float(np.sum((self._outer - self.weights) * power)))
-        return Reading(moment - 3 * (order == 4), sampling, resolution, skewness)
+        return SampleEstimate(moment - 3 * (order == 4), sampling, resolution, skewness)
 
-    def stop_loss(self, amount: float) -> Reading:
+    def stop_loss(self, amount: float) -> SampleEstimate:
         return self.expectation(lambda x: np.maximum(x - amount, 0.0))
 
-    def log_mgf(self, rate: float) -> Reading:
+    def log_mgf(self, rate: float) -> SampleEstimate:
         peak = float(self.points[-1, 2] if rate > 0 else self.points[0, 0])
         # Near 1, the transform keeps its digits as its distance from 1.
         if abs(rate) * np.ptp(self.points) < 1:
@@ -143,7 +143,7 @@ class Sample:
             log = math.log(found.value)
         return found.scaled(math.exp(-log))._replace(value=rate * peak + log)
 
-    def tilted_mean(self, rate: float) -> Reading:
+    def tilted_mean(self, rate: float) -> SampleEstimate:
         if self.deviation.value == 0:
             return self.mean
         peak = float(self.points[-1, 2])
@@ -155,7 +155,9 @@ class Sample:
         carriers = self.scenarios * tilts.sum() ** 2 / np.sum(tilts**2 / (self.weights + 1e-300))
         return found._replace(skewness=max(found.skewness, float(carriers) ** -0.5))
 
-    def integral(self, integrand: Integrand, lower: float, upper: float, rule: int) -> Reading:
+    def integral(
+        self, integrand: Integrand, lower: float, upper: float, rule: int
+    ) -> SampleEstimate:
         """∫ f(x, P(S > x)) dx, an L-statistic whose influence is ∫ ∂f/∂P up to each total.
 
         `rule` is the number of Gauss points from one total to the next.
@@ -189,13 +191,13 @@ class Sample:
         slopes = (over(points, above) - over(points, below)) / (above - below)
         sampling, skewness = self.spread(np.append(0.0, np.cumsum(slopes)).reshape(-1, 3))
         if sampling <= SAME_TOTAL * abs(value):
-            unseen = change(top, max(self.most, top), 0.0, rare)
-            unseen += change(self.least, float(points[0]), 1.0, 1 - rare)
-            return Reading(value, unseen, 0.0, math.inf if unseen else 0.0)
+            unsampled = change(top, max(self.most, top), 0.0, rare)
+            unsampled += change(self.least, float(points[0]), 1.0, 1 - rare)
+            return SampleEstimate(value, unsampled, 0.0, math.inf if unsampled else 0.0)
         # A distortion also raises the tail beyond the largest scenario, which is not seen.
-        unseen = change(top, top + self._excess_at_the_top(), 0.0, 1 / self.scenarios) / 2
-        resolution = abs(float(over(points, beyond(self._outer)).sum()) - inside) + unseen
-        return Reading(value, sampling, resolution, skewness)
+        unsampled = change(top, top + self._excess_at_the_top(), 0.0, 1 / self.scenarios) / 2
+        resolution = abs(float(over(points, beyond(self._outer)).sum()) - inside) + unsampled
+        return SampleEstimate(value, sampling, resolution, skewness)
 
     def _excess_at_the_top(self) -> float:
         """The mean excess of the ten or so largest scenarios, as far as the totals can go."""

@@ -5,7 +5,7 @@ from app.core.laws.copulas.base import Comonotonic, Copula, Countermonotonic, In
 from app.core.laws.copulas.bivariate import NegativeClayton, NegativeFrank, Yager
 from app.core.laws.copulas.elliptical import CorrelationMatrix, Elliptical, elliptical, from_matrix
 from app.core.laws.copulas.factors import Factor, Frailty, NormalFactor, StudentFactors
-from app.core.laws.copulas.families import from_spearman, from_tau, from_theta, turned
+from app.core.laws.copulas.families import from_spearman, from_tau, from_theta, survival_copula
 from app.core.laws.copulas.survival import Survival
 
 __all__ = [
@@ -33,5 +33,5 @@ __all__ = [
     "from_spearman",
     "from_tau",
     "from_theta",
-    "turned",
+    "survival_copula",
 ]

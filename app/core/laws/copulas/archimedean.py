@@ -18,7 +18,13 @@ from app.core.laws.copulas.base import Copula
 from app.core.laws.copulas.count_frailties import LogOfLogarithmic, LogOfSibuya
 from app.core.laws.copulas.factors import Frailty
 from app.core.laws.copulas.frailties import FactorLaw, LogOfGamma, LogOfStable
-from app.core.numerics.logits import ladder, log_expm1, log_one_minus_exp, log_softplus, softplus
+from app.core.numerics.logits import (
+    log_expm1,
+    log_one_minus_exp,
+    log_softplus,
+    logit_edges,
+    softplus,
+)
 from app.core.numerics.panels import logistic_rule
 from app.core.numerics.quadrature import gauss_rule, panel_rule
 
@@ -40,7 +46,7 @@ class Archimedean(Copula):
     @property
     def spearman_rho(self) -> float:
         """24 ∫∫ C − uv below the diagonal, on panels that close in on its ridge."""
-        edges = ladder(23.0)
+        edges = logit_edges(23.0)
         first, weights = (part.reshape(-1, 1) for part in logistic_rule(edges[:-1], edges[1:], 10))
         edges = np.concatenate([[0], np.geomspace(1e-5, 1, 12), [2, 4, 6, 9, 13, 18, 26]])
         gaps, gap_weights = (part.ravel() for part in panel_rule(edges, 10))
@@ -84,8 +90,8 @@ class Clayton(Archimedean):
         log_ratio = self.log_generator(second) - self.theta * softplus(-as_array(first))
         return -log_expm1(math.log1p(1 / self.theta) + log_softplus(log_ratio))
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        log_ratio = log_expm1(log_softplus(-as_array(level)) - math.log1p(1 / self.theta))
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        log_ratio = log_expm1(log_softplus(-as_array(logit)) - math.log1p(1 / self.theta))
         return self.inverse_generator(log_ratio + self.theta * softplus(-as_array(first)))
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
@@ -220,8 +226,8 @@ class Frank(Archimedean):
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         return self._ratio_logit(second) - self.theta * special.expit(first)
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        return self._from_ratio_logit(as_array(level) + self.theta * special.expit(first))
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        return self._from_ratio_logit(as_array(logit) + self.theta * special.expit(first))
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
         log_theta, second = math.log(self.theta), as_array(second)

@@ -11,7 +11,7 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.errors import InvalidModelError
 from app.core.laws.copulas.factors import Factor, StudentFactors
-from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import integrate, logistic_rule
 from app.core.numerics.roots import first_reaching
 
@@ -33,16 +33,16 @@ class Copula(ABC):
         """12 Cov(U, V), with V taken from its conditional quantile."""
 
         def given(first: Array) -> Array:
-            cuts = self.conditional(first[:, None], ladder(17.0)[::2])
+            cuts = self.conditional(first[:, None], logit_edges(17.0)[::2])
             floor = self.conditional(first, self.conditional_quantile(first, -np.inf) + 1e-12)
-            fixed = np.broadcast_to(ladder(36.0), (len(first), len(ladder(36.0))))
+            fixed = np.broadcast_to(logit_edges(36.0), (len(first), len(logit_edges(36.0))))
             edges = np.sort(np.clip(np.hstack([fixed, cuts, floor[:, None]]), -36, 36), axis=1)
-            levels, weights = logistic_rule(edges[:, :-1], edges[:, 1:], 8)
-            second = self.conditional_quantile(first[:, None, None], levels)
-            shift = np.tanh(second / 2) - np.tanh(levels / 2)
+            logits, weights = logistic_rule(edges[:, :-1], edges[:, 1:], 8)
+            second = self.conditional_quantile(first[:, None, None], logits)
+            shift = np.tanh(second / 2) - np.tanh(logits / 2)
             return 3 * np.tanh(first / 2) * (weights * shift).sum(axis=(1, 2))
 
-        return float(integrate(given, ladder(30.0), logistic_rule, 1e-9, 1e-15, 60)[0][0])
+        return float(integrate(given, logit_edges(30.0), logistic_rule, 1e-9, 1e-15, 60)[0][0])
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
@@ -74,10 +74,10 @@ class Copula(ABC):
         """P(V > second | U = first)."""
         return special.expit(-self.conditional(first, second))
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
         """The inverse of `conditional` in its second argument."""
-        first, level = np.broadcast_arrays(as_array(first), as_array(level))
-        return first_reaching(lambda second: self.conditional(first, second), level, 10 * DEEPEST)
+        first, logit = np.broadcast_arrays(as_array(first), as_array(logit))
+        return first_reaching(lambda second: self.conditional(first, second), logit, 10 * DEEPEST)
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
         raise InvalidModelError(f"The {self.family} copula has no density.")
@@ -104,8 +104,8 @@ class Copula(ABC):
 
     def _pair_cdf(self, lower: float, higher: float) -> float:
         # The copula is symmetric, so this marks where the conditional law passes `higher`.
-        passing = self.conditional_quantile(higher, np.append(ladder(38.0), [-np.inf, np.inf]))
-        marks = np.concatenate([ladder(DEEPEST), lower + ladder(60.0), passing])
+        passing = self.conditional_quantile(higher, np.append(logit_edges(38.0), [-np.inf, np.inf]))
+        marks = np.concatenate([logit_edges(DEEPEST), lower + logit_edges(60.0), passing])
         edges = np.unique(np.clip(marks, min(lower, 0) - 60, lower))
         value, _ = integrate(
             lambda first: special.expit(self.conditional(first, higher)),
@@ -117,12 +117,12 @@ class Copula(ABC):
 
     def sample(self, rng: np.random.Generator, size: int, dimension: int) -> Array:
         """Logits, one row a scenario."""
-        levels = rng.logistic(size=(size, dimension))
+        logits = rng.logistic(size=(size, dimension))
         if isinstance(self.factor, Factor):
-            return self.factor.conditional_quantile(levels, self.factor.sample(rng, size)[:, None])
+            return self.factor.conditional_quantile(logits, self.factor.sample(rng, size)[:, None])
         if dimension > 1:
-            levels[:, 1] = self.conditional_quantile(levels[:, 0], levels[:, 1])
-        return levels
+            logits[:, 1] = self.conditional_quantile(logits[:, 0], logits[:, 1])
+        return logits
 
 
 def _factor_cdf(factor: Factor | StudentFactors, point: Array) -> float:
@@ -134,7 +134,7 @@ def _factor_cdf(factor: Factor | StudentFactors, point: Array) -> float:
             return np.exp(special.log_expit(single.conditional(scores, values[:, None])) @ counts)
 
         edges = single.edges(depth)
-        marks = np.clip(single.crossing(scores[0], ladder(38.0)[::2]), edges[0], edges[-1])
+        marks = np.clip(single.crossing(scores[0], logit_edges(38.0)[::2]), edges[0], edges[-1])
         return float(integrate(product, np.union1d(edges, marks), single.rule, 1e-10)[0][0])
 
     if isinstance(factor, Factor):
@@ -159,8 +159,8 @@ class Independence(Copula):
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         return as_array(second) + np.zeros(np.shape(first))
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        return self.conditional(first, level)
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        return self.conditional(first, logit)
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
         return np.zeros(np.broadcast(first, second).shape)
@@ -180,8 +180,8 @@ class Comonotonic(Copula):
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         return np.where(as_array(second) >= as_array(first), np.inf, -np.inf)
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        return as_array(first) + np.zeros(np.shape(level))
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        return as_array(first) + np.zeros(np.shape(logit))
 
     def _cdf(self, logits: Array) -> Array:
         return np.ones(len(logits))  # `cdf` clips this to the upper Fréchet bound
@@ -200,8 +200,8 @@ class Countermonotonic(Copula):
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         return np.where(as_array(second) >= -as_array(first), np.inf, -np.inf)
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        return np.zeros(np.shape(level)) - as_array(first)
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        return np.zeros(np.shape(logit)) - as_array(first)
 
     def _cdf(self, logits: Array) -> Array:
         return np.zeros(len(logits))  # `cdf` clips this to the lower Fréchet bound

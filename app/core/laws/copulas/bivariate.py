@@ -39,8 +39,8 @@ class NegativeFrank(Copula):
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         return Frank(-self.theta).conditional(-as_array(first), second)
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        return Frank(-self.theta).conditional_quantile(-as_array(first), level)
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        return Frank(-self.theta).conditional_quantile(-as_array(first), logit)
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
         return Frank(-self.theta).log_density(-as_array(first), second)
@@ -73,8 +73,8 @@ class NegativeClayton(Copula):
         logits = -log_expm1(math.log(-1 / self.theta - 1) + log_softplus(share))
         return np.where(share == np.inf, -np.inf, logits)
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        share = log_expm1(log_softplus(-as_array(level)) - math.log(-1 / self.theta - 1))
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        share = log_expm1(log_softplus(-as_array(logit)) - math.log(-1 / self.theta - 1))
         fall = _logit_from_log(self.theta * softplus(-as_array(first)) - softplus(-share))
         return -log_expm1(log_softplus(fall) - math.log(-self.theta))
 
@@ -125,8 +125,8 @@ class Yager(Copula):
         logits = -log_expm1(math.log1p(-1 / self.theta) + log_growth)
         return np.where(as_array(second) >= self._floor(first), logits, -np.inf)
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        log_ratio = log_expm1(log_softplus(-as_array(level)) - math.log1p(-1 / self.theta))
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        log_ratio = log_expm1(log_softplus(-as_array(logit)) - math.log1p(-1 / self.theta))
         logits = -_logit_from_log(log_ratio / self.theta - softplus(first))
         return np.maximum(logits, self._floor(first))
 

@@ -15,9 +15,9 @@ from app.core.arrays import Array, as_array
 from app.core.laws.copulas.frailties import CUT_OFF, FactorLaw, with_inner
 from app.core.numerics.logits import (
     DEEPEST,
-    ladder,
     log_expm1,
     log_softplus,
+    logit_edges,
     softplus,
 )
 from app.core.numerics.quadrature import rule_between
@@ -73,7 +73,7 @@ class LogOfLogarithmic(LogOfCount):
     def edges(self, depth: float) -> Array:
         end = float(np.logaddexp(math.log(depth) - self._log_decay, math.log(2.5)))
         cut_off = np.append(CUT_OFF, np.log([1, 4, 12, 24, 48, 96, 192, 384])) - self._log_decay
-        spread = self.theta * special.expit(ladder(8.0))
+        spread = self.theta * special.expit(logit_edges(8.0))
         inner = np.concatenate([cut_off[cut_off > 2], spread[spread > 16], self._SUMMED, [20, 32]])
         return with_inner(np.array([self._SUMMED[0], end]), inner)
 
@@ -102,7 +102,7 @@ class LogOfSibuya(LogOfCount):
         return self._survival(values) * counts / (np.maximum(counts - 1, 0) + beta) / self.theta
 
     def edges(self, depth: float) -> Array:
-        spread = self.theta * softplus(ladder(depth))
+        spread = self.theta * softplus(logit_edges(depth))
         inner = np.concatenate([spread[spread > 16], self._SUMMED, [20, 32]])
         return with_inner(np.array([self._SUMMED[0], self.theta * depth]), inner)
 

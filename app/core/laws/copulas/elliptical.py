@@ -18,32 +18,42 @@ from app.core.numerics.logits import normal_logit, normal_score, student_logit, 
 _ROUNDING = 1e-14
 
 
-def _scores(logits: ArrayLike, freedom: float | None) -> Array:
-    return normal_score(logits) if freedom is None else student_score(logits, freedom)
+def _scores(logits: ArrayLike, degrees_of_freedom: float | None) -> Array:
+    return (
+        normal_score(logits)
+        if degrees_of_freedom is None
+        else student_score(logits, degrees_of_freedom)
+    )
 
 
-def _logits(scores: ArrayLike, freedom: float | None) -> Array:
-    return normal_logit(scores) if freedom is None else student_logit(scores, freedom)
+def _logits(scores: ArrayLike, degrees_of_freedom: float | None) -> Array:
+    return (
+        normal_logit(scores)
+        if degrees_of_freedom is None
+        else student_logit(scores, degrees_of_freedom)
+    )
 
 
-def _mixed_logits(rng: np.random.Generator, normals: Array, freedom: float | None) -> Array:
-    if freedom is None:
+def _mixed_logits(
+    rng: np.random.Generator, normals: Array, degrees_of_freedom: float | None
+) -> Array:
+    if degrees_of_freedom is None:
         return normal_logit(normals)
-    factors = StudentFactors(0.0, freedom)
+    factors = StudentFactors(0.0, degrees_of_freedom)
     scales = factors.scale(factors.mixing.sample(rng, len(normals)))
-    return student_logit(normals / scales[:, None], freedom)
+    return student_logit(normals / scales[:, None], degrees_of_freedom)
 
 
 @dataclass(frozen=True)
 class Elliptical(Copula):
-    """One correlation, strictly between −1 and 1, for every pair. Gaussian without `freedom`."""
+    """One correlation in (−1, 1) for every pair. Gaussian without `degrees_of_freedom`."""
 
     correlation: float
-    freedom: float | None = None
+    degrees_of_freedom: float | None = None
 
     @property
     def family(self) -> str:  # type: ignore[override]
-        return "gaussian" if self.freedom is None else "student_t"
+        return "gaussian" if self.degrees_of_freedom is None else "student_t"
 
     @property
     def kendall_tau(self) -> float:
@@ -51,20 +61,20 @@ class Elliptical(Copula):
 
     @property
     def spearman_rho(self) -> float:
-        return float(elliptical_spearman(self.correlation, self.freedom))
+        return float(elliptical_spearman(self.correlation, self.degrees_of_freedom))
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
-        both = float(elliptical_tail_dependence(self.correlation, self.freedom))
+        both = float(elliptical_tail_dependence(self.correlation, self.degrees_of_freedom))
         return both, both
 
     @cached_property
     def factor(self) -> Factor | StudentFactors | None:
         if self.correlation < 0:
             return None
-        if self.freedom is None:
+        if self.degrees_of_freedom is None:
             return NormalFactor(self.correlation)
-        return StudentFactors(self.correlation, self.freedom)
+        return StudentFactors(self.correlation, self.degrees_of_freedom)
 
     def check_dimension(self, dimension: float) -> None:
         smallest = 1 + (dimension - 1) * self.correlation
@@ -79,35 +89,48 @@ class Elliptical(Copula):
     def _spread(self, scores: Array) -> Array | float:
         """The scale of the second score, given the first."""
         residual = math.sqrt((1 - self.correlation) * (1 + self.correlation))
-        if self.freedom is None:
+        if self.degrees_of_freedom is None:
             return residual
-        return residual * np.sqrt((self.freedom + scores**2) / (self.freedom + 1))
+        return residual * np.sqrt(
+            (self.degrees_of_freedom + scores**2) / (self.degrees_of_freedom + 1)
+        )
 
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
-        own, other = _scores(first, self.freedom), _scores(second, self.freedom)
+        own, other = (
+            _scores(first, self.degrees_of_freedom),
+            _scores(second, self.degrees_of_freedom),
+        )
         noise = (other - self.correlation * own) / self._spread(own)
-        logits = _logits(noise, self.freedom and self.freedom + 1)
+        logits = _logits(noise, self.degrees_of_freedom and self.degrees_of_freedom + 1)
         return np.where(np.isinf(second), second, logits)
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        own, noise = _scores(first, self.freedom), _scores(level, self.freedom and self.freedom + 1)
-        logits = _logits(self.correlation * own + self._spread(own) * noise, self.freedom)
-        return np.where(np.isinf(level), level, logits)
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        own, noise = (
+            _scores(first, self.degrees_of_freedom),
+            _scores(logit, self.degrees_of_freedom and self.degrees_of_freedom + 1),
+        )
+        logits = _logits(
+            self.correlation * own + self._spread(own) * noise, self.degrees_of_freedom
+        )
+        return np.where(np.isinf(logit), logit, logits)
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
-        own, other = _scores(first, self.freedom), _scores(second, self.freedom)
+        own, other = (
+            _scores(first, self.degrees_of_freedom),
+            _scores(second, self.degrees_of_freedom),
+        )
         spread = self._spread(own)
         noise = (other - self.correlation * own) / spread
-        if self.freedom is None:
+        if self.degrees_of_freedom is None:
             return (other**2 - noise**2) / 2 - np.log(spread)
-        given = _student_log_pdf(noise, self.freedom + 1) - np.log(spread)
-        return given - _student_log_pdf(other, self.freedom)
+        given = _student_log_pdf(noise, self.degrees_of_freedom + 1) - np.log(spread)
+        return given - _student_log_pdf(other, self.degrees_of_freedom)
 
     def _cdf(self, logits: Array) -> Array:
         if self.factor is not None or logits.shape[1] == 2:
             return super()._cdf(logits)
         matrix = self.correlation + (1 - self.correlation) * np.eye(logits.shape[1])
-        return CorrelationMatrix(matrix, self.freedom)._cdf(logits)
+        return CorrelationMatrix(matrix, self.degrees_of_freedom)._cdf(logits)
 
     def sample(self, rng: np.random.Generator, size: int, dimension: int) -> Array:
         normals = rng.standard_normal((size, dimension))
@@ -115,35 +138,39 @@ class Elliptical(Copula):
         mean = normals.mean(axis=1, keepdims=True)
         common = math.sqrt(max(1 + (dimension - 1) * self.correlation, 0.0)) * mean
         normals = common + math.sqrt(1 - self.correlation) * (normals - mean)
-        return _mixed_logits(rng, normals, self.freedom)
+        return _mixed_logits(rng, normals, self.degrees_of_freedom)
 
 
-def _student_log_pdf(scores: Array, freedom: float) -> Array:
-    constant = special.betaln(freedom / 2, 0.5) + math.log(freedom) / 2
-    return -(freedom + 1) / 2 * np.log1p(scores**2 / freedom) - constant
+def _student_log_pdf(scores: Array, degrees_of_freedom: float) -> Array:
+    constant = special.betaln(degrees_of_freedom / 2, 0.5) + math.log(degrees_of_freedom) / 2
+    return -(degrees_of_freedom + 1) / 2 * np.log1p(scores**2 / degrees_of_freedom) - constant
 
 
-def elliptical(correlation: float, freedom: float | None) -> Copula:
+def elliptical(correlation: float, degrees_of_freedom: float | None) -> Copula:
     if abs(correlation) == 1:
         return Comonotonic() if correlation > 0 else Countermonotonic()
-    return Independence() if correlation == 0 and not freedom else Elliptical(correlation, freedom)
+    return (
+        Independence()
+        if correlation == 0 and not degrees_of_freedom
+        else Elliptical(correlation, degrees_of_freedom)
+    )
 
 
-def elliptical_tail_dependence(correlation: ArrayLike, freedom: float | None) -> Array:
+def elliptical_tail_dependence(correlation: ArrayLike, degrees_of_freedom: float | None) -> Array:
     correlation = as_array(correlation)
-    if freedom is None:
+    if degrees_of_freedom is None:
         return as_array(correlation == 1)
     with np.errstate(divide="ignore"):
-        score = np.sqrt((freedom + 1) * (1 - correlation) / (1 + correlation))
-    return 2 * special.stdtr(freedom + 1, -score)
+        score = np.sqrt((degrees_of_freedom + 1) * (1 - correlation) / (1 + correlation))
+    return 2 * special.stdtr(degrees_of_freedom + 1, -score)
 
 
-def elliptical_spearman(correlation: ArrayLike, freedom: float | None) -> Array:
+def elliptical_spearman(correlation: ArrayLike, degrees_of_freedom: float | None) -> Array:
     """6/π E asin(ρ / √((1 + G/G₁)(1 + G/G₂))), for three gamma variables of shape freedom / 2."""
     correlation = as_array(correlation)
-    if freedom is None:
+    if degrees_of_freedom is None:
         return 6 / np.pi * np.arcsin(correlation / 2)
-    shape = freedom / 2
+    shape = degrees_of_freedom / 2
     step = min(0.6, 0.5 / math.sqrt(shape))
     reach = math.ceil((26 / shape + 10 / math.sqrt(shape)) / step)
     ratios = step * np.arange(-reach, reach + 1)  # ln(G₁ / G), by the trapezoid rule
@@ -168,14 +195,14 @@ class CorrelationMatrix(Copula):
     """A correlation for each pair of three or more risks. It may be singular."""
 
     matrix: Array
-    freedom: float | None = None
+    degrees_of_freedom: float | None = None
 
     @property
     def family(self) -> str:  # type: ignore[override]
-        return "gaussian" if self.freedom is None else "student_t"
+        return "gaussian" if self.degrees_of_freedom is None else "student_t"
 
     def pair(self, first: int, second: int) -> Copula:
-        return elliptical(float(self.matrix[first, second]), self.freedom)
+        return elliptical(float(self.matrix[first, second]), self.degrees_of_freedom)
 
     @property
     def kendall_tau(self) -> float:
@@ -201,16 +228,18 @@ class CorrelationMatrix(Copula):
         """By Genz's quasi-Monte Carlo rule, seeded, which is good to about 1e-5."""
         from scipy import stats  # slow to load, and needed nowhere else
 
-        scores = np.clip(_scores(logits, self.freedom), -1e100, 1e100)
-        if self.freedom is None:
+        scores = np.clip(_scores(logits, self.degrees_of_freedom), -1e100, 1e100)
+        if self.degrees_of_freedom is None:
             law = stats.multivariate_normal(cov=self.matrix, allow_singular=True, seed=0)
             return np.atleast_1d(law.cdf(scores))
-        law = stats.multivariate_t(shape=self.matrix, df=self.freedom, allow_singular=True, seed=0)
+        law = stats.multivariate_t(
+            shape=self.matrix, df=self.degrees_of_freedom, allow_singular=True, seed=0
+        )
         return np.atleast_1d(law.cdf(scores, maxpts=100_000))
 
     def sample(self, rng: np.random.Generator, size: int, dimension: int) -> Array:
         normals = rng.standard_normal((size, self.loadings.shape[1])) @ self.loadings.T
-        return _mixed_logits(rng, normals, self.freedom)
+        return _mixed_logits(rng, normals, self.degrees_of_freedom)
 
 
 def check_rows(rows: int, dimension: float) -> None:
@@ -222,7 +251,7 @@ def check_rows(rows: int, dimension: float) -> None:
         )
 
 
-def from_matrix(rows: list[list[float]], freedom: float | None) -> Copula:
+def from_matrix(rows: list[list[float]], degrees_of_freedom: float | None) -> Copula:
     """The copula of a checked matrix, in its simplest form."""
     for index, row in enumerate(rows):
         if len(row) != len(rows):
@@ -248,5 +277,5 @@ def from_matrix(rows: list[list[float]], freedom: float | None) -> Copula:
         )
     pairs = np.unique(matrix[np.triu_indices_from(matrix, 1)])
     if len(pairs) > 1:
-        return CorrelationMatrix(matrix, freedom)
-    return elliptical(float(pairs[0]), freedom) if len(pairs) else Independence()
+        return CorrelationMatrix(matrix, degrees_of_freedom)
+    return elliptical(float(pairs[0]), degrees_of_freedom) if len(pairs) else Independence()

@@ -66,11 +66,11 @@ class Factor(ABC):
         """The logit of P(U ≤ u | factor)."""
 
     @abstractmethod
-    def conditional_quantile(self, levels: ArrayLike, values: ArrayLike) -> Array:
+    def conditional_quantile(self, logits: ArrayLike, values: ArrayLike) -> Array:
         """The logit of u, from the logit of P(U ≤ u | factor)."""
 
     @abstractmethod
-    def crossing(self, scores: ArrayLike, levels: ArrayLike) -> Array:
+    def crossing(self, scores: ArrayLike, logits: ArrayLike) -> Array:
         """The value of the factor at which P(U ≤ u | factor) has the given logit."""
 
     @property
@@ -103,12 +103,12 @@ class Frailty(Factor):
     def conditional(self, scores: ArrayLike, values: ArrayLike) -> Array:
         return -self.sign * log_expm1(self._log_hazard(scores, values))
 
-    def conditional_quantile(self, levels: ArrayLike, values: ArrayLike) -> Array:
-        log_hazard = log_softplus(-self.sign * as_array(levels))
+    def conditional_quantile(self, logits: ArrayLike, values: ArrayLike) -> Array:
+        log_hazard = log_softplus(-self.sign * as_array(logits))
         return self.sign * self.inverse_generator(log_hazard - self.sign * as_array(values))
 
-    def crossing(self, scores: ArrayLike, levels: ArrayLike) -> Array:
-        return as_array(scores) + self.sign * log_softplus(-self.sign * as_array(levels))
+    def crossing(self, scores: ArrayLike, logits: ArrayLike) -> Array:
+        return as_array(scores) + self.sign * log_softplus(-self.sign * as_array(logits))
 
     def _log_hazard(self, scores: ArrayLike, values: ArrayLike) -> Array:
         return np.subtract(values, scores) if self.sign > 0 else np.subtract(scores, values)
@@ -118,17 +118,21 @@ class Frailty(Factor):
 class NormalFactor(Factor):
     """Z, where a risk's score is √ρ Z + √(1 − ρ) noise.
 
-    With `freedom`, that is a t score times the `scale` drawn for all risks.
+    With `degrees_of_freedom`, that is a t score times the `scale` drawn for all risks.
     """
 
     correlation: float
-    freedom: float | None = None
+    degrees_of_freedom: float | None = None
     scale: float = 1.0
     law: FactorLaw = StandardNormal()  # noqa: RUF009 (it has no state)
     sign: float = 1.0
 
     def scores(self, logits: ArrayLike) -> Array:
-        return normal_score(logits) if self.freedom is None else student_score(logits, self.freedom)
+        return (
+            normal_score(logits)
+            if self.degrees_of_freedom is None
+            else student_score(logits, self.degrees_of_freedom)
+        )
 
     def exceedance(self, scores: ArrayLike, values: ArrayLike) -> Array:
         work = as_array(self._noise(scores, values))
@@ -137,13 +141,17 @@ class NormalFactor(Factor):
     def conditional(self, scores: ArrayLike, values: ArrayLike) -> Array:
         return normal_logit(self._noise(scores, values))
 
-    def conditional_quantile(self, levels: ArrayLike, values: ArrayLike) -> Array:
-        own = math.sqrt(1 - self.correlation) * normal_score(levels)
+    def conditional_quantile(self, logits: ArrayLike, values: ArrayLike) -> Array:
+        own = math.sqrt(1 - self.correlation) * normal_score(logits)
         scores = (math.sqrt(self.correlation) * as_array(values) + own) / self.scale
-        return normal_logit(scores) if self.freedom is None else student_logit(scores, self.freedom)
+        return (
+            normal_logit(scores)
+            if self.degrees_of_freedom is None
+            else student_logit(scores, self.degrees_of_freedom)
+        )
 
-    def crossing(self, scores: ArrayLike, levels: ArrayLike) -> Array:
-        own = math.sqrt(1 - self.correlation) * normal_score(levels)
+    def crossing(self, scores: ArrayLike, logits: ArrayLike) -> Array:
+        own = math.sqrt(1 - self.correlation) * normal_score(logits)
         return (self.scale * as_array(scores) - own) / max(math.sqrt(self.correlation), 1e-100)
 
     @property
@@ -161,14 +169,14 @@ class StudentFactors:
     """The t copula's two: a gamma variable that scales every score and, given it, a normal one."""
 
     correlation: float
-    freedom: float
+    degrees_of_freedom: float
 
     @property
     def mixing(self) -> FactorLaw:
-        return LogOfGamma(self.freedom / 2)
+        return LogOfGamma(self.degrees_of_freedom / 2)
 
     def scale(self, mixing: ArrayLike) -> Array:
-        return np.exp(as_array(mixing) / 2) * math.sqrt(2 / self.freedom)
+        return np.exp(as_array(mixing) / 2) * math.sqrt(2 / self.degrees_of_freedom)
 
     def given(self, mixing: float) -> NormalFactor:
-        return NormalFactor(self.correlation, self.freedom, float(self.scale(mixing)))
+        return NormalFactor(self.correlation, self.degrees_of_freedom, float(self.scale(mixing)))

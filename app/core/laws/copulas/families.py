@@ -43,8 +43,8 @@ def from_theta(family: str, theta: float) -> Copula:
     return classes[family](theta)
 
 
-def from_tau(family: str, tau: float, freedom: float | None = None) -> Copula:
-    """`freedom` is the degrees of freedom of `student_t`."""
+def from_tau(family: str, tau: float, degrees_of_freedom: float | None = None) -> Copula:
+    """`degrees_of_freedom` is the degrees of freedom of `student_t`."""
     if tau < 0 and family in _POSITIVE_ONLY:
         raise InvalidModelError(
             f"A {family} copula has no negative dependence. Use gaussian or student_t or, "
@@ -53,7 +53,7 @@ def from_tau(family: str, tau: float, freedom: float | None = None) -> Copula:
     if abs(tau) == 1:
         return Comonotonic() if tau > 0 else Countermonotonic()
     if family in ELLIPTICAL:
-        return elliptical(math.sin(math.pi / 2 * tau), freedom)
+        return elliptical(math.sin(math.pi / 2 * tau), degrees_of_freedom)
     closed_forms = {"clayton": 2 * tau, "gumbel": 1.0, "yager": 2.0}
     if family in closed_forms:
         return from_theta(family, closed_forms[family] / (1 - tau))
@@ -67,21 +67,24 @@ def from_tau(family: str, tau: float, freedom: float | None = None) -> Copula:
 
 
 @lru_cache(maxsize=64)
-def from_spearman(family: str, spearman: float, freedom: float | None = None) -> Copula:
+def from_spearman(family: str, spearman: float, degrees_of_freedom: float | None = None) -> Copula:
     if abs(spearman) == 1 or (spearman < 0 and family in _POSITIVE_ONLY):
-        return from_tau(family, spearman, freedom)
+        return from_tau(family, spearman, degrees_of_freedom)
     if family == "gaussian":
         return elliptical(2 * math.sin(math.pi / 6 * spearman), None)
     if family != "yager" and abs(spearman) < _INDISTINCT:
-        return from_tau(family, 0.0, freedom)
+        return from_tau(family, 0.0, degrees_of_freedom)
     low, high = (-1.0, 1.0) if family == "yager" else sorted((0.0, math.copysign(1, spearman)))
     tau = _solve(
-        lambda each: from_tau(family, each, freedom).spearman_rho - spearman, low, high, 1e-11
+        lambda each: from_tau(family, each, degrees_of_freedom).spearman_rho - spearman,
+        low,
+        high,
+        1e-11,
     )
-    return from_tau(family, tau, freedom)
+    return from_tau(family, tau, degrees_of_freedom)
 
 
-def turned(copula: Copula) -> Copula:
+def survival_copula(copula: Copula) -> Copula:
     """The survival form."""
     if isinstance(copula, Survival):
         return copula.base

@@ -16,8 +16,8 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.numerics.logits import (
     DEEPEST,
-    ladder,
     log_softplus,
+    logit_edges,
     logit_of,
     normal_score,
     softplus,
@@ -100,7 +100,7 @@ class LogOfGamma(FactorLaw):
         return np.exp(log_peak - a * (np.expm1(offset) - offset))
 
     def edges(self, depth: float) -> Array:
-        a, logits = self.shape, ladder(depth)
+        a, logits = self.shape, logit_edges(depth)
         tails = special.expit(-np.abs(logits))
         found = np.where(logits < 0, special.gammaincinv(a, tails), special.gammainccinv(a, tails))
         near_zero = (special.gammaln(a + 1) - softplus(-logits)) / a
@@ -131,7 +131,7 @@ class LogOfStable(FactorLaw):
         return density
 
     def edges(self, depth: float) -> Array:
-        logits = ladder(depth)
+        logits = logit_edges(depth)
         # Both terms at the same level: near enough to the quantiles, and wider.
         edges = (self.theta - 1) * (self.kanter(softplus(logits)) - log_softplus(-logits))
         return with_inner(edges, self.theta * np.array([0.02, 0.1, 0.4, 1.2, 3.0, 7.0]))

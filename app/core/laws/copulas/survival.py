@@ -45,8 +45,8 @@ class Survival(Copula):
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         return -self.base.conditional(-as_array(first), -as_array(second))
 
-    def conditional_quantile(self, first: ArrayLike, level: ArrayLike) -> Array:
-        return -self.base.conditional_quantile(-as_array(first), -as_array(level))
+    def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
+        return -self.base.conditional_quantile(-as_array(first), -as_array(logit))
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
         return self.base.log_density(-as_array(first), -as_array(second))

@@ -26,7 +26,7 @@ class ConditionalClaims:
         reach = np.sort((crossings[2] - crossings[[0, 4]]) / self.spacing)
         self._offsets = np.arange(np.floor(reach[0]), np.ceil(reach[1]) + 2)
 
-    def given(self, values: Array) -> Iterator[tuple[np.ndarray, "GivenFactor"]]:
+    def given(self, values: Array) -> Iterator[tuple[np.ndarray, "ClaimsGivenFactor"]]:
         """Groups of near values, in increasing order, each with its indices."""
         order = np.argsort(values)
         ordered, start = values[order], 0
@@ -34,7 +34,7 @@ class ConditionalClaims:
         while start < order.size:
             within = ordered.searchsorted(ordered[start] + _GROUP_SPACINGS * self.spacing, "right")
             end = min(int(within), start + most)
-            yield order[start:end], GivenFactor(self, ordered[start:end])
+            yield order[start:end], ClaimsGivenFactor(self, ordered[start:end])
             start = end
 
     def edges_for(self, values: Array) -> Array:
@@ -48,7 +48,7 @@ class ConditionalClaims:
         return np.union1d(edges, amounts[amounts < edges[-1]])
 
 
-class GivenFactor:
+class ClaimsGivenFactor:
     def __init__(self, claims: ConditionalClaims, values: Array) -> None:
         self.severity, self.factor, self.values = claims.severity, claims.factor, values[:, None]
         edges = claims.edges_for(values)

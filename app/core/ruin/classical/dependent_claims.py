@@ -12,19 +12,19 @@ from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
 from app.core.laws.copulas import Factor
 from app.core.laws.severity.levels import amounts_at, corner_logits, logits_at
 from app.core.models.processes import Classical
-from app.core.numerics.logits import ladder
+from app.core.numerics.logits import logit_edges
 from app.core.numerics.panels import logistic_rule
 from app.core.numerics.roots import root_between
 from app.core.ruin.classical.conditional_claims import ConditionalClaims
 from app.core.ruin.classical.ultimate import Effort, ultimate_ruin
 from app.core.ruin.closed_forms import constant_claim_ruin
-from app.core.ruin.function import Curve, RuinFunction, sensitivity
+from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 from app.core.ruin.mixing import (
     DEPTH,
     average,
-    margin_ladder,
     over_factor,
     passages,
+    safety_margin_edges,
     without_slivers,
 )
 
@@ -85,7 +85,7 @@ class FactorClaims(RuinFunction):
         with np.errstate(all="ignore"):
             return self._limit
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         (critical, slack), limit = self._critical, self._limit
         floor = tolerance * limit.value / 5
 
@@ -93,12 +93,14 @@ class FactorClaims(RuinFunction):
             ruin, errors = np.ones((2, values.size, capitals.size))
             allowance = (self.budget.operations - self.budget.spent) / 4 / max(values.size, 200)
             for rows, law in self.claims.given(values):
-                margins = np.maximum(1 - law.means / self.covered, 1e-16)
+                safety_margins = np.maximum(1 - law.means / self.covered, 1e-16)
                 effort = Effort(tolerance / 4, floor, allowance * rows.size)
                 ruin[rows], errors[rows] = ultimate_ruin(
-                    law.laws, 1 / self.covered, margins, capitals, effort, self.budget
+                    law.laws, 1 / self.covered, safety_margins, capitals, effort, self.budget
                 )
-                errors[rows] += sensitivity(ruin[rows]) * np.minimum(slack / margins, 1.0)[:, None]
+                errors[rows] += (
+                    sensitivity(ruin[rows]) * np.minimum(slack / safety_margins, 1.0)[:, None]
+                )
             return ruin, errors
 
         marks = self._marks(capitals[-1])
@@ -111,9 +113,9 @@ class FactorClaims(RuinFunction):
         critical, marks = self._critical[0], [np.empty(0)]
         if math.isfinite(critical) and self._log_loads[0] < 0:
             # The margin is about linear in the factor here.
-            margin = min(1e-3, -self._log_loads[0] / 2)
-            slope = (critical - self._factor_at(-margin, 1e-6)) / margin
-            marks.append(critical - slope * margin_ladder(capital / self.covered))
+            safety_margin = min(1e-3, -self._log_loads[0] / 2)
+            slope = (critical - self._factor_at(-safety_margin, 1e-6)) / safety_margin
+            marks.append(critical - slope * safety_margin_edges(capital / self.covered))
         # Under strong dependence the claims jump from one atom to the next within a panel.
         if self.claims.spacing < np.median(np.diff(self._edges)) / 4:
             marks.append(passages(self.factor, corner_logits(self.process.severity, 12)))
@@ -134,23 +136,23 @@ class ComonotonicClaims(RuinFunction):
         )
         return Estimate.rounded(at_or_above, 1024).clipped(0.0, 1.0)
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         parts = np.array_split(capitals, math.ceil(capitals.size / _CAPITALS_AT_ONCE))
         curves = [self._curve(part, tolerance) for part in parts]
         values, errors = np.hstack([(curve.values, curve.errors) for curve in curves])
-        return Curve(values, errors + self.limit(tolerance).error, curves[0].method)
+        return RuinCurve(values, errors + self.limit(tolerance).error, curves[0].method)
 
     def _given(self, amounts: Array, capitals: Array) -> tuple[Array, Array]:
         self.budget.spend(_CONSTANT_CLAIM_COST * amounts.size * (1 + capitals.size))
         amounts = np.clip(amounts, 1e-200 * self.covered, self.covered * (1 - 1e-16))
-        loads, margins = amounts / self.covered, (self.covered - amounts) / self.covered
-        ruin, errors = constant_claim_ruin(loads, margins, capitals / amounts[:, None])
-        return ruin, errors + sensitivity(ruin) * np.minimum(1e-15 / margins, 1.0)[:, None]
+        loads, safety_margins = amounts / self.covered, (self.covered - amounts) / self.covered
+        ruin, errors = constant_claim_ruin(loads, safety_margins, capitals / amounts[:, None])
+        return ruin, errors + sensitivity(ruin) * np.minimum(1e-15 / safety_margins, 1.0)[:, None]
 
-    def _curve(self, capitals: Array, tolerance: float) -> Curve:
+    def _curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         severity, certain = self.severity, self.limit(tolerance).value
         if not self.budget.affords(1e6):
-            return Curve.between(
+            return RuinCurve.between(
                 np.full(capitals.size, certain), np.ones(capitals.size), QUADRATURE
             )
         if severity.is_discrete:
@@ -158,10 +160,10 @@ class ComonotonicClaims(RuinFunction):
             total = np.zeros((2, capitals.size))
             for part in np.array_split(np.arange(len(atoms)), 1 + len(atoms) // 2000):
                 total += atoms.masses[part] @ np.array(self._given(atoms.amounts[part], capitals))
-            return Curve(certain + total[0], total[1], CLOSED_FORM)
-        near_critical = self.covered * (1 - margin_ladder(capitals[-1] / self.covered))
+            return RuinCurve(certain + total[0], total[1], CLOSED_FORM)
+        near_critical = self.covered * (1 - safety_margin_edges(capitals[-1] / self.covered))
         corners = np.outer(capitals, 1 / np.arange(1, 5)).ravel()
-        marks = [ladder(DEPTH), logits_at(severity, np.append(near_critical, corners))]
+        marks = [logit_edges(DEPTH), logits_at(severity, np.append(near_critical, corners))]
         top = min(-float(special.logit(certain)), DEPTH)
         edges = np.unique(np.clip(np.concatenate([*marks, corner_logits(severity)]), -DEPTH, top))
         edges, sliver = without_slivers(edges, special.expit(-edges), certain, tolerance / 10)

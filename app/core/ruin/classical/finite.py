@@ -34,7 +34,7 @@ from app.core.ruin.classical.periodicity import SCANNED, lattices
 from app.core.ruin.classical.ruin_time import TIME_DAMPING, RuinTime
 from app.core.ruin.classical.seal import lattice_ruin, most_claims, seal_cost
 from app.core.ruin.function import (
-    Curve,
+    RuinCurve,
     RuinFunction,
     allowed_error,
     sensitivity,
@@ -74,16 +74,16 @@ class FiniteHorizon(RuinFunction):
     def unit(self) -> float | None:
         return common_unit(self.atom_rates.amounts)
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         exact = self._paths_of_atoms(capitals)
         if exact is not None and self.other_rate == 0:
-            return Curve(*exact, RECURSION)
+            return RuinCurve(*exact, RECURSION)
         parts = self._parts(capitals[-1], with_atoms=exact is not None)
         known = exact or (np.zeros(capitals.size),) * 2
 
-        def attempt(points: Array, level: int) -> tuple[Array, Array] | None:
+        def attempt(points: Array, refinement: int) -> tuple[Array, Array] | None:
             index = np.minimum(capitals.searchsorted(points), capitals.size - 1)
-            found = self._inverted(parts, points, level, known[0][index], tolerance)
+            found = self._inverted(parts, points, refinement, known[0][index], tolerance)
             return found and (found[0], found[1] + known[1][index])
 
         # Ruin's slope in the capital is at most the claim rate over the premium rate.
@@ -91,7 +91,7 @@ class FiniteHorizon(RuinFunction):
         values, errors = refine(
             attempt, np.where(capitals <= least, 0.0, capitals), tolerance, _LEVELS
         )
-        return Curve(values, errors, FOURIER)
+        return RuinCurve(values, errors, FOURIER)
 
     def _paths_of_atoms(self, capitals: Array) -> tuple[Array, Array] | None:
         """The probability of ruin with no claim but atoms, if it matters and can be afforded."""
@@ -135,13 +135,13 @@ class FiniteHorizon(RuinFunction):
         return parts
 
     def _inverted(
-        self, parts: list[_Part], points: Array, level: int, known: Array, tolerance: float
+        self, parts: list[_Part], points: Array, refinement: int, known: Array, tolerance: float
     ) -> tuple[Array, Array] | None:
         """Refine in time until the capital's series is what limits the accuracy."""
-        terms = 1 if points[0] == 0 else 3 * band_terms(points, level) // 2
-        time_terms, found = _TIME_TERMS << max(level - 1, 0), None
+        terms = 1 if points[0] == 0 else 3 * band_terms(points, refinement) // 2
+        time_terms, found = _TIME_TERMS << max(refinement - 1, 0), None
         wavelength = _CAPITAL_PERIODS * points[-1] / terms
-        while time_terms <= _MOST_TIME_TERMS and not (level and terms == 1):
+        while time_terms <= _MOST_TIME_TERMS and not (refinement and terms == 1):
             cost = sum(part.time.cost(time_terms, terms) for part in parts)
             if not self.budget.affords(cost):
                 break

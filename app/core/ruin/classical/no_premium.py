@@ -9,7 +9,7 @@ from app.core.estimate import Estimate
 from app.core.laws.frequency import Poisson
 from app.core.models.portfolios import Collective
 from app.core.models.processes import Classical
-from app.core.ruin.function import Curve, RuinFunction
+from app.core.ruin.function import RuinCurve, RuinFunction
 
 
 class NoPremium(RuinFunction):
@@ -19,10 +19,10 @@ class NoPremium(RuinFunction):
         self.portfolio = Collective(Poisson(process.claim_rate * horizon), process.severity)
         self.budget, self.scale = budget, process.severity.typical_amount
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         total = loss_distribution(self.portfolio, self.budget, tolerance)
         found: list[Estimate] = [
             total.survival(capital, tolerance) for capital in capitals.tolist()
         ]
         values, errors = np.transpose([(each.value, each.error) for each in found])
-        return Curve(values, errors, found[-1].method)
+        return RuinCurve(values, errors, found[-1].method)

@@ -29,7 +29,7 @@ from app.core.numerics.laplace import (
     refine,
 )
 from app.core.numerics.quadrature import PANEL_POINTS, edges_within, graded, panel_rule
-from app.core.ruin.function import Curve, RuinFunction, sensitivity
+from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 
 _LEVELS = 8
 _BLOCK = 16
@@ -77,55 +77,65 @@ class PollaczekKhinchine(RuinFunction):
         self.process, self.budget = process, budget
         self.scale = process.severity.mean
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         process = self.process
-        margin, intensity = process.margin, process.claim_rate / process.premium_rate
+        safety_margin, intensity = process.safety_margin, process.claim_rate / process.premium_rate
         laws = ClaimLaws.of(process.severity)
         values, errors = ultimate_ruin(
-            laws, intensity, np.array([margin.value]), capitals, Effort(tolerance), self.budget
+            laws,
+            intensity,
+            np.array([safety_margin.value]),
+            capitals,
+            Effort(tolerance),
+            self.budget,
         )
-        extra = sensitivity(values[0]) * margin.error / margin.value
-        return Curve(values[0], errors[0] + extra, FOURIER)
+        extra = sensitivity(values[0]) * safety_margin.error / safety_margin.value
+        return RuinCurve(values[0], errors[0] + extra, FOURIER)
 
 
 def ultimate_ruin(
     laws: ClaimLaws,
     intensity: float,
-    margins: Array,
+    safety_margins: Array,
     capitals: Array,
     effort: Effort,
     budget: Budget,
 ) -> tuple[Array, Array]:
     """Probabilities and errors: a row for each law, a column for each increasing capital."""
-    margins, most_spent = margins[:, None], budget.spent + effort.allowance
+    safety_margins, most_spent = safety_margins[:, None], budget.spent + effort.allowance
     means = laws.stop_loss(np.zeros(1))
 
-    def attempt(points: Array, level: int) -> tuple[Array, Array] | None:
+    def attempt(points: Array, refinement: int) -> tuple[Array, Array] | None:
         if points[0] == 0:
             at_zero = np.repeat(intensity * means, points.size, axis=1)
             return at_zero, _QUADRATURE_ERROR * at_zero
-        period, terms = PERIODS * points[-1], band_terms(points, level)
+        period, terms = PERIODS * points[-1], band_terms(points, refinement)
         # Ruin from a capital depends on the law beyond it only through one stop-loss premium.
         end = 1.6 * points[-1]
         edges, order = _panels(laws, end, period / terms)
-        cost = 50_000 + edges.size * order * (2 * margins.size + terms * _product_cost(margins))
-        if not budget.affords(cost) or (level and budget.spent + cost > most_spent):
+        cost = 50_000 + edges.size * order * (
+            2 * safety_margins.size + terms * _product_cost(safety_margins)
+        )
+        if not budget.affords(cost) or (refinement and budget.spent + cost > most_spent):
             return None
         budget.spend(cost)
         nodes, weights = (part.ravel() for part in panel_rule(edges, order))
         deficit = _deficit(nodes / period, weights * laws.sf(nodes), terms)
         premiums = intensity * laws.stop_loss(np.append(points if laws.has_corners else [], end))
         ladder = intensity * deficit + premiums[:, -1:]
-        coefficients = ladder / (margins + ladder) / abscissae(terms)
+        coefficients = ladder / (safety_margins + ladder) / abscissae(terms)
         # The rounding of `_deficit` repeats from block to block, so it adds up more than noise.
         noise, exact = math.sqrt(terms) / 6 * np.abs(coefficients), np.zeros(1)
         if laws.has_corners:  # Ruin by a single ladder step has the sharpest ones, and a formula.
-            coefficients -= margins * ladder / abscissae(terms)
-            exact = margins * premiums[:, :-1]
-        if level and len(laws.atoms):
+            coefficients -= safety_margins * ladder / abscissae(terms)
+            exact = safety_margins * premiums[:, :-1]
+        if refinement and len(laws.atoms):
             transform, at_points = _two_step_corners(laws, intensity, points, period, terms)
-            coefficients -= margins * transform
-            noise, exact = noise + np.abs(margins * transform), exact + margins * at_points
+            coefficients -= safety_margins * transform
+            noise, exact = (
+                noise + np.abs(safety_margins * transform),
+                exact + safety_margins * at_points,
+            )
         values, errors = invert(coefficients, points / period, noise)
         values, errors = values + exact, errors + _LEAKAGE * intensity * means
         return values, errors + (ALIASING + _QUADRATURE_ERROR) * sensitivity(values)
@@ -133,7 +143,7 @@ def ultimate_ruin(
     # The slope at 0 is at most the intensity, so these capitals are 0 to within the stated error.
     least = _NEGLIGIBLE_CAPITAL * float(means.min())
     points = np.where(capitals <= max(least, 1e-290), 0.0, capitals)
-    return refine(attempt, points, effort.tolerance, _LEVELS, (margins.size,), effort.floor)
+    return refine(attempt, points, effort.tolerance, _LEVELS, (safety_margins.size,), effort.floor)
 
 
 def _two_step_corners(
@@ -155,8 +165,8 @@ def _two_step_corners(
     return jumps @ transforms, jumps @ np.maximum(corners - points / period, 0.0) ** 2 / 2
 
 
-def _product_cost(margins: Array) -> float:
-    return 0.08 if margins.size == 1 else 0.5 + 0.02 * margins.size
+def _product_cost(safety_margins: Array) -> float:
+    return 0.08 if safety_margins.size == 1 else 0.5 + 0.02 * safety_margins.size
 
 
 def _panels(laws: ClaimLaws, end: float, wavelength: float) -> tuple[Array, int]:

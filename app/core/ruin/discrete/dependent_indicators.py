@@ -14,8 +14,8 @@ from app.core.models.processes import DiscreteTime
 from app.core.ruin.discrete.horizon import NEGLIGIBLE, safe_capital
 from app.core.ruin.discrete.seal import DiscreteSeal
 from app.core.ruin.discrete.ultimate import DiscreteUltimate
-from app.core.ruin.function import Curve, RuinFunction
-from app.core.ruin.mixing import Conditional, margin_ladder, over_factor, passages
+from app.core.ruin.function import RuinCurve, RuinFunction
+from app.core.ruin.mixing import Conditional, over_factor, passages, safety_margin_edges
 
 _FIRST_POINTS = 128
 _USUAL_NODES = 400
@@ -30,22 +30,27 @@ class _OverFactor(RuinFunction):
     def __init__(self, process: DiscreteTime, factor: Factor, budget: Budget) -> None:
         self.process, self.factor, self.budget = process, factor, budget
         self.scale = process.severity.mean
-        self.level = -special.logit(np.array([process.claim_probability]))
-        self.score = factor.scores(self.level)
+        self.logit = -special.logit(np.array([process.claim_probability]))
+        self.score = factor.scores(self.logit)
 
-    def _factor_at(self, margins: Array) -> Array:
-        chances = (1 - margins) / self.scale
+    def _factor_at(self, safety_margins: Array) -> Array:
+        chances = (1 - safety_margins) / self.scale
         return self.factor.crossing(self.score, -special.logit(chances[chances < 1]))
 
     def _averaged(
-        self, given: Conditional, margins: Array, critical: float, count: int, tolerance: float
-    ) -> Curve:
-        """`given` takes claim probabilities, and changes fastest at the `margins`."""
+        self,
+        given: Conditional,
+        safety_margins: Array,
+        critical: float,
+        count: int,
+        tolerance: float,
+    ) -> RuinCurve:
+        """`given` takes claim probabilities, and changes fastest at the `safety_margins`."""
 
         def conditional(values: Array) -> tuple[Array, Array]:
             return given(self.factor.exceedance(self.score, values))
 
-        marks = np.append(self._factor_at(margins), passages(self.factor, self.level))
+        marks = np.append(self._factor_at(safety_margins), passages(self.factor, self.logit))
         return over_factor(conditional, self.factor, critical, marks, count, tolerance, self.budget)
 
 
@@ -54,21 +59,21 @@ class FactorIndicators(_OverFactor):
         tails = self.factor.split(self._factor_at(np.array([0.0, 1e-14, -1e-14])))[1]
         return Estimate(float(tails[0]), float(np.ptp(tails) + 1e-12 * tails[0]), QUADRATURE)
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         def given(chances: Array) -> tuple[Array, Array]:
             shape = (chances.size, capitals.size)
             values, errors = np.ones(shape), np.zeros(shape)
             for row, chance in enumerate(np.maximum(chances, 1e-200).tolist()):
                 process = replace(self.process, claim_probability=chance, copula=None)
-                if process.margin.value > 0:
+                if process.safety_margin.value > 0:
                     engine = DiscreteUltimate(process, self.budget, _FIRST_POINTS)
                     found = engine.curve(capitals, tolerance / 10)
                     values[row], errors[row] = found.values, np.minimum(found.errors, 1.0)
             return values, errors
 
-        margins = margin_ladder(capitals[-1] / self.scale)
+        safety_margins = safety_margin_edges(capitals[-1] / self.scale)
         critical = float(self._factor_at(np.zeros(1))[0])
-        found = self._averaged(given, margins, critical, capitals.size, tolerance)
+        found = self._averaged(given, safety_margins, critical, capitals.size, tolerance)
         return found.widened(self.limit(tolerance).error)
 
 
@@ -81,19 +86,19 @@ class FactorIndicatorsWithin(_OverFactor):
         super().__init__(process, factor, budget)
         self.horizon = horizon
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         whole, position = np.unique(np.floor(capitals), return_inverse=True)
         near = whole[whole <= safe_capital(self.process.severity, 1.0, self.horizon)]
         values, errors = np.zeros(whole.size), np.full(whole.size, NEGLIGIBLE)
         if near.size:
             found = self._near(near, tolerance)
             values[: near.size], errors[: near.size] = found.values, found.errors
-        return Curve(values[position], errors[position], QUADRATURE)
+        return RuinCurve(values[position], errors[position], QUADRATURE)
 
-    def _near(self, capitals: Array, tolerance: float) -> Curve:
+    def _near(self, capitals: Array, tolerance: float) -> RuinCurve:
         severity, horizon, budget = self.process.severity, self.horizon, self.budget
         if not DiscreteSeal.affordable(severity, horizon, capitals, _USUAL_NODES, budget):
-            return Curve.between(np.zeros(capitals.size), np.ones(capitals.size), QUADRATURE)
+            return RuinCurve.between(np.zeros(capitals.size), np.ones(capitals.size), QUADRATURE)
         seal = DiscreteSeal(severity, int(horizon), capitals, budget)
 
         def given(chances: Array) -> tuple[Array, Array]:
@@ -106,6 +111,6 @@ class FactorIndicatorsWithin(_OverFactor):
             return values, errors
 
         # Ruin comes about when the drift alone would use up the capital by the horizon.
-        steps = margin_ladder(math.sqrt(horizon / self.scale))
-        margins = np.add.outer(-capitals[[0, -1]] / horizon, [*steps, *-steps]).ravel()
-        return self._averaged(given, margins, math.inf, capitals.size, tolerance)
+        steps = safety_margin_edges(math.sqrt(horizon / self.scale))
+        safety_margins = np.add.outer(-capitals[[0, -1]] / horizon, [*steps, *-steps]).ravel()
+        return self._averaged(given, safety_margins, math.inf, capitals.size, tolerance)

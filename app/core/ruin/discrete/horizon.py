@@ -15,7 +15,7 @@ from app.core.estimate import RECURSION
 from app.core.laws.severity import Severity
 from app.core.models.processes import DiscreteTime
 from app.core.numerics.convolution import convolution_cost, convolve
-from app.core.ruin.function import Curve, RuinFunction
+from app.core.ruin.function import RuinCurve, RuinFunction
 
 NEGLIGIBLE = 1e-15
 _BUDGET_SHARE = 0.75  # The rest is for simulating, if the horizon proves too long.
@@ -44,7 +44,7 @@ class DiscreteHorizon(RuinFunction):
         self.chances = np.array(process.next_claim[: 1 + is_chain])[:, None]
         self.start = np.array([1 - started, started] if is_chain else [1.0])
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         severity, horizon, budget, chances = self.severity, self.horizon, self.budget, self.chances
         capitals, terms = np.floor(capitals), int(severity.isf(NEGLIGIBLE / 100)) + 1
         is_near = capitals <= safe_capital(severity, float(chances.max()), horizon)
@@ -53,10 +53,10 @@ class DiscreteHorizon(RuinFunction):
         ruin: Array = np.zeros((len(chances), 1))
         above, masses, period = np.ones(1), np.zeros(1), 0
 
-        def so_far() -> Curve:
+        def so_far() -> RuinCurve:
             held = np.minimum(capitals, ruin.shape[1] - 1).astype(np.intp)
             values = np.maximum(self.start @ ruin[:, held], 0.0) * is_near * (held == capitals)
-            found = Curve.between(values, values if period >= horizon else ceiling(), RECURSION)
+            found = RuinCurve.between(values, values if period >= horizon else ceiling(), RECURSION)
             return found.widened(period * (NEGLIGIBLE + 4 * EPSILON))
 
         while period < horizon:

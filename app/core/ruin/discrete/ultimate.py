@@ -14,7 +14,7 @@ from app.core.estimate import CLOSED_FORM, RECURSION
 from app.core.laws.severity import Geometric
 from app.core.models.processes import DiscreteTime
 from app.core.numerics.convolution import convolve
-from app.core.ruin.function import Curve, RuinFunction, sensitivity
+from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 from app.core.ruin.ladder_heights import Stretch, ruin_at, solve_renewal
 
 EXACT_POINTS = 1 << 14
@@ -33,23 +33,25 @@ class DiscreteUltimate(RuinFunction):
         self.after_none, self.after_claim = process.next_claim
         self.unruffled = (1 - process.markov_correlation) * (1 - process.claim_probability)
         self.unruffled += process.markov_correlation * float(process.severity.sf(1.0))
-        self.margin = (1 - process.markov_correlation) * process.margin.value / self.unruffled
+        self.safety_margin = (
+            (1 - process.markov_correlation) * process.safety_margin.value / self.unruffled
+        )
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         capitals = np.floor(capitals)
         found = self._geometric(capitals) or ruin_at(
             self._stretch,
-            self.margin,
+            self.safety_margin,
             capitals,
             self.least_points,
             tolerance,
             self.budget,
         )
-        margin = self.process.margin
-        shifted = sensitivity(found.values) * np.minimum(1 / margin.value, 1 + capitals)
-        return found.widened(margin.error * shifted)
+        safety_margin = self.process.safety_margin
+        shifted = sensitivity(found.values) * np.minimum(1 / safety_margin.value, 1 + capitals)
+        return found.widened(safety_margin.error * shifted)
 
-    def _geometric(self, capitals: Array) -> Curve | None:
+    def _geometric(self, capitals: Array) -> RuinCurve | None:
         """Geometric claims have no memory, and nor has the surplus's lowest point."""
         law = self.process.severity
         if not (isinstance(law, Geometric) and law.origin == 0 and law.step == 1):
@@ -60,8 +62,8 @@ class DiscreteUltimate(RuinFunction):
         stays = self.process.claim_before_start
         odds = self.process.claim_probability / (1 - self.process.claim_probability)
         from_zero = stays * from_zero / self.unruffled + (1 - stays) * odds * (law.mean - 1)
-        values = from_zero * np.exp(capitals * math.log1p(-self.margin / law.mean))
-        return Curve(values, 16 * EPSILON * sensitivity(values), CLOSED_FORM)
+        values = from_zero * np.exp(capitals * math.log1p(-self.safety_margin / law.mean))
+        return RuinCurve(values, 16 * EPSILON * sensitivity(values), CLOSED_FORM)
 
     def _stretch(self, size: int) -> Stretch:
         process, amounts = self.process, np.arange(1.0, size + 2)
@@ -71,7 +73,7 @@ class DiscreteUltimate(RuinFunction):
         heights = np.append(0.0, heights / self.unruffled)
         tails = process.markov_correlation * above[:-1] + self.after_none * excess[:-1]
         tails /= self.unruffled
-        ruin = solve_renewal(heights, tails, self.margin, self.budget)
+        ruin = solve_renewal(heights, tails, self.safety_margin, self.budget)
         started = process.claim_before_start
         if process.markov_correlation == 0 or started == 1:
             return Stretch(ruin, heights, tails[-1])
@@ -82,4 +84,4 @@ class DiscreteUltimate(RuinFunction):
         else:
             quiet = odds * (excess[:-1] + convolve(ruin.values, first, size))
         values = started * ruin.values + (1 - started) * quiet
-        return Stretch(Curve(values, 2 * ruin.errors, ruin.method), heights, tails[-1])
+        return Stretch(RuinCurve(values, 2 * ruin.errors, ruin.method), heights, tails[-1])

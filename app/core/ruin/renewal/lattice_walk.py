@@ -16,7 +16,7 @@ from app.core.estimate import FFT
 from app.core.laws.severity import Discrete
 from app.core.models.processes import Renewal
 from app.core.numerics.decimals import common_unit
-from app.core.ruin.function import Curve, RuinFunction, sensitivity
+from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 from app.core.ruin.ladder_heights import Stretch, ruin_at, solve_renewal
 from app.core.ruin.lundberg import lundberg_root
 
@@ -46,13 +46,13 @@ class LatticeWalk(RuinFunction):
         """Whether rounding the steps up leaves the drift much as it was."""
         return self.unit < -1e-3 * float(self.steps @ self.masses)
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         roundings = [np.rint] if self.is_exact else [np.floor, np.ceil]
         if not self._heights:
             self._heights = [self._ladder(way(self.steps / self.unit)) for way in roundings]
         units = np.floor(capitals / self.unit * (1 + 1e-12))
         curves = [self._ruin(heights, units, tolerance) for heights in self._heights]
-        return Curve.between(curves[0].lower, curves[-1].upper, FFT)
+        return RuinCurve.between(curves[0].lower, curves[-1].upper, FFT)
 
     def _ladder(self, steps: Array) -> Array | None:
         """The masses of the ascending ladder heights 0, 1, ..., or None if the walk never rises."""
@@ -77,16 +77,16 @@ class LatticeWalk(RuinFunction):
         heights[0] = 0.0
         return heights
 
-    def _ruin(self, heights: Array | None, units: Array, tolerance: float) -> Curve:
+    def _ruin(self, heights: Array | None, units: Array, tolerance: float) -> RuinCurve:
         if heights is None:
-            return Curve(np.zeros(units.size), np.zeros(units.size), FFT)
-        margin = 1 - float(heights.sum())
+            return RuinCurve(np.zeros(units.size), np.zeros(units.size), FFT)
+        safety_margin = 1 - float(heights.sum())
         above = np.append(np.cumsum(heights[:0:-1])[::-1], 0.0)
 
         def stretch(size: int) -> Stretch:
             tails = np.append(above, np.zeros(size))[:size]
-            return Stretch(solve_renewal(heights, tails, margin, self.budget), heights, 0.0)
+            return Stretch(solve_renewal(heights, tails, safety_margin, self.budget), heights, 0.0)
 
-        found = ruin_at(stretch, margin, units, 8 * heights.size, tolerance, self.budget)
-        noise = 256 * EPSILON * math.sqrt(heights.size) / margin
-        return found.widened(noise * (1 + sensitivity(found.values) / margin))
+        found = ruin_at(stretch, safety_margin, units, 8 * heights.size, tolerance, self.budget)
+        noise = 256 * EPSILON * math.sqrt(heights.size) / safety_margin
+        return found.widened(noise * (1 + sensitivity(found.values) / safety_margin))

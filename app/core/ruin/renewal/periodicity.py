@@ -19,14 +19,14 @@ _NEAR = 0.5
 """A dip in |1 − φ| counts if it falls below this share of the height before it, and of 1."""
 
 
-class Staircase:
+class WalkPeriodicity:
     """`logarithm` is a table of `step.logarithm`. Amounts are in the step's unit."""
 
     def __init__(self, step: WalkStep, logarithm: Piecewise) -> None:
         self.step = step
         self.spacings, self.losses = np.hstack([_dips(logarithm), _lattice_of_atoms(step)])
 
-    def unseen(self, capitals: Array, ruin: Array, wavelength: float) -> Array:
+    def error(self, capitals: Array, ruin: Array, wavelength: float) -> Array:
         """The height of the stairs that are too narrow for a series with this shortest wave."""
         narrow = self.spacings < 2.5 * wavelength
         if not narrow.any():

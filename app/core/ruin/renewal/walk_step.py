@@ -41,7 +41,7 @@ class WalkStep:
 
     def __init__(self, process: Renewal, unit: float) -> None:
         self.process, self.unit = process, unit
-        least = 1e-14 * process.margin.value * process.severity.mean / unit
+        least = 1e-14 * process.safety_margin.value * process.severity.mean / unit
         self.claim = claim = Amount(process.severity, unit, least)
         self.wait = wait = Amount(process.waiting_time, unit / process.premium_rate, least)
         self.drift = wait.mean - claim.mean

@@ -26,8 +26,8 @@ from app.core.numerics.laplace import (
 )
 from app.core.numerics.piecewise import POINTS, Piecewise
 from app.core.numerics.quadrature import graded, panel_rule
-from app.core.ruin.function import Curve, RuinFunction, sensitivity
-from app.core.ruin.renewal.periodicity import Staircase
+from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
+from app.core.ruin.renewal.periodicity import WalkPeriodicity
 from app.core.ruin.renewal.walk_step import WalkStep
 
 _LEVELS = 6
@@ -46,38 +46,38 @@ class WienerHopf(RuinFunction):
         )
         self.step = WalkStep(process, self.unit)
         self._tables: dict[int, Piecewise] = {}
-        self._stairs: dict[int, Staircase] = {}
+        self._periodicities: dict[int, WalkPeriodicity] = {}
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         step, claim = self.step, self.step.claim
         drift = step.drift - claim.lost_mean
         if not drift > 0:  # The margin is in a part of the waiting time's tail out of reach.
-            return Curve.between(np.zeros(capitals.size), np.ones(capitals.size), FOURIER)
+            return RuinCurve.between(np.zeros(capitals.size), np.ones(capitals.size), FOURIER)
         points = np.where(capitals < 1e-16 * self.scale, 0.0, capitals / self.unit)
         values, errors = refine(self._attempt, points, tolerance, _LEVELS)
         out_of_reach = min(step.wait.lost_mean / drift, 1.0) + 1e3 * points * claim.fade
         errors += claim.lost_mean / drift * np.minimum(out_of_reach, 1.0)
         errors += np.where(points * step.wait.fade > 1e-6, values, 0.0)
         errors += sensitivity(values) * (1e-11 + 64 * step.rounding) + 1e-13
-        return Curve(values, errors, FOURIER)
+        return RuinCurve(values, errors, FOURIER)
 
-    def _cut_offs(self, level: int) -> Array:
+    def _cut_offs(self, refinement: int) -> Array:
         """Corners make φ oscillate for ever, so it is faded out; the lower two show the effect."""
         if self.step.is_smooth:
             return np.array([1e13, 1e12, 1e11])
-        return _FIRST_CUT_OFF * 2.5**level / np.array([1.0, 1.4, 1.96])
+        return _FIRST_CUT_OFF * 2.5**refinement / np.array([1.0, 1.4, 1.96])
 
-    def _table(self, level: int) -> Piecewise | None:
+    def _table(self, refinement: int) -> Piecewise | None:
         step = self.step
-        level = 0 if step.is_smooth else level
-        if level in self._tables:
-            return self._tables[level]
+        refinement = 0 if step.is_smooth else refinement
+        if refinement in self._tables:
+            return self._tables[refinement]
         cost = POINTS * (step.claim.table.transform_cost + step.wait.table.transform_cost)
-        rarity = self.process.margin.value * step.claim.positive * step.wait.positive
+        rarity = self.process.safety_margin.value * step.claim.positive * step.wait.positive
         lowest = min(1 / max(step.claim.end, step.wait.end), rarity) / 100
-        edges = np.append(0.0, graded(np.array([lowest, self._cut_offs(level)[0]]), 4.0))
+        edges = np.append(0.0, graded(np.array([lowest, self._cut_offs(refinement)[0]]), 4.0))
         room = min(int((self.budget.operations - self.budget.spent) / cost / 3), _MOST_PANELS)
-        if room < (3 * len(self._tables.get(level - 1, edges)) if level else edges.size):
+        if room < (3 * len(self._tables.get(refinement - 1, edges)) if refinement else edges.size):
             return None
 
         def logarithm(frequencies: Array) -> ComplexArray:
@@ -88,27 +88,29 @@ class WienerHopf(RuinFunction):
             noise = 1e-11 * np.clip(starts, 1.0, 300.0) + 100 * step.rounding
             return noise * ends / (ends - starts)
 
-        self._tables[level] = Piecewise.fitted(logarithm, edges, allowed, room)
-        self._stairs[level] = Staircase(step, self._tables[level])
-        return self._tables[level]
+        self._tables[refinement] = Piecewise.fitted(logarithm, edges, allowed, room)
+        self._periodicities[refinement] = WalkPeriodicity(step, self._tables[refinement])
+        return self._tables[refinement]
 
-    def _attempt(self, points: Array, level: int) -> tuple[Array, Array] | None:
-        table, cut_offs = self._table(level), self._cut_offs(level)
-        if table is None or (level and points[0] == 0 and self.step.is_smooth):
+    def _attempt(self, points: Array, refinement: int) -> tuple[Array, Array] | None:
+        table, cut_offs = self._table(refinement), self._cut_offs(refinement)
+        if table is None or (refinement and points[0] == 0 and self.step.is_smooth):
             return None
         found: tuple[Array, Array] | None
         if points[0] == 0:
             found = self._at_zero(table, cut_offs, points.size)
         else:
-            found = self._inverted(table, cut_offs, points, band_terms(points, level))
+            found = self._inverted(table, cut_offs, points, band_terms(points, refinement))
         if found is None:
             return None
         values, errors = found
         errors = errors + 3 * np.abs(values[1:] - values[0]).max(axis=0)
         if points[0] > 0:
-            stairs = self._stairs[0 if self.step.is_smooth else level]
-            resolved = PERIODS * points[-1] / band_terms(points, level)
-            errors += stairs.unseen(points, values[0], max(resolved, 2 * math.pi / cut_offs[-1]))
+            periodicity = self._periodicities[0 if self.step.is_smooth else refinement]
+            resolved = PERIODS * points[-1] / band_terms(points, refinement)
+            errors += periodicity.error(
+                points, values[0], max(resolved, 2 * math.pi / cut_offs[-1])
+            )
         return values[0], errors + _unresolved(table, points, values[0])
 
     def _at_zero(self, table: Piecewise, cut_offs: Array, count: int) -> tuple[Array, Array]:

@@ -152,11 +152,11 @@ class _Periods(EventSource):
         process = self.process
         if process.copula is None or process.claim_probability in (0, 1):
             return (rng.random(paths) < process.claim_before_start).astype(float)
-        factor, level = process.copula.factor, -special.logit(process.claim_probability)
+        factor, logit = process.copula.factor, -special.logit(process.claim_probability)
         common = _common_draw(process.copula, rng, paths)
         if isinstance(factor, Factor):
-            return factor.exceedance(factor.scores(level), common)
-        return (common > level).astype(float)
+            return factor.exceedance(factor.scores(logit), common)
+        return (common > logit).astype(float)
 
     def draw(self, rng: np.random.Generator, state: Array, steps: int) -> Events:
         process, shape = self.process, (steps, state.size)

@@ -16,7 +16,7 @@ from app.core.errors import InvalidModelError, WorkLimitError
 from app.core.estimate import MONTE_CARLO, Estimate, allowed_error
 from app.core.models.processes import RiskProcess
 from app.core.numerics.intervals import wilson_error
-from app.core.ruin.function import Curve, RuinFunction
+from app.core.ruin.function import RuinCurve, RuinFunction
 from app.core.ruin.simulated.events import EventSource, event_source
 
 SEED = 1903
@@ -59,8 +59,8 @@ def ruined_share(ruined: int, paths: int) -> Estimate:
     return _shares(np.array([ruined]), paths).estimates()[0]
 
 
-def _shares(ruined: np.ndarray, paths: int) -> Curve:
-    return Curve(ruined / paths, wilson_error(ruined / paths, paths), MONTE_CARLO)
+def _shares(ruined: np.ndarray, paths: int) -> RuinCurve:
+    return RuinCurve(ruined / paths, wilson_error(ruined / paths, paths), MONTE_CARLO)
 
 
 def _count_above(deficits: Array, capitals: Array) -> np.ndarray:
@@ -101,7 +101,7 @@ class OrSimulated(RuinFunction):
         self.exact, self.paths = exact, cache(paths)
         self.scale, self.whole_capitals = exact.scale, exact.whole_capitals
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         found = self.exact.curve(capitals, tolerance)
         if found.meets(tolerance) or found.errors.max() < _SIMULATION_CAN_BEAT:
             return found
@@ -114,7 +114,7 @@ class OrSimulated(RuinFunction):
         better = simulated.errors < found.errors
         values = np.where(better, simulated.values, found.values)
         errors = np.minimum(simulated.errors, found.errors)
-        return Curve(values, errors, MONTE_CARLO) if better.any() else found
+        return RuinCurve(values, errors, MONTE_CARLO) if better.any() else found
 
 
 class SimulatedRuin(RuinFunction):
@@ -133,7 +133,7 @@ class SimulatedRuin(RuinFunction):
         left = REQUEST_SHARE * (budget.operations - budget.spent)
         self.most_paths = int(min(max(left / self.cost, _FEWEST_PATHS), _MOST_PATHS))
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         most = self.most_paths
         if capitals.ndim > 1:  # Each pair is set against every path.
             most = min(most, max(int(5e8 / len(capitals)), _FIRST_PATHS))

@@ -18,8 +18,8 @@ from app.core.estimate import MONTE_CARLO, QUADRATURE, Estimate, allowed_error
 from app.core.laws.severity.levels import amounts_at, corner_logits
 from app.core.models.processes import TwoLines
 from app.core.numerics.intervals import NORMAL_95
-from app.core.numerics.logits import ladder
-from app.core.ruin.function import Curve, RuinFunction
+from app.core.numerics.logits import logit_edges
+from app.core.ruin.function import RuinCurve, RuinFunction
 from app.core.ruin.simulated.events import event_source
 from app.core.ruin.simulated.paths import REQUEST_SHARE, SEED, SimulatedRuin
 
@@ -36,12 +36,12 @@ class EitherLine(RuinFunction):
         self, process: TwoLines, horizon: float | None, lines: list[RuinFunction], budget: Budget
     ) -> None:
         self.process, self.horizon, self.lines, self.budget = process, horizon, lines, budget
-        self._alone: dict[tuple[bytes, float], list[Curve]] = {}
+        self._alone: dict[tuple[bytes, float], list[RuinCurve]] = {}
 
     def limit(self, tolerance: float) -> Estimate:
         return max((line.limit(tolerance) for line in self.lines), key=lambda limit: limit.value)
 
-    def alone(self, capitals: Array, tolerance: float) -> list[Curve]:
+    def alone(self, capitals: Array, tolerance: float) -> list[RuinCurve]:
         key = capitals.tobytes(), tolerance
         if key not in self._alone:
             self._alone[key] = [
@@ -50,33 +50,33 @@ class EitherLine(RuinFunction):
             ]
         return self._alone[key]
 
-    def bounds(self, capitals: Array, tolerance: float) -> tuple[Curve, Curve]:
+    def bounds(self, capitals: Array, tolerance: float) -> tuple[RuinCurve, RuinCurve]:
         first, second = self.alone(capitals, tolerance)
         method = max(first.method, second.method, key=lambda name: name != "closed_form")
         larger = np.maximum(first.values, second.values)
         independent = first.values + second.values * (1 - first.values)
         return (
-            Curve(larger, np.maximum(first.errors, second.errors), method),
-            Curve(independent, first.errors + second.errors + 4e-16 * independent, method),
+            RuinCurve(larger, np.maximum(first.errors, second.errors), method),
+            RuinCurve(independent, first.errors + second.errors + 4e-16 * independent, method),
         )
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         lower, upper = self.bounds(capitals, tolerance)
         if self.process.common_rate == 0:
             return upper
-        bracket = Curve.between(lower.lower, upper.upper, lower.method)
+        bracket = RuinCurve.between(lower.lower, upper.upper, lower.method)
         nested = self._one_ruin_implies_the_other(capitals)
         values = np.where(nested, lower.values, bracket.values)
         errors = np.where(nested, lower.errors, bracket.errors)
         is_open = ~nested & (errors > allowed_error(values, tolerance))
         if not is_open.any():
-            return Curve(values, errors, lower.method)
+            return RuinCurve(values, errors, lower.method)
         found = self._simulated(capitals, is_open, tolerance)
         narrower = found.errors < errors[is_open]
         chosen = np.flatnonzero(is_open)[narrower]
         values[chosen] = np.clip(found.values[narrower], lower.values[chosen], upper.values[chosen])
         errors[chosen] = found.errors[narrower]
-        return Curve(values, errors, MONTE_CARLO if chosen.size else QUADRATURE)
+        return RuinCurve(values, errors, MONTE_CARLO if chosen.size else QUADRATURE)
 
     def _one_ruin_implies_the_other(self, capitals: Array) -> np.ndarray:
         """A line with no events of its own, whose claims are a multiple of the other's, is the
@@ -87,8 +87,8 @@ class EitherLine(RuinFunction):
         if not (is_fixed or (process.copula and process.copula.is_comonotonic)):
             return nested
         corners = np.concatenate([corner_logits(law, 100_000) for law in laws])
-        levels = np.concatenate([ladder(60.0) + 0.01, corners - 1e-7, corners + 1e-7])
-        amounts = [amounts_at(law, levels) for law in laws]
+        logits = np.concatenate([logit_edges(60.0) + 0.01, corners - 1e-7, corners + 1e-7])
+        amounts = [amounts_at(law, logits) for law in laws]
         for safe, other in ((0, 1), (1, 0)):
             ratio = amounts[safe].max() / amounts[other].max()
             is_multiple = np.allclose(amounts[safe], ratio * amounts[other], rtol=1e-12, atol=0)
@@ -101,7 +101,7 @@ class EitherLine(RuinFunction):
             nested |= (lead >= 0) & lasts
         return nested
 
-    def _simulated(self, capitals: Array, is_open: np.ndarray, tolerance: float) -> Curve:
+    def _simulated(self, capitals: Array, is_open: np.ndarray, tolerance: float) -> RuinCurve:
         if self.horizon is not None:
             paths = SimulatedRuin(self.process, self.horizon, self.budget)
             return paths.curve(capitals[is_open], tolerance)
@@ -117,13 +117,13 @@ class EitherLine(RuinFunction):
             errors = both.error + first.errors[index] + second.errors[index]
             estimates.append((one + other - both.value, errors))
         found = np.transpose(estimates)
-        return Curve(found[0], found[1], MONTE_CARLO)
+        return RuinCurve(found[0], found[1], MONTE_CARLO)
 
 
-def _at(line: RuinFunction, capitals: Array, tolerance: float) -> Curve:
+def _at(line: RuinFunction, capitals: Array, tolerance: float) -> RuinCurve:
     distinct, position = np.unique(capitals, return_inverse=True)
     found = line.curve(distinct, tolerance)
-    return Curve(found.values[position].clip(0, 1), found.errors[position], found.method)
+    return RuinCurve(found.values[position].clip(0, 1), found.errors[position], found.method)
 
 
 class _Table:

@@ -11,13 +11,13 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.pair.cells import EXACT_AMOUNTS, is_listed, summed_cells
-from app.core.engines.dependent.pair.table import PairSum
+from app.core.engines.dependent.pair.table import PairTable
 from app.core.estimate import Estimate
 from app.core.laws.copulas import Independence
 from app.core.laws.severity import Discrete, Mixture, Severity
 from app.core.models.processes import Classical, TwoLines
 from app.core.ruin.compression import TwoResolutions
-from app.core.ruin.function import Curve, RuinFunction, sensitivity
+from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 
 _MOST_CORNERS = 70
 
@@ -25,7 +25,7 @@ _MOST_CORNERS = 70
 @dataclass(frozen=True)
 class Pooled:
     process: Classical
-    table: PairSum | None = None
+    table: PairTable | None = None
     """The law of a common event's total, where that is a table."""
     coarser: Classical | None = None
     """The same process on half as many cells, where the total had to be gathered into cells."""
@@ -38,7 +38,7 @@ def margin_of_sum(process: TwoLines) -> Estimate:
     rates = [process.alone(index).claim_rate for index in range(2)]
     if not any(rates):
         return Estimate(1.0)
-    return Classical(sum(rates), process.premium_rate, Mixture(laws, rates)).margin
+    return Classical(sum(rates), process.premium_rate, Mixture(laws, rates)).safety_margin
 
 
 def pool(process: TwoLines, tolerance: float, budget: Budget) -> Pooled:
@@ -61,8 +61,10 @@ def pool(process: TwoLines, tolerance: float, budget: Budget) -> Pooled:
         fine, error = summed_cells(laws, copula, 800, budget)
         coarse, _ = summed_cells(laws, copula, 400, budget)
         return Pooled(with_total(fine), coarser=with_total(coarse), cell_error=error)
-    margin = margin_of_sum(process).value or 0.01
-    table = PairSum(laws, copula, float(np.clip(tolerance * margin / 200, 1e-12, 1e-7)), budget)
+    safety_margin = margin_of_sum(process).value or 0.01
+    table = PairTable(
+        laws, copula, float(np.clip(tolerance * safety_margin / 200, 1e-12, 1e-7)), budget
+    )
     return Pooled(with_total(table), table=table)
 
 
@@ -80,11 +82,11 @@ class PooledRuin(RuinFunction):
     def limit(self, tolerance: float) -> Estimate:
         return self.inner.limit(tolerance)
 
-    def curve(self, capitals: Array, tolerance: float) -> Curve:
+    def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         process, table = self.pooled.process, self.pooled.table
         found = self.inner.curve(capitals, 0.7 * tolerance)
         # An error in the law counts once for each ladder step, or each claim, on the way to ruin.
-        steps, reach = 1 / max(process.margin.value, 1e-300), np.full(capitals.size, np.inf)
+        steps, reach = 1 / max(process.safety_margin.value, 1e-300), np.full(capitals.size, np.inf)
         if self.horizon is not None:
             steps = min(steps, 3 + process.claim_rate * self.horizon)
             reach = capitals + process.premium_rate * self.horizon

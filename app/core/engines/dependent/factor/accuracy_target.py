@@ -21,7 +21,7 @@ _CLAIM_ERROR = 2e-10  # of the rules on a law's own panels, which no finer latti
 
 
 @dataclass(frozen=True)
-class Focus:
+class AccuracyTarget:
     """With neither `amount` nor `beyond`, the whole outer part of every window.
 
     A row of figures holds the survival function at the lattice's points, then a running sum.

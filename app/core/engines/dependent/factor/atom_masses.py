@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.marginal import Marginal
 from app.core.laws.copulas import Factor
 from app.core.numerics.logits import logit_of
 
 
 class AtomMasses:
-    def __init__(self, margin: Margin, scorer: Factor) -> None:
-        self.law, self.scorer = margin.law, scorer
-        self.amounts = margin.law.atoms.amounts
+    def __init__(self, marginal: Marginal, scorer: Factor) -> None:
+        self.law, self.scorer = marginal.law, scorer
+        self.amounts = marginal.law.atoms.amounts
 
     @property
     def is_benefit(self) -> bool:
@@ -25,14 +25,14 @@ class AtomMasses:
         """Two rows: where each atom's levels begin, and where they end."""
         atoms, law = self.law.atoms, self.law
         if law.is_discrete:
-            levels = logit_of(atoms.mass_before, atoms.mass_from)
-            levels = np.stack([levels[:-1], levels[1:]])
+            logits = logit_of(atoms.mass_before, atoms.mass_from)
+            logits = np.stack([logits[:-1], logits[1:]])
         else:
             below, above = law.cdf(self.amounts), law.sf(self.amounts)
             before = np.where(self.amounts > law.lower, np.maximum(below - atoms.masses, 0.0), 0.0)
-            levels = np.stack([logit_of(before, above + atoms.masses), logit_of(below, above)])
-        finite = self.scorer.scores(np.clip(levels, -700, 700))
-        return np.where(np.isfinite(levels), finite, levels)
+            logits = np.stack([logit_of(before, above + atoms.masses), logit_of(below, above)])
+        finite = self.scorer.scores(np.clip(logits, -700, 700))
+        return np.where(np.isfinite(logits), finite, logits)
 
     def given(self, factor: Factor, values: Array) -> Array:
         """One row an atom and one column a value."""

@@ -13,12 +13,12 @@ from scipy import fft, sparse
 
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
-from app.core.engines.dependent.conditioning import CONDITIONAL_LEVELS
+from app.core.engines.dependent.conditioning import CONDITIONAL_LOGITS
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.lattice_matrices import atom_matrix, survival_matrix
 from app.core.engines.dependent.factor.products import VANISHING, Product, log1p
 from app.core.engines.dependent.factor.shared_scores import Readers, shared_readers
-from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.fft.grid import OVERHANG, Grid
 from app.core.laws.copulas import Factor
 
@@ -33,24 +33,24 @@ _LARGEST_POOLED_ODDS = 0.6
 _FEWEST_POOLED = 6
 
 
-def cut_levels(factor: Factor, values: Array, depth: float) -> Array:
+def cut_logits(factor: Factor, values: Array, depth: float) -> Array:
     """Levels between which the conditional law is smooth, for all of these values at once.
 
     They are rounded to binary fractions, so that values with like laws share their cuts.
     """
-    levels = factor.conditional_quantile(CONDITIONAL_LEVELS[:, None], values)
-    levels = np.clip(levels, -1e3, 1e3)
-    gaps = np.diff(levels, axis=0)
+    logits = factor.conditional_quantile(CONDITIONAL_LOGITS[:, None], values)
+    logits = np.clip(logits, -1e3, 1e3)
+    gaps = np.diff(logits, axis=0)
     gaps = np.minimum(np.vstack([gaps[:1], gaps]), np.vstack([gaps, gaps[-1:]]))
     steps = np.exp2(np.floor(np.log2(np.clip(1.4 * gaps, 1e-13, 4.0))))
-    cuts = np.unique(np.rint(levels / steps) * steps)
+    cuts = np.unique(np.rint(logits / steps) * steps)
     return cuts[(cuts > _LOWEST_CUT) & (cuts < depth)]
 
 
 class ConditionalLattice:
     def __init__(
         self,
-        margins: Sequence[Margin],
+        marginals: Sequence[Marginal],
         scorer: Factor,
         grid: Grid,
         points: range,
@@ -66,10 +66,10 @@ class ConditionalLattice:
         minus the cdf, in which the cap plays no part.
         """
         self.as_survival = as_survival
-        self.margins, self.scorer, self.grid, self.points = margins, scorer, grid, points
+        self.marginals, self.scorer, self.grid, self.points = marginals, scorer, grid, points
         self.depth, self.fixed_cuts, self.budget, self.biased = depth, fixed_cuts, budget, biased
         self.cap = points.stop + 2  # A larger claim carries the total out of sight.
-        self._atoms = [AtomMasses(margin, scorer) for margin in margins]
+        self._atoms = [AtomMasses(marginal, scorer) for marginal in marginals]
         self._atom_matrices: dict[int, sparse.csc_array] = {}
         benefits = [k for k, each in enumerate(self._atoms) if each.is_benefit and k != biased]
         self._pooled = benefits if len(benefits) >= _FEWEST_POOLED else []
@@ -87,12 +87,12 @@ class ConditionalLattice:
         size = (
             self.grid.size + 30 * len(self._pooled) + max(len(each.amounts) for each in self._atoms)
         )
-        small = len(batch) * size <= _MOST_ENTRIES * min(len(self.margins), 8)
+        small = len(batch) * size <= _MOST_ENTRIES * min(len(self.marginals), 8)
         needs_cuts = self.fixed_cuts is None and not atoms_only
         cuts = None
         if needs_cuts and (small or len(batch) == 1):
             self.budget.spend_or_refuse(2e4 + 500 * len(batch))
-            cuts = cut_levels(factor_at(batch), values[batch], self.depth)
+            cuts = cut_logits(factor_at(batch), values[batch], self.depth)
         if len(batch) == 1 or (small and (cuts is None or len(cuts) <= _MOST_CUTS)):
             yield batch, cuts
         else:
@@ -103,13 +103,13 @@ class ConditionalLattice:
         self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
     ) -> Array:
         grid = self.grid
-        product = Product(sum(margin.count for margin in self.margins))
+        product = Product(sum(marginal.count for marginal in self.marginals))
         log_mass, biased = np.zeros(len(values)), None
         for index, exceedances, rest in self._claims(factor, values, cuts, atoms_only):
-            margin = self.margins[index]
-            count = margin.count - (index == self.biased)
+            marginal = self.marginals[index]
+            count = marginal.count - (index == self.biased)
             if index == self.biased:
-                biased = self._size_biased(exceedances, margin)
+                biased = self._size_biased(exceedances, marginal)
             if count:
                 self.budget.spend(5e3 + 1.2 * grid.size * len(values))
                 transform = self._transform(exceedances)
@@ -134,8 +134,8 @@ class ConditionalLattice:
         self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
     ) -> Iterator[tuple[int, Array, Array | None]]:
         """Each margin that is not pooled: its lattice law, and any mass left out of that."""
-        for index in sorted(set(range(len(self.margins))) - set(self._pooled)):
-            is_discrete = self.margins[index].law.is_discrete
+        for index in sorted(set(range(len(self.marginals))) - set(self._pooled)):
+            is_discrete = self.marginals[index].law.is_discrete
             if atoms_only or is_discrete:
                 masses = self._atoms[index].given(factor, values)
                 self.budget.spend(3 * masses.size)
@@ -152,7 +152,7 @@ class ConditionalLattice:
 
     @cached_property
     def _smooth(self) -> list[int]:
-        return [k for k, margin in enumerate(self.margins) if not margin.law.is_discrete]
+        return [k for k, marginal in enumerate(self.marginals) if not marginal.law.is_discrete]
 
     def _own(self, cuts: Array) -> Iterator[tuple[list[int], Readers]]:
         for index in self._smooth:
@@ -184,10 +184,10 @@ class ConditionalLattice:
         circle[:, -OVERHANG:] = damped[:, :OVERHANG]
         return fft.rfft(circle, axis=1)
 
-    def _size_biased(self, exceedances: Array, margin: Margin) -> Array:
+    def _size_biased(self, exceedances: Array, marginal: Marginal) -> Array:
         masses = -np.diff(exceedances, axis=0, prepend=0.0, append=0.0)
         amounts = (np.arange(len(masses)) - OVERHANG) * self.grid.step
-        return masses * (amounts / margin.law.mean)[:, None]
+        return masses * (amounts / marginal.law.mean)[:, None]
 
     def _atom_matrix(self, index: int) -> sparse.csc_array:
         if index not in self._atom_matrices:
@@ -197,15 +197,15 @@ class ConditionalLattice:
         return self._atom_matrices[index]
 
     def _continuous(self, index: int, cuts: Array) -> tuple[Array, sparse.csc_array]:
-        levels, matrix = survival_matrix(
-            self.margins[index], cuts, self.depth, self.grid, self.cap, self.budget
+        logits, matrix = survival_matrix(
+            self.marginals[index], cuts, self.depth, self.grid, self.cap, self.budget
         )
-        return self.scorer.scores(levels), matrix
+        return self.scorer.scores(logits), matrix
 
     @cached_property
     def _benefits(self) -> tuple[Array, Array, Array]:
         """The pooled margins' scores at no claim, their benefits and their counts."""
-        pooled = [(self._atoms[k], self.margins[k].count) for k in self._pooled]
+        pooled = [(self._atoms[k], self.marginals[k].count) for k in self._pooled]
         rows = [(atoms.scores[1, 0], atoms.amounts[1], count) for atoms, count in pooled]
         scores, amounts, counts = np.array(rows).T
         return scores, amounts, counts

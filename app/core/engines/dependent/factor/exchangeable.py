@@ -8,25 +8,25 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.engines.dependent.conditioning import factor_edges
-from app.core.engines.dependent.copula_sum import JoinedSum
+from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
-from app.core.engines.dependent.factor.conditional_lattice import cut_levels
+from app.core.engines.dependent.factor.conditional_lattice import cut_logits
 from app.core.engines.dependent.factor.mixing import Mixer, at_scales
-from app.core.engines.dependent.factor.periodicity import Peaks
+from app.core.engines.dependent.factor.periodicity import FrailtyPeriodicity
 from app.core.engines.dependent.marginal import SHALLOWEST
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.atoms import Atoms
 from app.core.laws.copulas import Factor, NormalFactor, StudentFactors
 from app.core.laws.copulas.count_frailties import LogOfCount
 from app.core.numerics.decimals import SAME_AMOUNT
-from app.core.numerics.logits import DEEPEST, ladder, logit_of
+from app.core.numerics.logits import DEEPEST, logit_edges, logit_of
 
 _MOST_FIXED_CUTS = 200
 _FEWEST_PEAKED = 8
-_MOST_LISTED = 20_000
+_MOST_ENUMERATED = 20_000
 
 
-class Exchangeable(JoinedSum):
+class Exchangeable(CopulaSum):
     @cached_property
     def factor(self) -> Factor | StudentFactors:
         """Independent risks have one too, with no effect."""
@@ -43,18 +43,18 @@ class Exchangeable(JoinedSum):
 
     @cached_property
     def atom_masses(self) -> list[AtomMasses]:
-        return [AtomMasses(margin, self.scorer) for margin in self.margins]
+        return [AtomMasses(marginal, self.scorer) for marginal in self.marginals]
 
     @cached_property
-    def peaks(self) -> Peaks | None:
+    def periodicity(self) -> FrailtyPeriodicity | None:
         if self.risks < _FEWEST_PEAKED or not isinstance(self.scorer.law, LogOfCount):
             return None
-        return Peaks(self.margins, self.scorer, self.budget)
+        return FrailtyPeriodicity(self.marginals, self.scorer, self.budget)
 
     @cached_property
     def spikes(self) -> Array:
         """Totals with a claim on every policy or, under strong dependence, in whole groups."""
-        claiming = [one for one in self.margins if one.law.upper]
+        claiming = [one for one in self.marginals if one.law.upper]
         claiming.sort(key=lambda one: -float(one.law.sf(0.0)))
         typical = [one.count * float(one.law.isf(one.law.sf(0.0) / 2)) for one in claiming]
         totals = np.cumsum(typical)[0 if self.copula.kendall_tau > 0.6 else -1 :]
@@ -64,25 +64,25 @@ class Exchangeable(JoinedSum):
         marked = self.factor is self.scorer and self.scorer.width < 1e40
         return Mixer(
             self.factor,
-            factor_edges(self.scorer, self.margins if marked else [], depth),
+            factor_edges(self.scorer, self.marginals if marked else [], depth),
             self.budget,
         )
 
     @cached_property
     def _comonotonic(self) -> tuple[Array, Array]:
-        levels = ladder(DEEPEST - 20)
-        levels = levels[levels > -13]
-        self.budget.spend(1e4 * len(self.margins))
-        return levels, np.sum(
-            [one.count * one.rough_amounts(levels) for one in self.margins], axis=0
+        logits = logit_edges(DEEPEST - 20)
+        logits = logits[logits > -13]
+        self.budget.spend(1e4 * len(self.marginals))
+        return logits, np.sum(
+            [one.count * one.rough_amounts(logits) for one in self.marginals], axis=0
         )
 
     def depth_at(self, amount: float) -> float:
         """Levels beyond this add less than rounding to the probability of passing the amount."""
-        levels, amounts = self._comonotonic
+        logits, amounts = self._comonotonic
         if amount >= amounts[-1] and math.isfinite(self.upper):
             amount = 0.999 * amounts[-1]
-        reached = levels[min(int(amounts.searchsorted(amount)), len(levels) - 1)]
+        reached = logits[min(int(amounts.searchsorted(amount)), len(logits) - 1)]
         return min(
             8 * math.ceil((SHALLOWEST + max(reached, 0) + math.log(self.risks)) / 8), DEEPEST - 10
         )
@@ -112,7 +112,7 @@ class Exchangeable(JoinedSum):
             values, scales = (
                 each.ravel() for each in np.meshgrid(values, self.factor.scale(mixings))
             )
-        cuts = cut_levels(at_scales(self.factor, scales), values, depth - 14)
+        cuts = cut_logits(at_scales(self.factor, scales), values, depth - 14)
         return cuts if len(cuts) <= _MOST_FIXED_CUTS * (1 + (self.slices > 1)) else None
 
     def rough_quantile(self, level: float) -> float:
@@ -120,19 +120,19 @@ class Exchangeable(JoinedSum):
         level = min(max(level, 0.3), 1 - 1e-16)
         factor, value = self._factor_at(float(special.logit(level)))
         mean = variance = largest = 0.0
-        for margin in self.margins:
+        for marginal in self.marginals:
             self.budget.spend(1e4)
-            edges, levels = margin.graded
-            above = factor.exceedance(self.scorer.scores(levels), value)
+            edges, logits = marginal.graded
+            above = factor.exceedance(self.scorer.scores(logits), value)
             # Claims that no policy is likely to have say nothing of the quantile.
-            seen = max(int(np.argmin(np.append(margin.count * above > 1 - level, False))), 1)
+            seen = max(int(np.argmin(np.append(marginal.count * above > 1 - level, False))), 1)
             edges, above = edges[: seen + 1], above[: seen + 1]
-            heights = above[:-1] if margin.law.is_discrete else np.sqrt(above[:-1] * above[1:])
+            heights = above[:-1] if marginal.law.is_discrete else np.sqrt(above[:-1] * above[1:])
             first = float(np.diff(edges) @ heights)
-            mean += margin.count * first
-            variance += margin.count * max(float(np.diff(edges**2) @ heights) - first**2, 0.0)
-            apart = margin.count ** (1 - self.copula.kendall_tau**2)
-            alone = margin.rough_amounts(-special.logit(np.array([(1 - level) / (apart + 1)])))
+            mean += marginal.count * first
+            variance += marginal.count * max(float(np.diff(edges**2) @ heights) - first**2, 0.0)
+            apart = marginal.count ** (1 - self.copula.kendall_tau**2)
+            alone = marginal.rough_amounts(-special.logit(np.array([(1 - level) / (apart + 1)])))
             largest = max(largest, float(alone[0]))
         spread = max(special.ndtri(level), 0.5) * math.sqrt(variance)
         return min(max(mean + spread, largest + (mean + spread) / 2), self.upper)
@@ -140,14 +140,14 @@ class Exchangeable(JoinedSum):
     def _factor_at(self, logit: float) -> tuple[Factor, float]:
         """A value at about this level; for the t copula, of its two factors' ratio."""
         if isinstance(self.factor, Factor):
-            edges, levels = self._factor_levels
-            return self.factor, float(np.interp(logit, levels, edges))
-        ratio, freedom = float(self.scorer.scores(logit)), self.factor.freedom
-        scale = math.sqrt((freedom + 1) / (freedom + ratio**2))
-        return NormalFactor(self.factor.correlation, freedom, scale), ratio * scale
+            edges, logits = self._factor_logits
+            return self.factor, float(np.interp(logit, logits, edges))
+        ratio, degrees_of_freedom = float(self.scorer.scores(logit)), self.factor.degrees_of_freedom
+        scale = math.sqrt((degrees_of_freedom + 1) / (degrees_of_freedom + ratio**2))
+        return NormalFactor(self.factor.correlation, degrees_of_freedom, scale), ratio * scale
 
     @cached_property
-    def _factor_levels(self) -> tuple[Array, Array]:
+    def _factor_logits(self) -> tuple[Array, Array]:
         edges = self.scorer.edges(40.0)
         masses = self.scorer.rule(edges[:-1], edges[1:], 3)[1].sum(axis=1) + 1e-300
         below, above = np.append(1e-300, masses).cumsum(), np.append(masses, 1e-300)[::-1].cumsum()
@@ -155,23 +155,25 @@ class Exchangeable(JoinedSum):
 
     @cached_property
     def any_loss(self) -> Estimate:
-        if not all(margin.law.atoms.mass_at(0.0) for margin in self.margins):
+        if not all(marginal.law.atoms.mass_at(0.0) for marginal in self.marginals):
             return Estimate(1.0)
         scores = np.array([atoms.scores[1, 0] for atoms in self.atom_masses])
-        counts = np.array([margin.count for margin in self.margins])
+        counts = np.array([marginal.count for marginal in self.marginals])
 
         def conditional(values: Array, scales: Array) -> Array:
             self.budget.spend(3 * len(scores) * len(values))
             chances = at_scales(self.factor, scales).exceedance(scores[:, None], values)
             return -np.expm1(counts @ np.log1p(-np.minimum(chances, 1 - 1e-16)))[:, None]
 
-        rarest = max(float(margin.levels(0.0)) for margin in self.margins if margin.law.upper)
+        rarest = max(
+            float(marginal.logits(0.0)) for marginal in self.marginals if marginal.law.upper
+        )
         mixer = self.mixer(min(SHALLOWEST + max(rarest, 0), DEEPEST))
         (value,), (error,) = mixer.mix(conditional, lambda row: 1e-12 * row)
         return Estimate(float(value), float(error + 1e-13 * value), QUADRATURE).clipped(0.0, 1.0)
 
     def _bias(self, biased: int) -> Array:
-        return self.atom_masses[biased].amounts / self.margins[biased].law.mean
+        return self.atom_masses[biased].amounts / self.marginals[biased].law.mean
 
     def atomic_mass(self, biased: int | None) -> float:
         """The probability that every policy's loss is one of its atoms."""
@@ -182,12 +184,14 @@ class Exchangeable(JoinedSum):
 
         def conditional(values: Array, scales: Array) -> Array:
             factor, product = at_scales(self.factor, scales), np.ones(len(values))
-            for index, (margin, atoms) in enumerate(
-                zip(self.margins, self.atom_masses, strict=True)
+            for index, (marginal, atoms) in enumerate(
+                zip(self.marginals, self.atom_masses, strict=True)
             ):
                 self.budget.spend(3e3 + 4 * len(atoms.amounts) * len(values))
                 masses = atoms.given(factor, values)
-                product *= np.minimum(masses.sum(axis=0), 1.0) ** (margin.count - (index == biased))
+                product *= np.minimum(masses.sum(axis=0), 1.0) ** (
+                    marginal.count - (index == biased)
+                )
                 product *= self._bias(index) @ masses if index == biased else 1.0
             return product[:, None]
 
@@ -203,25 +207,27 @@ class Exchangeable(JoinedSum):
 
         def conditional(values: Array, scales: Array) -> Array:
             logs = -rates[:, None] * amount + 0 * values
-            for margin, atoms in zip(self.margins, self.atom_masses, strict=True):
+            for marginal, atoms in zip(self.marginals, self.atom_masses, strict=True):
                 self.budget.spend(3e3 + 4 * len(atoms.amounts) * len(values))
                 masses = atoms.given(at_scales(self.factor, scales), values)
                 moments = np.exp(np.outer(rates, atoms.amounts)) @ masses
-                logs += margin.count * np.log(np.maximum(moments, 1e-300))
+                logs += marginal.count * np.log(np.maximum(moments, 1e-300))
             return np.exp(np.minimum(logs.min(axis=0), 0.0))[:, None]
 
         mixed = self.mixer(SHALLOWEST + 4).mix(conditional, lambda row: row + 2e-17, False)
         return float(mixed.values[0] + mixed.errors[0])
 
-    def listed_atoms(self, biased: int | None) -> Atoms | None:
+    def enumerated_atoms(self, biased: int | None) -> Atoms | None:
         """Every atom of the sum, found by adding the policies one at a time, if they are few."""
         amounts, steps, work = np.zeros(1), [], 0
         if self.risks > 200:
             return None
-        for index, margin in enumerate(self.margins):
-            for copy in range(int(margin.count)):
+        for index, marginal in enumerate(self.marginals):
+            for copy in range(int(marginal.count)):
                 sums = np.add.outer(amounts, self.atom_masses[index].amounts).ravel()
-                if (work := work + len(sums)) > 5 * _MOST_LISTED or len(sums) > _MOST_LISTED:
+                if (work := work + len(sums)) > 5 * _MOST_ENUMERATED or len(
+                    sums
+                ) > _MOST_ENUMERATED:
                     return None
                 order = np.argsort(sums, kind="stable")
                 firsts = np.flatnonzero(

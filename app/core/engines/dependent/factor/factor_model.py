@@ -1,7 +1,7 @@
 """A sum under an exchangeable copula, as a model for the lattice engine.
 
 Its law on a lattice is a mixture of independent sums (Marshall and Olkin, 1988). The mixture is
-made accurate only where its `Focus` says that it will be read.
+made accurate only where its `AccuracyTarget` says that it will be read.
 """
 
 import math
@@ -12,13 +12,13 @@ import numpy as np
 from scipy import fft
 
 from app.core.arrays import Array
-from app.core.engines.dependent.factor.accuracy_target import Focus
+from app.core.engines.dependent.factor.accuracy_target import AccuracyTarget
 from app.core.engines.dependent.factor.conditional_lattice import ConditionalLattice
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.mixing import Mixed, Mixer, at_scales
-from app.core.engines.fft.continuous_part import MARGIN
+from app.core.engines.fft.continuous_part import HALO
 from app.core.engines.fft.grid import Grid, Spectrum, norm
-from app.core.engines.fft.model import LatticeModel, ListedAtoms
+from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.engines.fft.window import PADDING
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.independent_sum import IndependentSum
@@ -35,10 +35,12 @@ _LARGEST_USUAL_SIZE = 1 << 16
 
 
 class FactorModel(LatticeModel):
-    def __init__(self, total: Exchangeable, focus: Focus, biased: int | None = None) -> None:
+    def __init__(
+        self, total: Exchangeable, target: AccuracyTarget, biased: int | None = None
+    ) -> None:
         """With `biased`, the law in which outcomes weigh as much as that margin's loss."""
-        self.total, self.focus, self.biased = total, focus, biased
-        self.first_size = 128 if focus.tolerance > 2e-5 else 256
+        self.total, self.target, self.biased = total, target, biased
+        self.first_size = 128 if target.tolerance > 2e-5 else 256
         self._mixers: dict[float, Mixer] = {}
         self._found: dict[Grid, tuple[Spectrum, Spectrum]] = {}
         self._read_range = 0.0, 0.0
@@ -81,9 +83,9 @@ class FactorModel(LatticeModel):
         return self.total.rough_quantile(level)
 
     def cost(self, size: int) -> float:
-        margins = self.total.margins
+        marginals = self.total.marginals
         separate = sum(not each.is_benefit for each in self.total.atom_masses)
-        each = (separate + 1) * (3.0 * size + 500) + 30 * len(margins)
+        each = (separate + 1) * (3.0 * size + 500) + 30 * len(marginals)
         each *= max(size / _LARGEST_USUAL_SIZE, 1.0) ** 3  # Every panel holds a whole lattice.
         # What the engine asks for a size of 4096 is the cost of its first three lattices.
         return each * _USUAL_NODES * self.total.slices / (4 if size == 4096 else 1)
@@ -100,12 +102,12 @@ class FactorModel(LatticeModel):
 
     @cached_property
     def atom_amounts(self) -> Array:
-        atoms = [margin.law.atoms.amounts for margin in self.total.margins]
+        atoms = [marginal.law.atoms.amounts for marginal in self.total.marginals]
         amounts = np.setdiff1d(np.concatenate(atoms), [0.0])
         if not (len(amounts) and all(map(len, atoms))):
             return np.empty(0)
         # Among many claims, totals made of atoms alone are found only near 0.
-        beyond, amount = self.focus.beyond, self.focus.amount
+        beyond, amount = self.target.beyond, self.target.amount
         least = amount or (beyond and self.rough_quantile(1 - beyond) / 8)
         if least and not self.is_discrete and self.total.atoms_beyond(least / 2) < 1e-16:
             return np.empty(0)
@@ -113,36 +115,36 @@ class FactorModel(LatticeModel):
 
     @cached_property
     def corner_amounts(self) -> Array:
-        return np.concatenate([margin.law.breakpoints for margin in self.total.margins])
+        return np.concatenate([marginal.law.breakpoints for marginal in self.total.marginals])
 
-    def listed_atoms(self, upto: float) -> ListedAtoms | None:
-        if (atoms := self.total.listed_atoms(self.biased)) is None:
+    def enumerated_atoms(self, upto: float) -> EnumeratedAtoms | None:
+        if (atoms := self.total.enumerated_atoms(self.biased)) is None:
             return None
         kept = Atoms(*(part[: atoms.count_up_to(upto)] for part in (atoms.amounts, atoms.masses)))
-        return ListedAtoms(kept, atoms.total, self.atomic_spectrum, complete=True)
+        return EnumeratedAtoms(kept, atoms.total, self.atomic_spectrum, complete=True)
 
     @cached_property
     def _thinned(self) -> IndependentSum:
         """Fewer claims leave deeper ripples, and some values of the factor give far fewer."""
         parts = [
-            Compound(Binomial(int(each.count), 0.125), each.law) for each in self.total.margins
+            Compound(Binomial(int(each.count), 0.125), each.law) for each in self.total.marginals
         ]
         return IndependentSum(parts)
 
-    def grain(self, step: float, known_mass: float) -> float:
-        peaks = self.total.peaks
-        between = peaks.grain(step, *self._read_range) if peaks else 0.0
+    def periodicity_error(self, step: float, known_mass: float) -> float:
+        periodicity = self.total.periodicity
+        between = periodicity.periodicity_error(step, *self._read_range) if periodicity else 0.0
         # A few claims keep their spikes sharp enough for the lattice to show them as roughness.
         if not self.is_discrete and self.total.risks < (30 if len(self.atom_amounts) else 6):
             return between
         known = max(1 - self._thinned.any_loss.value, 0.0 if self.is_discrete else known_mass)
-        has_atoms = all(len(margin.law.atoms) for margin in self.total.margins)
+        has_atoms = all(len(marginal.law.atoms) for marginal in self.total.marginals)
         if has_atoms and not self.is_discrete and known_mass >= self.atomic_mass - 1e-15:
             known = max(known, self._thinned.atomic_mass)  # Atoms that are all known hide nothing.
-        ripple = self._thinned.grain(step, known)
+        ripple = self._thinned.periodicity_error(step, known)
         (lower, upper), spikes = self._read_range, self.total.spikes
-        is_focused = self.focus.amount is not None or self.focus.beyond is not None
-        if is_focused and ripple > 1e-9 * step and ((spikes > lower) & (spikes < upper)).any():
+        is_targeted = self.target.amount is not None or self.target.beyond is not None
+        if is_targeted and ripple > 1e-9 * step and ((spikes > lower) & (spikes < upper)).any():
             ripple = max(ripple, 4 * step)  # Adding many claims smears a lone spike over cells.
         return max(between, ripple)
 
@@ -168,24 +170,24 @@ class FactorModel(LatticeModel):
             self._found = {grid: self._mixed_spectra(grid)}
         return self._found[grid]
 
-    def _focus_on(self, grid: Grid) -> Focus:
-        amount, corners = self.focus.amount, self.corner_amounts
+    def _target_on(self, grid: Grid) -> AccuracyTarget:
+        amount, corners = self.target.amount, self.corner_amounts
         unit = common_unit(corners[corners <= grid.size * grid.step], 1e5) if amount else None
         if not (amount and unit and unit >= 16 * grid.step):
-            return self.focus
+            return self.target
         distance = abs(math.remainder(amount, unit))
-        return replace(self.focus, is_at_corner=distance <= min(8 * grid.step, amount / 2))
+        return replace(self.target, is_at_corner=distance <= min(8 * grid.step, amount / 2))
 
     def _mixed_spectra(self, grid: Grid) -> tuple[Spectrum, Spectrum]:
-        total, budget, focus = self.total, self.total.budget, self._focus_on(grid)
+        total, budget, target = self.total, self.total.budget, self._target_on(grid)
         last = math.ceil(grid.size / PADDING) + (0 if grid.exact else _STENCIL_REACH)
-        points = range(0 if grid.exact else -MARGIN, last)
+        points = range(0 if grid.exact else -HALO, last)
         depth = total.depth_at(last * grid.step)
         has_atoms = len(self.atom_amounts) > 0 and self.atomic_mass > 1e-18
         kinds = [True] if grid.exact else [False, True][: 1 + (has_atoms and not self.is_discrete)]
         monotone = kinds == [False] or (self.is_discrete and self.biased is None)
         lattice = ConditionalLattice(
-            total.margins,
+            total.marginals,
             total.scorer,
             grid,
             points,
@@ -203,12 +205,12 @@ class FactorModel(LatticeModel):
                 )
                 for kind in kinds
             ]
-            sums = [focus.running_sum(part, grid, points)[:, None] for part in parts]
+            sums = [target.running_sum(part, grid, points)[:, None] for part in parts]
             return np.hstack([np.hstack(pair) for pair in zip(parts, sums, strict=True)])
 
         masses = [self.atomic_mass if kind else 1.0 for kind in kinds]
         if self.biased is not None and monotone:
-            law = total.margins[self.biased].law
+            law = total.marginals[self.biased].law
             masses = [float(law.stop_loss(lattice.cap * grid.step)) / law.mean]
         # The mass that a size-biased lattice leaves out also wraps around the circle.
         offsets = np.outer(masses, (np.array(points) >= 0) + 1 / math.expm1(grid.damping))
@@ -216,7 +218,7 @@ class FactorModel(LatticeModel):
 
         def allowed(row: Array) -> Array:
             first = row[: len(points) + 1] + np.append(offsets[0], 0.0)
-            return np.tile(focus.allowed(first, grid, points), len(kinds))
+            return np.tile(target.allowed(first, grid, points), len(kinds))
 
         key = 0.0 if grid.exact else grid.size * grid.step
         if key not in self._mixers or grid.exact:
@@ -225,8 +227,8 @@ class FactorModel(LatticeModel):
         values, errors = (part.reshape(len(kinds), -1) for part in mixed)
         whole = Mixed(values[0] + np.append(offsets[0], 0.0), errors.sum(axis=0))
         atoms = (values[:, :-1] + offsets)[-1] if len(kinds) == 2 or self.is_discrete else 0.0
-        self._errors[grid] = focus.error_terms(whole, grid, points, atoms)
-        self._read_range = focus.read_range(whole.values[:-1], grid, points)
+        self._errors[grid] = target.error_terms(whole, grid, points, atoms)
+        self._read_range = target.read_range(whole.values[:-1], grid, points)
         spectra = list(map(partial(self._transformed, grid, points), values[:, :-1] + offsets))
         return spectra[0], spectra[-1]
 

@@ -8,46 +8,52 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.dependent.copula_sum import JUST_BELOW
-from app.core.engines.dependent.factor.accuracy_target import Focus
+from app.core.engines.dependent.factor.accuracy_target import AccuracyTarget
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.factor_model import FactorModel
 from app.core.engines.fft.distribution import LatticeDistribution
 from app.core.estimate import FFT, Estimate
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
 
-_MOST_FOCUSED = 12
+_MOST_TARGETS = 12
 
 
 class FactorSum(Exchangeable):
     """Each figure has a lattice of its own, until so many are asked for that sharing pays."""
 
     @cached_property
-    def _lattices(self) -> dict[Focus, LatticeDistribution]:
+    def _lattices(self) -> dict[AccuracyTarget, LatticeDistribution]:
         return {}
 
-    def _lattice(self, focus: Focus) -> LatticeDistribution:
-        if focus not in self._lattices and len(self._lattices) >= _MOST_FOCUSED and not focus.mean:
-            finer = [each for each in self._lattices if each == Focus(each.tolerance)]
-            finer = [each for each in finer if each.tolerance <= focus.tolerance]
-            focus = finer[0] if finer else Focus(focus.tolerance / 2)
-        if focus not in self._lattices:
-            self._lattices[focus] = LatticeDistribution(FactorModel(self, focus), self.budget)
-        return self._lattices[focus]
+    def _lattice(self, target: AccuracyTarget) -> LatticeDistribution:
+        if (
+            target not in self._lattices
+            and len(self._lattices) >= _MOST_TARGETS
+            and not target.mean
+        ):
+            finer = [each for each in self._lattices if each == AccuracyTarget(each.tolerance)]
+            finer = [each for each in finer if each.tolerance <= target.tolerance]
+            target = finer[0] if finer else AccuracyTarget(target.tolerance / 2)
+        if target not in self._lattices:
+            self._lattices[target] = LatticeDistribution(FactorModel(self, target), self.budget)
+        return self._lattices[target]
 
     @property
     def is_continuous(self) -> bool:
-        return self._lattice(Focus(1.0)).is_continuous
+        return self._lattice(AccuracyTarget(1.0)).is_continuous
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         for (kind, level), (asked, quantile) in self._found.items():
             # A quantile's lattice is accurate around it.
             near = abs(amount - quantile.value) <= 1.01 * quantile.error < 1e-4 * amount
             if kind == "_quantile" and near and tolerance >= 10 * asked:
-                return self._lattice(Focus(asked, beyond=1 - level)).survival(amount, tolerance)
-        return self._lattice(Focus(tolerance, amount)).survival(amount, tolerance)
+                return self._lattice(AccuracyTarget(asked, beyond=1 - level)).survival(
+                    amount, tolerance
+                )
+        return self._lattice(AccuracyTarget(tolerance, amount)).survival(amount, tolerance)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
-        return self._lattice(Focus(tolerance, amount)).mass(amount, tolerance)
+        return self._lattice(AccuracyTarget(tolerance, amount)).mass(amount, tolerance)
 
     @cached_property
     def _found(self) -> dict[tuple[str, float], tuple[float, Estimate]]:
@@ -67,7 +73,7 @@ class FactorSum(Exchangeable):
         return self._once(self._quantile, level, tolerance)
 
     def _quantile(self, level: float, tolerance: float) -> Estimate:
-        lattice = self._lattice(Focus(tolerance, beyond=1 - level))
+        lattice = self._lattice(AccuracyTarget(tolerance, beyond=1 - level))
         found = lattice.quantile(level, tolerance)
         assert isinstance(lattice.model, FactorModel)
         is_nothing = self.any_loss.value <= 1 - level + STEP_ALLOWANCE
@@ -92,7 +98,7 @@ class FactorSum(Exchangeable):
         mean = self.mean(tolerance)
         if not mean.exists or amount <= self.lower:
             return mean - amount
-        model = FactorModel(self, Focus(tolerance, amount, mean=mean.value))
+        model = FactorModel(self, AccuracyTarget(tolerance, amount, mean=mean.value))
         found = _Near(model, self.budget).stop_loss(amount, tolerance)
         if (
             not found.meets(tolerance)
@@ -106,16 +112,18 @@ class FactorSum(Exchangeable):
     def integrate(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
-        return self._lattice(Focus(tolerance)).integrate(integrand, lower, upper, tolerance)
+        return self._lattice(AccuracyTarget(tolerance)).integrate(
+            integrand, lower, upper, tolerance
+        )
 
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
         found = []
-        for index, margin in enumerate(self.margins):
-            mean = margin.count * margin.law.mean
+        for index, marginal in enumerate(self.marginals):
+            mean = marginal.count * marginal.law.mean
             if mean == 0:
                 found.append([Estimate(0.0)] * len(amounts))
                 continue
-            model = FactorModel(self, Focus(tolerance, float(np.max(amounts))), index)
+            model = FactorModel(self, AccuracyTarget(tolerance, float(np.max(amounts))), index)
             biased = LatticeDistribution(model, self.budget)
             low, high = amounts.tolist()
             above = biased.survival(high, tolerance)

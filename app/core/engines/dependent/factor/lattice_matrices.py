@@ -7,7 +7,7 @@ from scipy import sparse
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import Margin, lagrange_shares
+from app.core.engines.dependent.marginal import Marginal, lagrange_shares
 from app.core.engines.fft.discretise import KERNEL
 from app.core.engines.fft.grid import OVERHANG, Grid
 from app.core.numerics.quadrature import edges_within, rule_between
@@ -25,15 +25,15 @@ def atom_matrix(amounts: Array, grid: Grid, cap: int) -> sparse.csc_array:
 
 
 def survival_matrix(
-    margin: Margin, levels: Array, depth: float, grid: Grid, cap: int, budget: Budget
+    marginal: Marginal, logits: Array, depth: float, grid: Grid, cap: int, budget: Budget
 ) -> tuple[Array, sparse.csc_array]:
     """Levels, and the matrix from the conditional survival function there to the lattice's."""
     step = grid.step
-    panels = margin.edges(depth)
+    panels = marginal.edges(depth)
     end = min(panels[-1] / step, cap)
-    tiny = min(margin.negligible_below, 1e-3 * step)
-    panels = np.union1d(panels, margin.remembered_amounts(levels))
-    panels = edges_within(panels[(panels > tiny) | (panels == margin.law.lower)] / step, 0.0, end)
+    tiny = min(marginal.negligible_below, 1e-3 * step)
+    panels = np.union1d(panels, marginal.remembered_amounts(logits))
+    panels = edges_within(panels[(panels > tiny) | (panels == marginal.law.lower)] / step, 0.0, end)
     edges = np.union1d(panels, np.arange(math.ceil(end)))
     # Four points are enough in a cell that is a small part of its panel.
     plain = np.diff(panels)[panels.searchsorted(edges[:-1], "right") - 1] > 6
@@ -44,9 +44,9 @@ def survival_matrix(
     cells = np.concatenate([np.repeat(edges[:-1][plain], 4), np.repeat(edges[:-1][~plain], 8)])
     nodes, weights = (np.concatenate([part[k].ravel() for part in parts]) for k in (0, 1))
     cells = cells.astype(np.intp)
-    budget.spend_or_refuse(5e4 + 40 * len(nodes) + margin.quantile_cost * (len(levels) + 200))
+    budget.spend_or_refuse(5e4 + 40 * len(nodes) + marginal.quantile_cost * (len(logits) + 200))
     shares = weights[:, None] * (np.vander(nodes - cells, len(KERNEL), increasing=True) @ KERNEL)
-    return margin.levels(nodes * step), _banded(shares, cells)
+    return marginal.logits(nodes * step), _banded(shares, cells)
 
 
 def _banded(shares: Array, cells: np.ndarray) -> sparse.csc_array:

@@ -54,7 +54,7 @@ class Mixer:
         if self._inner.width > 1e40:  # The factor has no effect.
             self.edges = np.zeros(2)
         if self._student:
-            self._step = min(0.7, 0.55 / math.sqrt(self._student.freedom / 2))
+            self._step = min(0.7, 0.55 / math.sqrt(self._student.degrees_of_freedom / 2))
             self._top = self._student.mixing.edges(36.0)[-1]
             self._mixings = self._mixings_to(_FIRST_SCALE_DEPTH)
         self._spans = self._first_spans(self._mixings)
@@ -168,4 +168,4 @@ def at_scales(factor: Factor | StudentFactors, scales: Array) -> Factor:
     """The factor with one scale for each of a batch of values."""
     if isinstance(factor, Factor):
         return factor
-    return replace(NormalFactor(factor.correlation, factor.freedom), scale=scales)  # type: ignore[arg-type]
+    return replace(NormalFactor(factor.correlation, factor.degrees_of_freedom), scale=scales)  # type: ignore[arg-type]

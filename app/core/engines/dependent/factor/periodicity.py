@@ -11,29 +11,29 @@ import numpy as np
 
 from app.core.budget import Budget
 from app.core.engines.dependent.conditioning import GivenFactor
-from app.core.engines.dependent.marginal import Margin, central_powers
+from app.core.engines.dependent.marginal import Marginal, central_powers
 from app.core.laws.copulas import Factor
 
 _COUNTS = np.unique(np.rint(np.geomspace(1, 4e5, 60)))
 _SHOWN_STEPS = 8  # A lattice shows a period of more steps than this.
 
 
-class Peaks:
-    def __init__(self, margins: Sequence[Margin], factor: Factor, budget: Budget) -> None:
-        counts = np.array([margin.count for margin in margins])
+class FrailtyPeriodicity:
+    def __init__(self, marginals: Sequence[Marginal], factor: Factor, budget: Budget) -> None:
+        counts = np.array([marginal.count for marginal in marginals])
         # Claims that no policy is likely to have do not widen a peak.
-        start = max(max(float(one.levels(0.0)) for one in margins if one.law.upper), 0.0)
+        start = max(max(float(one.logits(0.0)) for one in marginals if one.law.upper), 0.0)
         depth = min(math.log(counts.sum()) + 3 + min(start, 10.0), 60.0)
-        panels = [margin.edges(depth) for margin in margins]
+        panels = [marginal.edges(depth) for marginal in marginals]
         payoffs = [central_powers(float(edges[0]), 1.0, 2) for edges in panels]
-        given = GivenFactor(margins, payoffs, panels, depth, budget, factor, 4)
+        given = GivenFactor(marginals, payoffs, panels, depth, budget, factor, 4)
         values = factor.sign * np.log(np.append(_COUNTS, _COUNTS + 1))
         first, second = np.moveaxis(given.expectations(values), -1, 0)
         own, following = np.split(counts @ (first + np.array([e[:1] for e in panels])), 2)
         self._places, self._periods = own, np.abs(following - own)
         self._widths = np.sqrt(counts @ np.maximum(second - first**2, 0.0))[: len(own)]
 
-    def grain(self, step: float, lower: float, upper: float) -> float:
+    def periodicity_error(self, step: float, lower: float, upper: float) -> float:
         """The width of the ripple between two amounts that a lattice of this step cannot show."""
         near = (self._places + self._periods > lower / 2) & (
             self._places - self._periods < 1.5 * upper

@@ -42,10 +42,10 @@ def _scale(factor: Factor) -> _Scale | None:
         # A survival form's kernel falls too steeply for its small values to be interpolated.
         return _Scale(_FRAILTY_STEP) if factor.sign > 0 else None
     own = math.sqrt(1 - factor.correlation)
-    if factor.freedom is None:
+    if factor.degrees_of_freedom is None:
         return _Scale(_NORMAL_STEP * own) if factor.correlation else None
     # The common scale multiplies t scores, so the kernel's width grows with the score.
-    step = _STUDENT_STEP * own / math.sqrt(min(factor.freedom, 200) + 5)
+    step = _STUDENT_STEP * own / math.sqrt(min(factor.degrees_of_freedom, 200) + 5)
     return _Scale(step, np.arcsinh, np.sinh)
 
 

@@ -9,23 +9,23 @@ import numpy as np
 from app.core.arrays import EPSILON, Array
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.unit_windows import UnitWindows, bernstein_reach
-from app.core.engines.dependent.marginal import Margin
-from app.core.engines.dependent.pointwise import CurveSum
+from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.pointwise import PointwiseSum
 from app.core.estimate import FFT, Estimate
 from app.core.numerics.decimals import SAME_AMOUNT, common_unit
 
 _WIDEST = 1 << 19
 
 
-def usable_unit(margins: Sequence[Margin]) -> float | None:
+def usable_unit(marginals: Sequence[Marginal]) -> float | None:
     """The unit of discrete margins, unless the windows on it would be too wide."""
-    if not all(margin.law.is_discrete for margin in margins):
+    if not all(marginal.law.is_discrete for marginal in marginals):
         return None
-    amounts = [margin.law.atoms.amounts for margin in margins]
+    amounts = [marginal.law.atoms.amounts for marginal in marginals]
     if (unit := common_unit(np.concatenate(amounts))) is None:
         return None
-    ranges, counts = np.array([np.ptp(each) for each in amounts]), [m.count for m in margins]
-    variance = sum(margin.count * margin.law.cumulants.variance for margin in margins)
+    ranges, counts = np.array([np.ptp(each) for each in amounts]), [m.count for m in marginals]
+    variance = sum(marginal.count * marginal.law.cumulants.variance for marginal in marginals)
     # A high factor raises the variance, though never past that of even chances.
     variance = min(20 * variance, counts @ ranges**2 / 4)
     width = min(2 * bernstein_reach(np.array(variance), ranges.max()), counts @ ranges)
@@ -33,18 +33,18 @@ def usable_unit(margins: Sequence[Margin]) -> float | None:
     return unit if width / unit * max(several, 1) <= _WIDEST else None
 
 
-class UnitSum(Exchangeable, CurveSum):
+class UnitSum(Exchangeable, PointwiseSum):
     method = FFT
 
     @cached_property
     def unit(self) -> float:
-        unit = usable_unit(self.margins)
+        unit = usable_unit(self.marginals)
         assert unit
         return unit
 
     @cached_property
     def _windows(self) -> UnitWindows:
-        return UnitWindows(self.margins, self.atom_masses, self.factor, self.unit, self.budget)
+        return UnitWindows(self.marginals, self.atom_masses, self.factor, self.unit, self.budget)
 
     def _position(self, amounts: Array) -> Array:
         return np.floor((amounts * (1 + SAME_AMOUNT) - self.lower) / self.unit)
@@ -104,8 +104,8 @@ class UnitSum(Exchangeable, CurveSum):
 
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
         positions = self._position(amounts)
-        least = np.array([margin.count * margin.law.lower for margin in self.margins])
-        scale = np.array([margin.count * margin.law.mean or 1.0 for margin in self.margins])
+        least = np.array([marginal.count * marginal.law.lower for marginal in self.marginals])
+        scale = np.array([marginal.count * marginal.law.mean or 1.0 for marginal in self.marginals])
 
         def conditional(values: Array, scales: Array) -> Array:
             rows = self._windows.weighted(positions, values, scales)

@@ -19,7 +19,7 @@ from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.mixing import at_scales
 from app.core.engines.dependent.factor.products import log1p
 from app.core.engines.dependent.factor.unit_circle import exponential, less_one_of, turns_of
-from app.core.engines.dependent.marginal import Margin
+from app.core.engines.dependent.marginal import Marginal
 from app.core.laws.copulas import Factor, StudentFactors
 
 _DEPTH = 38.0
@@ -37,7 +37,7 @@ def bernstein_reach(variance: Array, largest: float) -> Array:
 class UnitWindows:
     """Positions count units above the least total."""
 
-    margins: Sequence[Margin]
+    marginals: Sequence[Marginal]
     atom_masses: Sequence[AtomMasses]
     factor: Factor | StudentFactors
     unit: float
@@ -57,7 +57,12 @@ class UnitWindows:
         places = [k for k, steps in enumerate(self._steps) if len(steps) == 2]
         scores = np.array([self.atom_masses[k].scores[1, 0] for k in places])
         steps = np.array([self._steps[k][1] for k in places], dtype=np.intp)
-        return places, scores, steps, np.array([self.margins[k].count for k in places], dtype=float)
+        return (
+            places,
+            scores,
+            steps,
+            np.array([self.marginals[k].count for k in places], dtype=float),
+        )
 
     @cached_property
     def _several(self) -> list[int]:
@@ -67,7 +72,7 @@ class UnitWindows:
     def extent(self) -> tuple[float, float]:
         """In units: the widest policy's range, and the total's."""
         ranges = np.array([steps[-1] for steps in self._steps], dtype=float)
-        return float(ranges.max()), float(ranges @ [margin.count for margin in self.margins])
+        return float(ranges.max()), float(ranges @ [marginal.count for marginal in self.marginals])
 
     def _given(self, factor: Factor, values: Array) -> tuple[Array, list[Array]]:
         """The two-point margins' chances of the larger amount, and the others' masses."""
@@ -76,14 +81,14 @@ class UnitWindows:
         self.budget.spend(1e4 + 3 * (chances.size + sum(each.size for each in masses)))
         return chances, masses
 
-    def _margin_means(self, chances: Array, masses: list[Array]) -> tuple[Array, Array]:
+    def _marginal_means(self, chances: Array, masses: list[Array]) -> tuple[Array, Array]:
         """In units above the least: each margin's mean, and the total's variance."""
         places, _, steps, counts = self._two_point
-        means = np.zeros((len(self.margins), chances.shape[1]))
+        means = np.zeros((len(self.marginals), chances.shape[1]))
         means[places] = (counts * steps)[:, None] * chances
         variance = counts * steps**2.0 @ (chances * (1 - chances))
         for index, own in zip(self._several, masses, strict=True):
-            mean, count = self._steps[index] @ own, self.margins[index].count
+            mean, count = self._steps[index] @ own, self.marginals[index].count
             means[index] = count * mean
             variance += count * ((self._steps[index][:, None] - mean) ** 2 * own).sum(axis=0)
         return means, variance
@@ -100,7 +105,7 @@ class UnitWindows:
         for size in np.unique(sizes[chosen]).astype(int).tolist():
             self.budget.require(100 * size, "The exact law of so many units")
             places = np.flatnonzero(chosen & (sizes == size))
-            load = len(places) * (size + 10 * len(self.margins))
+            load = len(places) * (size + 10 * len(self.marginals))
             for batch in np.array_split(places, min(math.ceil(load / _MOST_ENTRIES), len(places))):
                 yield batch, size
 
@@ -110,7 +115,7 @@ class UnitWindows:
         self.budget.spend(3e4 + size * chances.shape[1] * (3 + 3 * len(masses)))
         logs = np.zeros((chances.shape[1], size // 2 + 1), dtype=complex)
         for index, own in zip(self._several, masses, strict=True):
-            logs += self.margins[index].count * log1p(less_one_of(self._steps[index], own, size))
+            logs += self.marginals[index].count * log1p(less_one_of(self._steps[index], own, size))
         # |1 − q + q z| ≤ exp(−q (1 − q)(1 − Re z)), which shows the frequencies that matter.
         bound = less_one_of(steps, counts[:, None] * chances * (1 - chances), size).real
         alive = np.flatnonzero((logs.real + bound > -_DEPTH).any(axis=0))
@@ -151,7 +156,7 @@ class UnitWindows:
     def conditional(self, positions: Array, excess: bool, values: Array, scales: Array) -> Array:
         """P(total > position), or E (total − position)₊ in units."""
         chances, masses = self._given(at_scales(self.factor, scales), values)
-        means, variance = self._margin_means(chances, masses)
+        means, variance = self._marginal_means(chances, masses)
         starts, sizes = self._windows(means, variance)
         offsets = positions - starts[:, None]
         inside = (offsets >= 0) & (offsets < sizes[:, None])
@@ -183,7 +188,7 @@ class UnitWindows:
     def weighted(self, positions: Array, values: Array, scales: Array) -> Array:
         """E (a margin's units; total > position), by value, margin and position."""
         chances, masses = self._given(at_scales(self.factor, scales), values)
-        means, variance = self._margin_means(chances, masses)
+        means, variance = self._marginal_means(chances, masses)
         starts, sizes = self._windows(means, variance)
         offsets = positions - starts[:, None]
         inside = (offsets >= 0) & (offsets < sizes[:, None])
@@ -210,13 +215,13 @@ class UnitWindows:
         sums[..., 0] = starts[:, None] + size - positions - 1
         sums *= np.where((alive == 0) | (alive == size // 2), 1.0, 2.0) / size
         places, _, steps, _ = self._two_point
-        found = np.zeros((len(starts), len(self.margins), len(positions)))
-        self.budget.spend(len(self.margins) * (5e3 + 10 * len(starts) * len(alive)))
+        found = np.zeros((len(starts), len(self.marginals), len(positions)))
+        self.budget.spend(len(self.marginals) * (5e3 + 10 * len(starts) * len(alive)))
 
         def add(index: int, less_one: ComplexArray, biased: ComplexArray) -> None:
             others = np.exp(logs[:, alive] - log1p(less_one))
             found[:, index] = (
-                self.margins[index].count * (sums @ (others * biased)[..., None])[..., 0].real
+                self.marginals[index].count * (sums @ (others * biased)[..., None])[..., 0].real
             )
 
         for index, step, chance in zip(places, steps, chances[..., None], strict=True):

@@ -18,11 +18,11 @@ from app.core.engines.dependent.conditioning import (
     Conditioning,
     GivenFactor,
     GivenFirst,
-    GivenLevel,
+    GivenUniform,
 )
 from app.core.engines.dependent.marginal import (
     SHALLOWEST,
-    Margin,
+    Marginal,
     central_powers,
     depth_for,
     spread,
@@ -42,45 +42,47 @@ class Figures(NamedTuple):
     errors: Array
 
 
-def comonotonic_deviation(margins: Sequence[Margin]) -> float:
+def comonotonic_deviation(marginals: Sequence[Marginal]) -> float:
     """No copula gives the sum a larger standard deviation."""
-    return sum(margin.count * math.sqrt(margin.law.cumulants.variance) for margin in margins)
+    return sum(
+        marginal.count * math.sqrt(marginal.law.cumulants.variance) for marginal in marginals
+    )
 
 
-def own_variances(margins: Sequence[Margin]) -> Array:
-    return np.array([margin.count * margin.law.cumulants.variance for margin in margins])
+def own_variances(marginals: Sequence[Marginal]) -> Array:
+    return np.array([marginal.count * marginal.law.cumulants.variance for marginal in marginals])
 
 
 def _conditioning(
-    margins: Sequence[Margin],
+    marginals: Sequence[Marginal],
     copula: Copula,
     unit: float,
     orders: int,
     depth: float,
     budget: Budget,
 ) -> Conditioning:
-    payoffs = [central_powers(margin.law.mean, unit, orders) for margin in margins]
-    panels = [margin.edges(depth) for margin in margins]
+    payoffs = [central_powers(marginal.law.mean, unit, orders) for marginal in marginals]
+    panels = [marginal.edges(depth) for marginal in marginals]
     if isinstance(copula.factor, Factor):
-        return GivenFactor(margins, payoffs, panels, depth, budget, copula.factor)
+        return GivenFactor(marginals, payoffs, panels, depth, budget, copula.factor)
     if copula.is_comonotonic:
-        return GivenLevel(margins, payoffs, panels, depth, budget)
-    return GivenFirst(margins, payoffs, panels, depth, budget, copula)
+        return GivenUniform(marginals, payoffs, panels, depth, budget)
+    return GivenFirst(marginals, payoffs, panels, depth, budget, copula)
 
 
-def _most_panels(margins: Sequence[Margin]) -> int:
-    return max(min(1500, 100_000 // len(margins)), 40)
+def _most_panels(marginals: Sequence[Marginal]) -> int:
+    return max(min(1500, 100_000 // len(marginals)), 40)
 
 
 def cross_covariances(
-    margins: Sequence[Margin], copula: Copula, tolerance: float, budget: Budget
+    marginals: Sequence[Marginal], copula: Copula, tolerance: float, budget: Budget
 ) -> Figures:
     """For each margin, the covariances of its risks with all other risks, summed.
 
     The copula has a single factor, or the margins are two risks.
     """
-    own, counts = own_variances(margins), np.array([margin.count for margin in margins])
-    shares = counts * np.sqrt(own / counts) / comonotonic_deviation(margins)
+    own, counts = own_variances(marginals), np.array([marginal.count for marginal in marginals])
+    shares = counts * np.sqrt(own / counts) / comonotonic_deviation(marginals)
     allowed = tolerance * own.sum() / 4
 
     def summed(given: Conditioning) -> tuple[Array, Array]:
@@ -88,7 +90,7 @@ def cross_covariances(
             shifts = given.expectations(values)[..., 0].T
             return counts * shifts * ((shifts @ counts)[:, None] - shifts)
 
-        floor, most = allowed * shares, _most_panels(margins)
+        floor, most = allowed * shares, _most_panels(marginals)
         return integrate(
             products,
             given.edges(),
@@ -99,14 +101,14 @@ def cross_covariances(
             partial(budget.affords, 0),
         )
 
-    depth, missed = depth_for(margins, 2, allowed / 10)
-    given = _conditioning(margins, copula, 1.0, 1, depth, budget)
+    depth, missed = depth_for(marginals, 2, allowed / 10)
+    given = _conditioning(marginals, copula, 1.0, 1, depth, budget)
     values, errors = summed(given)
     beyond = shares * missed
     if missed > allowed:
         # The bound is the comonotonic tail's. This copula's own tail falls at least as fast.
-        nearer, more = depth_for(margins, 2, 10 * missed)
-        inner, inner_errors = summed(_conditioning(margins, copula, 1.0, 1, nearer, budget))
+        nearer, more = depth_for(marginals, 2, 10 * missed)
+        inner, inner_errors = summed(_conditioning(marginals, copula, 1.0, 1, nearer, budget))
         if more > 2 * missed:
             last = np.abs(values - inner) + errors + inner_errors
             beyond = np.minimum(beyond, 2 * last * missed / (more - missed))
@@ -130,16 +132,16 @@ def _central_moments(powers: Array, counts: Array) -> Array:
 
 
 def standardised_moments(
-    margins: Sequence[Margin], copula: Copula, deviation: float, orders: int, budget: Budget
+    marginals: Sequence[Marginal], copula: Copula, deviation: float, orders: int, budget: Budget
 ) -> Figures:
     """E ((S − ES) / deviation)^k for k from 3 to `orders`, by conditioning."""
-    counts = np.array([margin.count for margin in margins])
-    reaches = [depth_for(margins, k, 1e-7 * deviation**k) for k in range(3, orders + 1)]
+    counts = np.array([marginal.count for marginal in marginals])
+    reaches = [depth_for(marginals, k, 1e-7 * deviation**k) for k in range(3, orders + 1)]
     depth = max(reach for reach, _ in reaches)
     missed = np.array([lost / deviation**k for k, (_, lost) in enumerate(reaches, 3)])
     if isinstance(copula.factor, StudentFactors) and counts.sum() > 2:
         rough, middle, fine = (
-            _student_moments(margins, copula.factor, deviation, orders, depth, order, budget)
+            _student_moments(marginals, copula.factor, deviation, orders, depth, order, budget)
             for order in (3, 4, 6)
         )
         return Figures(
@@ -149,21 +151,21 @@ def standardised_moments(
             + 2 * np.maximum(abs(fine - middle), abs(fine - rough) / 4),
         )
     limit = budget.spent + _WORK_OF_SHAPE
-    given = _conditioning(margins, copula, deviation, orders, depth, budget)
+    given = _conditioning(marginals, copula, deviation, orders, depth, budget)
     values, errors = integrate(
         lambda values: _central_moments(given.expectations(values), counts),
         given.edges(),
         given.rule,
         SHAPE_TOLERANCE,
         SHAPE_TOLERANCE / 10,
-        min(_most_panels(margins), 200),
+        min(_most_panels(marginals), 200),
         lambda: budget.spent < limit,
     )
     return Figures(values, errors + missed + 20 * INNER_ERROR * (1 + np.abs(values)))
 
 
 def _student_moments(
-    margins: Sequence[Margin],
+    marginals: Sequence[Marginal],
     factors: StudentFactors,
     deviation: float,
     orders: int,
@@ -172,21 +174,23 @@ def _student_moments(
     budget: Budget,
 ) -> Array:
     """A fixed rule over both factors, with every margin moved onto one lattice of scores."""
-    normal, counts = factors.given(0.0), np.array([margin.count for margin in margins])
+    normal, counts = factors.given(0.0), np.array([marginal.count for marginal in marginals])
     low, high = np.arcsinh(normal.scores([-SHALLOWEST, depth + 8]))
     size = order * int(np.clip(5 * (high - low), 40, 100))
     step = (high - low) / (size - 1)
     bases, rises = [], []
-    for margin in margins:
-        payoff = central_powers(margin.law.mean, deviation, orders)
-        base, levels, increments = margin.points(margin.edges(depth), payoff, 2 * order)
-        positions = (np.clip(np.arcsinh(normal.scores(levels)), low, high) - low) / step
+    for marginal in marginals:
+        payoff = central_powers(marginal.law.mean, deviation, orders)
+        base, logits, increments = marginal.points(marginal.edges(depth), payoff, 2 * order)
+        positions = (np.clip(np.arcsinh(normal.scores(logits)), low, high) - low) / step
         bases.append(base)
         rises.append(spread(positions, increments, size, 4))
     scores, stacked = np.sinh(low + step * np.arange(size)), np.hstack(rises)
 
     edges = np.array([-6, -4, -2.5, -1.2, 0, 1.2, 2.5, 4, 6])
-    if factors.freedom > 15:  # the tail is then reached through the normal factor, not the scale
+    if (
+        factors.degrees_of_freedom > 15
+    ):  # the tail is then reached through the normal factor, not the scale
         edges = normal.edges(depth)
         edges = edges[edges > -8]
     commons, common_weights = (part.ravel() for part in panel_rule(edges, order))
@@ -196,8 +200,8 @@ def _student_moments(
     mixings, weights = (part.ravel() for part in factors.mixing.rule(edges[:-1], edges[1:], order))
     total = np.zeros(orders - 2)
     for mixing, weight in zip(mixings, weights, strict=True):
-        budget.spend(len(commons) * size * (2 + 0.02 * len(margins)))
+        budget.spend(len(commons) * size * (2 + 0.02 * len(marginals)))
         means = factors.given(mixing).exceedance(scores, commons[:, None]) @ stacked
-        powers = means.reshape(len(commons), len(margins), orders) + np.array(bases)
+        powers = means.reshape(len(commons), len(marginals), orders) + np.array(bases)
         total += weight * common_weights @ _central_moments(powers.swapaxes(0, 1), counts)
     return total

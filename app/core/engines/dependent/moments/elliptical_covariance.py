@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import Margin, central_powers, spread
+from app.core.engines.dependent.marginal import Marginal, central_powers, spread
 from app.core.engines.dependent.moments.cumulants import INNER_ERROR, Figures
 from app.core.laws.copulas import NormalFactor, StudentFactors
 
@@ -21,13 +21,13 @@ STRONGEST = 0.96
 """Past this correlation the kernel is too narrow for one lattice."""
 _MOST_SCORES = 1600
 _STENCILS = (12, 10)
-_LOWEST_LEVEL = -30.0
+_LOWEST_LOGIT = -30.0
 
 
 def elliptical_covariances(
-    margins: Sequence[Margin],
+    marginals: Sequence[Marginal],
     correlations: Array,
-    freedom: float | None,
+    degrees_of_freedom: float | None,
     depth: float,
     tolerance: float,
     budget: Budget,
@@ -36,10 +36,12 @@ def elliptical_covariances(
     angles = np.arcsin(correlations)
     low, high = min(angles.min(), 0.0), max(angles.max(), 1e-3)
     steepest = max(-low, high)
-    scores, weights = _on_lattice(margins, freedom, depth, math.cos(steepest))
+    scores, weights = _on_lattice(marginals, degrees_of_freedom, depth, math.cos(steepest))
     count = 4 + math.ceil(math.log(1 / max(tolerance, 1e-9)) * (0.3 + 0.5 * (high - low)))
     cost = (
-        count * len(scores) * (2 * len(scores) + 0.1 * len(margins) * (len(scores) + len(margins)))
+        count
+        * len(scores)
+        * (2 * len(scores) + 0.1 * len(marginals) * (len(scores) + len(marginals)))
     )
     budget.require(cost, "The covariances of these risks")
     budget.spend(cost)
@@ -49,56 +51,62 @@ def elliptical_covariances(
     basis = np.linalg.inv(chebyshev.chebvander(positions, count - 1))
     where, origin = (2 * angles - low - high) / (high - low), (-low - high) / (high - low)
     integrals = chebyshev.chebint(basis, lbnd=origin, scl=(high - low) / 2)
-    totals = np.array([_uncorrelated(scores, each, freedom, depth) for each in weights])
-    highest = np.zeros((2, len(margins), len(margins)))
+    totals = np.array([_uncorrelated(scores, each, degrees_of_freedom, depth) for each in weights])
+    highest = np.zeros((2, len(marginals), len(marginals)))
     for k, position in enumerate(positions):
-        kernel = _kernel(scores, (low + high + position * (high - low)) / 2, freedom)
+        kernel = _kernel(scores, (low + high + position * (high - low)) / 2, degrees_of_freedom)
         slopes = np.array([each.T @ kernel @ each for each in weights])
         totals += slopes * chebyshev.chebval(where, integrals[:, k])
         highest += basis[-2:, k, None, None] * slopes[0]
-    deviations = np.sqrt([margin.law.cumulants.variance for margin in margins])
+    deviations = np.sqrt([marginal.law.cumulants.variance for marginal in marginals])
     errors = 2 * np.abs(totals[0] - totals[1]) + np.abs(highest).sum(axis=0) * np.abs(angles)
     return Figures(totals[0], errors + INNER_ERROR * np.outer(deviations, deviations))
 
 
 def _on_lattice(
-    margins: Sequence[Margin], freedom: float | None, depth: float, width: float
+    marginals: Sequence[Marginal], degrees_of_freedom: float | None, depth: float, width: float
 ) -> tuple[Array, list[Array]]:
     """Scores evenly spaced as the kernel sees them, and each margin's dx there, by stencil."""
-    normal = NormalFactor(0.0, freedom)
-    root = math.sqrt(freedom or 1e12)
-    low, high = root * np.arcsinh(normal.scores([_LOWEST_LEVEL, depth + 8]) / root)
+    normal = NormalFactor(0.0, degrees_of_freedom)
+    root = math.sqrt(degrees_of_freedom or 1e12)
+    low, high = root * np.arcsinh(normal.scores([_LOWEST_LOGIT, depth + 8]) / root)
     step = 0.2 * width * root / math.hypot(root, 1.0)
     size = min(math.ceil((high - low) / step), _MOST_SCORES)
     step = (high - low) / (size - 1)
     scores = root * np.sinh((low + step * np.arange(size)) / root)
     cuts = normal.conditional_quantile(0.0, scores[::8])
     weights: list[list[Array]] = [[] for _ in _STENCILS]
-    for margin in margins:
-        edges = margin.edges(depth)
-        if not margin.law.is_discrete:
-            edges = np.union1d(edges, np.clip(margin.amounts(cuts), edges[0], edges[-1]))
-        _, levels, lengths = margin.points(edges, central_powers(0.0, 1.0, 1))
+    for marginal in marginals:
+        edges = marginal.edges(depth)
+        if not marginal.law.is_discrete:
+            edges = np.union1d(edges, np.clip(marginal.amounts(cuts), edges[0], edges[-1]))
+        _, logits, lengths = marginal.points(edges, central_powers(0.0, 1.0, 1))
         # Below a narrow law lies a long stretch that is certain, and so covaries with nothing.
-        lengths = (lengths.T * (levels > _LOWEST_LEVEL)).T
-        places = np.clip(root * np.arcsinh(normal.scores(levels) / root), low, high)
+        lengths = (lengths.T * (logits > _LOWEST_LOGIT)).T
+        places = np.clip(root * np.arcsinh(normal.scores(logits) / root), low, high)
         for columns, stencil in zip(weights, _STENCILS, strict=True):
             columns.append(spread((places - low) / step, lengths, size, stencil))
     return scores, [np.hstack(columns) for columns in weights]
 
 
-def _kernel(scores: Array, angle: float, freedom: float | None) -> Array:
+def _kernel(scores: Array, angle: float, degrees_of_freedom: float | None) -> Array:
     first = scores[:, None]
     distance = first**2 + ((scores - math.sin(angle) * first) / math.cos(angle)) ** 2
-    logs = -distance / 2 if freedom is None else -freedom / 2 * np.log1p(distance / freedom)
+    logs = (
+        -distance / 2
+        if degrees_of_freedom is None
+        else -degrees_of_freedom / 2 * np.log1p(distance / degrees_of_freedom)
+    )
     return np.exp(logs) / (2 * math.pi)
 
 
-def _uncorrelated(scores: Array, weights: Array, freedom: float | None, depth: float) -> Array:
+def _uncorrelated(
+    scores: Array, weights: Array, degrees_of_freedom: float | None, depth: float
+) -> Array:
     """The covariances at correlation 0, which the t copula's common scale alone causes."""
-    if freedom is None:
+    if degrees_of_freedom is None:
         return np.zeros((weights.shape[1],) * 2)
-    factors = StudentFactors(0.0, freedom)
+    factors = StudentFactors(0.0, degrees_of_freedom)
     edges = factors.mixing.edges(depth)
     edges = np.union1d(edges, np.linspace(edges[0], edges[-1], 60))
     mixings, chances = (part.ravel() for part in factors.mixing.rule(edges[:-1], edges[1:], 8))

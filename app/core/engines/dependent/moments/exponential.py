@@ -12,16 +12,16 @@ from app.core.engines.dependent.conditioning import (
     Conditioning,
     GivenFactor,
     GivenFirst,
-    GivenLevel,
+    GivenUniform,
 )
-from app.core.engines.dependent.marginal import Margin, Payoff
+from app.core.engines.dependent.marginal import Marginal, Payoff
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.copulas import (
     Copula,
     Factor,
     StudentFactors,
 )
-from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Rule, integrate, paired_rule
 from app.core.numerics.quadrature import log_sum_exp
 
@@ -35,26 +35,26 @@ class Tilted(NamedTuple):
 
 
 def tilted(
-    margins: Sequence[Margin], copula: Copula, rate: float, tolerance: float, budget: Budget
+    marginals: Sequence[Marginal], copula: Copula, rate: float, tolerance: float, budget: Budget
 ) -> Tilted:
     """For a moment that exists, under a copula that has a factor or joins two risks."""
-    least = sum(margin.count * margin.law.mean for margin in margins) * rate
+    least = sum(marginal.count * marginal.law.mean for marginal in marginals) * rate
     if least == 0:
         return Tilted(Estimate(0.0), Estimate(0.0))
-    depth, log_missed = _depth(margins, rate, least + math.log(tolerance * min(least, 1) / 100))
-    log_mgf, mean = _to_depth(margins, copula, rate, depth, 8, tolerance / 10, budget)
+    depth, log_missed = _depth(marginals, rate, least + math.log(tolerance * min(least, 1) / 100))
+    log_mgf, mean = _to_depth(marginals, copula, rate, depth, 8, tolerance / 10, budget)
     inner = 2e-8
     if log_missed < log_mgf.value + math.log(tolerance / 10):
         missed = math.exp(log_missed - log_mgf.value)
-        largest = sum(margin.count * float(margin.amounts(depth)) for margin in margins)
+        largest = sum(marginal.count * float(marginal.amounts(depth)) for marginal in marginals)
         errors = missed, 2 * missed * largest
     else:
         # No bound is of use, so see what the outer half of the levels added.
-        half = _to_depth(margins, copula, rate, depth / 2, 6, tolerance / 10, budget)
+        half = _to_depth(marginals, copula, rate, depth / 2, 6, tolerance / 10, budget)
         errors = abs(log_mgf.value - half.log_mgf.value), abs(mean.value - half.mean.value)
-        most = sum(margin.count * margin.law.upper for margin in margins)
+        most = sum(marginal.count * marginal.law.upper for marginal in marginals)
         hidden = math.isfinite(most) and rate * most - depth > log_mgf.value - 3
-        if errors[0] > 0.1 or (hidden and not _saturates(margins, copula, rate, depth, budget)):
+        if errors[0] > 0.1 or (hidden and not _saturates(marginals, copula, rate, depth, budget)):
             reason = (
                 f"E exp({rate:.6g} × loss) exists, but it is set by events rarer than 1e-140, "
                 "which floating point cannot follow."
@@ -67,45 +67,47 @@ def tilted(
 
 
 def _saturates(
-    margins: Sequence[Margin], copula: Copula, rate: float, depth: float, budget: Budget
+    marginals: Sequence[Marginal], copula: Copula, rate: float, depth: float, budget: Budget
 ) -> bool:
     """Whether the conditional moment still gains less than the factor's probability loses."""
     if not isinstance(copula.factor, Factor):
         return True
-    panels = [_panels(margin, rate, depth) for margin in margins]
-    centres = [_centre(margin, rate, edges) for margin, edges in zip(margins, panels, strict=True)]
+    panels = [_panels(marginal, rate, depth) for marginal in marginals]
+    centres = [
+        _centre(marginal, rate, edges) for marginal, edges in zip(marginals, panels, strict=True)
+    ]
     payoffs = [_payoff(rate, centre) for centre in centres]
-    given = GivenFactor(margins, payoffs, panels, depth, budget, copula.factor, 8, True)
+    given = GivenFactor(marginals, payoffs, panels, depth, budget, copula.factor, 8, True)
     ends = np.array([copula.factor.edges(each)[-1] for each in (0.9 * depth, depth)])
     return bool(np.diff(_conditional(given, ends)[0])[0] < 0.05 * depth)
 
 
-def _depth(margins: Sequence[Margin], rate: float, log_allowed: float) -> tuple[float, float]:
+def _depth(marginals: Sequence[Marginal], rate: float, log_allowed: float) -> tuple[float, float]:
     """A depth, and the logarithm of what the comonotonic sum's moment has beyond it."""
-    levels = np.append(ladder(DEEPEST)[ladder(DEEPEST) >= _DEPTHS[0]], _DEPTHS)
-    levels.sort()
-    exponents = rate * np.sum([one.count * one.amounts(levels) for one in margins], axis=0)
-    most = rate * sum(margin.count * margin.law.upper for margin in margins)
-    slope = (exponents[-1] - exponents[-2]) / (levels[-1] - levels[-2])
+    logits = np.append(logit_edges(DEEPEST)[logit_edges(DEEPEST) >= _DEPTHS[0]], _DEPTHS)
+    logits.sort()
+    exponents = rate * np.sum([one.count * one.amounts(logits) for one in marginals], axis=0)
+    most = rate * sum(marginal.count * marginal.law.upper for marginal in marginals)
+    slope = (exponents[-1] - exponents[-2]) / (logits[-1] - logits[-2])
     beyond = exponents[-1] - math.log1p(-slope) if slope < 1 else math.inf
     if math.isfinite(most):
         beyond = most
-    logs = np.append(exponents[1:], beyond) - levels
-    missed = np.logaddexp.accumulate(logs[::-1])[::-1][levels.searchsorted(_DEPTHS)]
+    logs = np.append(exponents[1:], beyond) - logits
+    missed = np.logaddexp.accumulate(logs[::-1])[::-1][logits.searchsorted(_DEPTHS)]
     chosen = int(np.argmax(missed <= log_allowed)) if missed[-1] <= log_allowed else -1
     return float(_DEPTHS[chosen]), float(missed[chosen])
 
 
-def _panels(margin: Margin, rate: float, depth: float) -> Array:
-    edges = margin.edges(depth)
-    if margin.law.is_discrete:
+def _panels(marginal: Marginal, rate: float, depth: float) -> Array:
+    edges = marginal.edges(depth)
+    if marginal.law.is_discrete:
         return edges
     steps = edges[-1] - 3 / rate * np.arange(400)
     return np.union1d(edges, steps[steps > edges[0]])
 
 
-def _centre(margin: Margin, rate: float, edges: Array) -> float:
-    return max(margin.law.mean, float(edges[-1]) - _LARGEST_EXPONENT / rate)
+def _centre(marginal: Marginal, rate: float, edges: Array) -> float:
+    return max(marginal.law.mean, float(edges[-1]) - _LARGEST_EXPONENT / rate)
 
 
 def _payoff(rate: float, centre: float) -> Payoff:
@@ -121,7 +123,7 @@ def _payoff(rate: float, centre: float) -> Payoff:
 
 def _conditional(given: Conditioning, values: Array) -> tuple[Array, Array]:
     """The logarithm of the moment about the centres, and the tilted mean."""
-    counts = np.array([margin.count for margin in given.margins])
+    counts = np.array([marginal.count for marginal in given.marginals])
     excess, moment, weighted = np.moveaxis(given.expectations(values), -1, 0)
     moment = np.maximum(moment, 1e-300)
     logs = np.where(moment < 0.5, np.log(moment), np.log1p(np.maximum(excess, -0.6)))
@@ -129,7 +131,7 @@ def _conditional(given: Conditioning, values: Array) -> tuple[Array, Array]:
 
 
 def _to_depth(
-    margins: Sequence[Margin],
+    marginals: Sequence[Marginal],
     copula: Copula,
     rate: float,
     depth: float,
@@ -137,10 +139,12 @@ def _to_depth(
     tolerance: float,
     budget: Budget,
 ) -> Tilted:
-    panels = [_panels(margin, rate, depth) for margin in margins]
-    centres = [_centre(margin, rate, edges) for margin, edges in zip(margins, panels, strict=True)]
-    common = margins, [_payoff(rate, centre) for centre in centres], panels, depth, budget
-    shift = rate * sum(one.count * centre for one, centre in zip(margins, centres, strict=True))
+    panels = [_panels(marginal, rate, depth) for marginal in marginals]
+    centres = [
+        _centre(marginal, rate, edges) for marginal, edges in zip(marginals, panels, strict=True)
+    ]
+    common = marginals, [_payoff(rate, centre) for centre in centres], panels, depth, budget
+    shift = rate * sum(one.count * centre for one, centre in zip(marginals, centres, strict=True))
     tolerance *= min(shift, 1.0)
 
     def over(given: Conditioning) -> Tilted:
@@ -150,8 +154,8 @@ def _to_depth(
     if isinstance(factor, Factor):
         found = over(GivenFactor(*common, factor, order, True))
     elif copula.is_comonotonic:
-        found = over(GivenLevel(*common))
-    elif isinstance(factor, StudentFactors) and sum(margin.count for margin in margins) > 2:
+        found = over(GivenUniform(*common))
+    elif isinstance(factor, StudentFactors) and sum(marginal.count for marginal in marginals) > 2:
         # The inner errors enter as the outer integral's weights make them count.
         seen: list[Tilted] = []
 

@@ -9,7 +9,7 @@ from scipy import special
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.laws.atoms import Atoms
-from app.core.laws.copulas import Copula, turned
+from app.core.laws.copulas import Copula, survival_copula
 from app.core.laws.copulas.archimedean import Archimedean
 from app.core.laws.severity import Discrete, Severity
 from app.core.laws.severity.levels import amounts_at
@@ -53,8 +53,8 @@ def summed_cells(
 
 def _gathered(law: Severity, cells: int) -> Atoms:
     """Cells that are narrow both in level and in the logarithm of the amount."""
-    levels = 3 * np.sinh(np.linspace(-1.7, 2.9, cells // 2))
-    cuts = amounts_at(law, levels)
+    logits = 3 * np.sinh(np.linspace(-1.7, 2.9, cells // 2))
+    cuts = amounts_at(law, logits)
     low, high = max(float(np.median(cuts)), 1e-6 * cuts[-1]), cuts[-1]
     cuts = np.union1d(cuts, np.geomspace(low, high, cells // 2))
     above = np.concatenate([[1.0], law.sf(cuts), [0.0]])
@@ -75,8 +75,8 @@ def _joint_masses(copula: Copula, first: Atoms, second: Atoms, budget: Budget) -
     if copula.family in ("gaussian", "student_t"):
         return _differences(_by_quadrature(copula, tails[0], tails[1], budget))
     grid = np.stack(np.meshgrid(*tails, indexing="ij"), axis=-1)
-    if not turned(copula).survival:
-        return _differences(_cdf(turned(copula), grid))
+    if not survival_copula(copula).survival:
+        return _differences(_cdf(survival_copula(copula), grid))
     # A survival copula's own `cdf` takes a quadrature for each point, so this subtracts instead.
     if isinstance(copula, Archimedean):
         total = np.logaddexp.reduce(copula.log_generator(-special.logit(grid)), axis=-1)

@@ -8,7 +8,7 @@ from scipy import special
 from app.core.arrays import Array
 from app.core.laws.severity import Severity
 from app.core.laws.severity.levels import amounts_at, corner_logits, logits_at
-from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.piecewise import Piecewise
 
 # Chebyshev's extreme points include a panel's ends, so that no step in an integrand goes unseen.
@@ -33,9 +33,9 @@ def integrate_rows(
         if rows.size == 0:
             break
         widths = ends - starts
-        levels = starts[:, None] + widths[:, None] * _SHARES
-        tail = np.exp(-np.abs(levels))
-        coefficients = (function(rows, levels) * tail / (1 + tail) ** 2) @ _PROJECTION
+        logits = starts[:, None] + widths[:, None] * _SHARES
+        tail = np.exp(-np.abs(logits))
+        coefficients = (function(rows, logits) * tail / (1 + tail) ** 2) @ _PROJECTION
         sums = widths * (coefficients @ _MEANS)
         whole = np.maximum(totals + np.bincount(rows, sums, totals.size), sizes)
         split = (
@@ -51,9 +51,9 @@ def integrate_rows(
     return totals
 
 
-def by_level(amounts: Callable[[Array], Array], corners: Array, depth: float) -> Piecewise:
+def by_logit(amounts: Callable[[Array], Array], corners: Array, depth: float) -> Piecewise:
     """A table of an amount against the level, out to ±depth."""
-    edges = np.unique(np.clip(np.append(ladder(depth), corners), -depth, depth))
+    edges = np.unique(np.clip(np.append(logit_edges(depth), corners), -depth, depth))
     edges = edges[np.append(True, np.diff(edges) > 1e-10)]
     floor = 1e-15 * float(amounts(np.zeros(1))[0]) + 1e-300
 
@@ -63,7 +63,7 @@ def by_level(amounts: Callable[[Array], Array], corners: Array, depth: float) ->
     return Piecewise.fitted(lambda x: np.minimum(amounts(x), 1e200), edges, allowed, 2000)
 
 
-class LevelSum:
+class SumAlongCurve:
     """One claim at a level plus the other at the level's `partner`, which is its own inverse."""
 
     def __init__(
@@ -72,8 +72,8 @@ class LevelSum:
         at_end = min(float(logits_at(law, np.array(end))) for law in laws)
         depth = float(np.clip(at_end + 10, 80, DEEPEST)) if at_end < np.inf else 80.0
         corners = np.append(corner_logits(laws[0]), partner(corner_logits(laws[1])))
-        self.table = by_level(
-            lambda levels: amounts_at(laws[0], levels) + amounts_at(laws[1], partner(levels)),
+        self.table = by_logit(
+            lambda logits: amounts_at(laws[0], logits) + amounts_at(laws[1], partner(logits)),
             corners,
             depth,
         )
@@ -87,12 +87,12 @@ class LevelSum:
 
     def _turns(self) -> Array:
         edges = self.table.edges
-        levels = np.interp(np.arange(0.03, edges.size - 1, 1 / 16), np.arange(edges.size), edges)
-        totals = self.table(levels)
+        logits = np.interp(np.arange(0.03, edges.size - 1, 1 / 16), np.arange(edges.size), edges)
+        totals = self.table(logits)
         rises = np.diff(totals)
         rises = np.sign(rises) * (np.abs(rises) > 1e-12 * totals[1:])
         turning = np.flatnonzero(rises[:-1] * rises[1:] < 0)[:20]
-        low, high = levels[turning], levels[turning + 2]
+        low, high = logits[turning], logits[turning + 2]
         for _ in range(12):
             tried = np.linspace(low, high, 17)
             best = np.argmax(rises[turning] * self.table(tried), axis=0).clip(1, 15)

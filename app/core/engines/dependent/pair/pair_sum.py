@@ -7,33 +7,33 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Array
-from app.core.engines.dependent.marginal import SHALLOWEST, Margin
+from app.core.engines.dependent.marginal import SHALLOWEST, Marginal
 from app.core.engines.dependent.moments.covariance import two_risks
-from app.core.engines.dependent.pointwise import CurveSum
+from app.core.engines.dependent.pointwise import PointwiseSum
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.copulas import Copula
 from app.core.numerics.decimals import SAME_AMOUNT
-from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Indices, Panels, integrate_each, logistic_rule
 
 _MOST_PANELS = 20_000
 _STEEP = 25.0
 
 
-class PairSum(CurveSum):
+class PairSum(PointwiseSum):
     @cached_property
     def _orders(self) -> tuple["_GivenFirst", "_GivenFirst"]:
-        first, second = two_risks(self.margins)
+        first, second = two_risks(self.marginals)
         return _GivenFirst(self, first, second), _GivenFirst(self, second, first)
 
     @cached_property
     def is_continuous(self) -> bool:
         # Losses that offset each other can have a constant sum.
         offsetting = self.copula.kendall_tau == -1 or self.copula.family == "yager"
-        return not offsetting and not any(one.law.atoms.amounts.any() for one in self.margins)
+        return not offsetting and not any(one.law.atoms.amounts.any() for one in self.marginals)
 
     def kinks(self, start: float, end: float, most: int) -> Array | None:
-        first, second = (margin.law.breakpoints for margin in two_risks(self.margins))
+        first, second = (marginal.law.breakpoints for marginal in two_risks(self.marginals))
         lows = second.searchsorted(start * (1 - SAME_AMOUNT) - first)
         counts = second.searchsorted(end * (1 + SAME_AMOUNT) - first, "right") - lows
         if counts.sum() > max(1000 * most, 1e5):
@@ -55,10 +55,10 @@ class PairSum(CurveSum):
 
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
         found = []
-        for given, margin in zip(self._orders, self.margins, strict=False):
+        for given, marginal in zip(self._orders, self.marginals, strict=False):
             values, errors = given.integrals(amounts, 0.0, tolerance, 0.0)
             pairs = zip(values.tolist(), errors.tolist(), strict=True)
-            found.append([margin.count * Estimate(*pair, QUADRATURE) for pair in pairs])
+            found.append([marginal.count * Estimate(*pair, QUADRATURE) for pair in pairs])
         return found
 
     def _excess(self, amount: float, tolerance: float) -> Estimate:
@@ -86,7 +86,7 @@ class PairSum(CurveSum):
 
 
 class _GivenFirst:
-    def __init__(self, pair: PairSum, first: Margin, second: Margin) -> None:
+    def __init__(self, pair: PairSum, first: Marginal, second: Marginal) -> None:
         self.copula: Copula = pair.copula
         self.first, self.second, self.budget = first, second, pair.budget
 
@@ -99,10 +99,10 @@ class _GivenFirst:
         if self.copula.kendall_tau >= 0 and self.copula.family != "yager":
             return np.empty(0), np.empty(0)
         turns, totals = [], []
-        for level in (-np.inf, 0.0, np.inf):
+        for logit in (-np.inf, 0.0, np.inf):
 
-            def total(at: Array, level: float = level) -> Array:
-                other = self.copula.conditional_quantile(at, level)
+            def total(at: Array, logit: float = logit) -> Array:
+                other = self.copula.conditional_quantile(at, logit)
                 return self.first.amounts(at) + self.second.amounts(other)
 
             grid = np.linspace(-24, 24, 385)
@@ -119,15 +119,15 @@ class _GivenFirst:
         self.budget.spend(1e6)
         return np.concatenate(turns), np.concatenate(totals)
 
-    def _logits(self, levels: Array, amounts: Array) -> tuple[Array, Array]:
+    def _conditional(self, logits: Array, amounts: Array) -> tuple[Array, Array]:
         """The first loss at these levels, and the logit of P(sum ≤ amount | level)."""
-        self.budget.spend_or_refuse(2e4 + (15 + self.first.quantile_cost) * (levels.size + 200))
-        first = self.first.amounts(levels)
+        self.budget.spend_or_refuse(2e4 + (15 + self.first.quantile_cost) * (logits.size + 200))
+        first = self.first.amounts(logits)
         rest = amounts - first
-        logits = self.copula.conditional(levels, self.second.levels(np.maximum(rest, 0.0)))
-        logits[rest < self.second.law.lower] = -np.inf
-        logits[rest >= self.second.law.upper] = np.inf
-        return first, logits
+        conditional = self.copula.conditional(logits, self.second.logits(np.maximum(rest, 0.0)))
+        conditional[rest < self.second.law.lower] = -np.inf
+        conditional[rest >= self.second.law.upper] = np.inf
+        return first, conditional
 
     def _panels(self, amounts: Array, ends: Array) -> Panels:
         """From the lowest level that matters to each end, cut at every corner and steep part."""
@@ -136,13 +136,13 @@ class _GivenFirst:
         others = (
             corners
             if second.law.is_discrete
-            else np.append(corners, second.rough_amounts(ladder(DEEPEST)[::2]))
+            else np.append(corners, second.rough_amounts(logit_edges(DEEPEST)[::2]))
         )
-        passing = first.levels(np.maximum(amounts[:, None] - others, 0.0))
-        fixed = np.concatenate([ladder(DEEPEST), first.breaks, self.turning_points[0]])
+        passing = first.logits(np.maximum(amounts[:, None] - others, 0.0))
+        fixed = np.concatenate([logit_edges(DEEPEST), first.breaks, self.turning_points[0]])
         edges = np.hstack([passing, np.broadcast_to(fixed, (len(amounts), len(fixed)))])
         # Under negative dependence, a large second loss comes with a very low first level.
-        starts = np.maximum(-SHALLOWEST - np.maximum(second.levels(amounts / 2), 0.0), -DEEPEST)
+        starts = np.maximum(-SHALLOWEST - np.maximum(second.logits(amounts / 2), 0.0), -DEEPEST)
         panels = Panels.of_rows(np.clip(edges, np.minimum(starts, ends)[:, None], ends[:, None]))
         done = panels.chosen(np.zeros(len(panels.left), dtype=bool))
         for _ in range(16):
@@ -150,9 +150,9 @@ class _GivenFirst:
                 1e-11 * (1 + np.abs(panels.left)), (panels.right - panels.left) / 1e3
             )
             ends_of = np.stack([panels.left + inset, panels.right - inset])
-            logits = self._logits(ends_of, amounts[panels.owner])[1]
-            steep = np.abs(np.diff(np.clip(logits, -40, 40), axis=0)[0]) > _STEEP
-            steep |= np.isposinf(logits).sum(axis=0) == 1
+            conditional = self._conditional(ends_of, amounts[panels.owner])[1]
+            steep = np.abs(np.diff(np.clip(conditional, -40, 40), axis=0)[0]) > _STEEP
+            steep |= np.isposinf(conditional).sum(axis=0) == 1
             steep &= panels.right - panels.left > 1e-12 * (1 + np.abs(panels.left))
             done, panels = done.joined(panels.chosen(~steep)), panels.chosen(steep).cut(8)
             if not 0 < len(panels.left) < 4 * _MOST_PANELS:
@@ -181,23 +181,23 @@ class _GivenFirst:
         alone = law.sf(enough)
         if centre is not None:
             alone = law.stop_loss(enough) + (enough - centre) * alone
-        ends = self.first.levels(enough)
+        ends = self.first.logits(enough)
         ends = np.minimum(
             ends,
             SHALLOWEST
-            + np.maximum(self.second.levels(amounts / 2), self.first.levels(amounts / 2).clip(0)),
+            + np.maximum(self.second.logits(amounts / 2), self.first.logits(amounts / 2).clip(0)),
         )
         panels = self._panels(amounts, ends)
         if not len(panels.left):
             return np.stack([alone, 1e-13 * np.abs(alone)])
 
-        def conditional(levels: Array, owners: Indices) -> Array:
-            first, logits = self._logits(levels, amounts[owners])
-            return special.expit(-logits) * (1.0 if centre is None else first - centre)
+        def exceedance(logits: Array, owners: Indices) -> Array:
+            first, conditional = self._conditional(logits, amounts[owners])
+            return special.expit(-conditional) * (1.0 if centre is None else first - centre)
 
         allowed = np.maximum(tolerance * np.abs(alone), floor)[:, None] / 2
         values, errors = integrate_each(
-            conditional,
+            exceedance,
             panels,
             len(amounts),
             logistic_rule,

@@ -13,13 +13,13 @@ from scipy import special
 
 from app.core.arrays import Array, as_array
 from app.core.budget import Budget
-from app.core.engines.dependent.pair.level_integrals import LevelSum, by_level, integrate_rows
+from app.core.engines.dependent.pair.level_integrals import SumAlongCurve, by_logit, integrate_rows
 from app.core.laws.copulas import Copula
 from app.core.laws.severity import Severity
 from app.core.laws.severity.base import FAR
 from app.core.laws.severity.levels import amounts_at, corner_logits, logits_at
 from app.core.laws.tail import Tail
-from app.core.numerics.logits import DEEPEST, ladder
+from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.piecewise import Piecewise
 from app.core.numerics.quadrature import graded, log_sum_exp, panel_rule
 
@@ -27,7 +27,7 @@ _LIGHT_DEPTH = 70.0
 _MOST_PANELS = 500
 
 
-class PairSum(Severity):
+class PairTable(Severity):
     """`accuracy` is the relative error aimed at in the survival function."""
 
     def __init__(
@@ -37,17 +37,17 @@ class PairSum(Severity):
         self._scale = max(law.typical_amount for law in laws)
         self._is_function = copula.family in ("comonotonic", "countermonotonic")
         # Where the pairs crowd along a curve, the sum's law has corners at its turning points.
-        self._levels = None
+        self._logits = None
         if self._is_function or copula.two_risks_only or copula.kendall_tau < 0:
             budget.spend(2e6)
-            self._levels = LevelSum(laws, self._partner, self._end)
+            self._logits = SumAlongCurve(laws, self._partner, self._end)
 
-    def _partner(self, levels: Array) -> Array:
+    def _partner(self, logits: Array) -> Array:
         """The other claim's level on that curve: the edge of the copula's support, if any."""
         copula = self.copula
         if copula.family not in ("yager", "clayton"):
-            return levels if copula.is_comonotonic else -levels
-        edge = copula.conditional_quantile(levels, np.inf if copula.survival else -np.inf)
+            return logits if copula.is_comonotonic else -logits
+        edge = copula.conditional_quantile(logits, np.inf if copula.survival else -np.inf)
         return np.clip(edge, -DEEPEST, DEEPEST)
 
     @property
@@ -66,7 +66,7 @@ class PairSum(Severity):
     @cached_property
     def breakpoints(self) -> Array:
         corners = np.add.outer(*(law.breakpoints for law in self.laws)).ravel()
-        return np.union1d(corners, [] if self._levels is None else self._levels.corners)
+        return np.union1d(corners, [] if self._logits is None else self._logits.corners)
 
     def _landmarks(self) -> Array:
         return self.panels
@@ -83,8 +83,8 @@ class PairSum(Severity):
 
     @cached_property
     def table(self) -> Piecewise:
-        levels = ladder(_LIGHT_DEPTH)[8::2]
-        marks = sum(amounts_at(law, levels) for law in self.laws)
+        logits = logit_edges(_LIGHT_DEPTH)[8::2]
+        marks = sum(amounts_at(law, logits) for law in self.laws)
         marks = np.clip(np.append(marks, self._end), 1e-4 * self._scale, self._end)
         edges = np.union1d(graded(np.unique(marks), 4.0), self.breakpoints)
         edges = np.append(0.0, edges[(edges > 0) & (edges <= self._end)])
@@ -105,14 +105,14 @@ class PairSum(Severity):
     def _quantiles(self) -> list[Piecewise]:
         """Tables, since some laws find each quantile by a search."""
         return [
-            by_level(partial(amounts_at, law), corner_logits(law), DEEPEST) for law in self.laws
+            by_logit(partial(amounts_at, law), corner_logits(law), DEEPEST) for law in self.laws
         ]
 
     def _exact(self, amounts: Array) -> Array:
         flat = amounts.ravel()
-        if self._is_function and self._levels is not None:
+        if self._is_function and self._logits is not None:
             self.budget.spend(1e6 + 1000 * flat.size)
-            return self._levels.above(flat).reshape(amounts.shape)
+            return self._logits.above(flat).reshape(amounts.shape)
         parts = np.array_split(flat, math.ceil(flat.size / 256))
         found = [self._part(part, 0) + self._part(part, 1) for part in parts]
         return np.concatenate(found).reshape(amounts.shape)
@@ -125,22 +125,22 @@ class PairSum(Severity):
         depth = np.minimum(np.where(np.isfinite(rarest), -rarest, 15.0) + 30, DEEPEST)
         half = np.clip(logits_at(given, column / 2), -depth, depth)
         corners = logits_at(given, np.maximum(column - other.breakpoints, 0.0))
-        fixed = [ladder(DEEPEST)[::2], corner_logits(given)]
-        if self._levels is not None:
-            fixed.append(self._partner(self._levels.turns) if index else self._levels.turns)
+        fixed = [logit_edges(DEEPEST)[::2], corner_logits(given)]
+        if self._logits is not None:
+            fixed.append(self._partner(self._logits.turns) if index else self._logits.turns)
         shared = np.tile(np.concatenate(fixed), (totals.size, 1))
         edges = np.clip(np.hstack([shared, corners, half]), -depth, half if index else depth)
         cost = 30 if self.copula.family != "student_t" else 120
 
-        def passes(rows: np.ndarray, levels: Array) -> Array:
-            self.budget.spend(cost * levels.size)
-            distinct, position = np.unique(levels, return_inverse=True)
-            paid = self._quantiles[index](distinct)[position].reshape(levels.shape)
+        def passes(rows: np.ndarray, logits: Array) -> Array:
+            self.budget.spend(cost * logits.size)
+            distinct, position = np.unique(logits, return_inverse=True)
+            paid = self._quantiles[index](distinct)[position].reshape(logits.shape)
             total = totals[rows, None]
             needed = np.maximum(total - paid, total / 2)
-            logits = np.clip(logits_at(other, needed), -DEEPEST, DEEPEST)
-            found = special.expit(-self.copula.conditional(levels, logits))
-            return np.where(np.abs(logits) < DEEPEST, found, logits < 0)
+            others = np.clip(logits_at(other, needed), -DEEPEST, DEEPEST)
+            found = special.expit(-self.copula.conditional(logits, others))
+            return np.where(np.abs(others) < DEEPEST, found, others < 0)
 
         sizes = self._weighty(np.exp(rarest[:, 0]), totals)
         return integrate_rows(passes, np.sort(edges), sizes, self.accuracy / 10)

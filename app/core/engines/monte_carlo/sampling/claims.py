@@ -25,7 +25,7 @@ class _Fixed:
         totals += self.amount * counts
 
 
-class _Listed:
+class _ListedClaims:
     def __init__(self, atoms: Atoms) -> None:
         self.atoms = atoms
 
@@ -72,7 +72,7 @@ class Claims:
         components = [(law, 1.0)]
         if isinstance(law, Mixture):
             components = list(zip(law.components, law.weights, strict=True))
-        self._kinds: list[tuple[_Fixed | _Listed | _Inverted, float]] = []
+        self._kinds: list[tuple[_Fixed | _ListedClaims | _Inverted, float]] = []
         amounts, masses = [np.empty(0)], [np.empty(0)]
         for component, weight in components:
             if isinstance(component, Discrete):
@@ -82,7 +82,7 @@ class Claims:
                 self._kinds.append((_Inverted(component, tabled), weight))
         atoms = Atoms.merged(np.concatenate(amounts), np.concatenate(masses))
         if len(atoms) > _FEW_ATOMS:
-            self._kinds.append((_Listed(atoms), atoms.total))
+            self._kinds.append((_ListedClaims(atoms), atoms.total))
         else:
             self._kinds += zip(map(_Fixed, atoms.amounts), atoms.masses, strict=True)
         # Rare kinds first, so that no share is lost in rounding next to 1.

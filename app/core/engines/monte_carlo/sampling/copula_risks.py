@@ -9,7 +9,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.monte_carlo.sampling import sampler
-from app.core.engines.monte_carlo.sampling.sampler import Cost, Losses, Sampler
+from app.core.engines.monte_carlo.sampling.sampler import Cost, Sampler, ScenarioLosses
 from app.core.engines.monte_carlo.sampling.scores import Common, FactorScores, Scores, scores_of
 from app.core.engines.monte_carlo.sampling.tables import CubicTable, keys_of, quantiles_at
 from app.core.engines.monte_carlo.streams import Counts, sum_claims
@@ -95,8 +95,8 @@ class _Group:
             joining = noise, shifts, stretches, reaches
             sum_claims(rng, counts, totals, exact, drawing.add_claims, losses, joining)
         else:
-            counts, reading = np.full(size, self.count), (noise, losses, shifts, stretches, least)
-            sum_claims(rng, counts, totals, exact, drawing.add_joined_policies, *reading)
+            counts, estimate = np.full(size, self.count), (noise, losses, shifts, stretches, least)
+            sum_claims(rng, counts, totals, exact, drawing.add_joined_policies, *estimate)
         return totals
 
     def at(self, scores: Array) -> Array:
@@ -106,7 +106,7 @@ class _Group:
         return losses.sum(axis=1)
 
 
-class JoinedRisks(Sampler):
+class CopulaRisks(Sampler):
     def __init__(
         self, groups: Sequence[tuple[int, Severity]], copula: Copula, tabled: bool
     ) -> None:
@@ -124,7 +124,7 @@ class JoinedRisks(Sampler):
         if not isinstance(self._scores, FactorScores):
             self.width = sum(group.count for group in self._groups)
 
-    def parts(self, rng: np.random.Generator, size: int) -> Iterator[Losses]:
+    def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         if isinstance(self._scores, FactorScores):
             common = Common(np.empty(size), np.empty(size))
             for start in range(0, size, _CACHED_SCENARIOS):
@@ -132,9 +132,9 @@ class JoinedRisks(Sampler):
                 shared = self._scores.common(rng, end - start)
                 common.shifts[start:end], common.stretches[start:end] = shared
             for group in self._groups:
-                yield Losses(group.given(rng, self._scores, common))
+                yield ScenarioLosses(group.given(rng, self._scores, common))
             return
         scores, first = self._scores.draw(rng, size, self.width), 0
         for group, copies in zip(self._groups, self._copies, strict=True):
-            yield Losses(copies * group.at(scores[:, first : first + group.count]))
+            yield ScenarioLosses(copies * group.at(scores[:, first : first + group.count]))
             first += group.count

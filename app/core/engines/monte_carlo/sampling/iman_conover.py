@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.engines.monte_carlo.sampling.sampler import Cost, Losses, Sampler
+from app.core.engines.monte_carlo.sampling.sampler import Cost, Sampler, ScenarioLosses
 from app.core.engines.monte_carlo.sampling.scores import scores_of
 from app.core.laws.copulas import Copula
 
@@ -19,7 +19,7 @@ ROUGH_POOLS = 4
 _RANKING = 100.0  # nanoseconds, for one line of one scenario
 
 
-class JoinedLines(Sampler):
+class ImanConover(Sampler):
     is_reordered = True
 
     def __init__(self, lines: Sequence[Sampler], copula: Copula) -> None:
@@ -30,14 +30,14 @@ class JoinedLines(Sampler):
         joining = self._scores.each_scenario + len(lines) * (self._scores.each_risk + _RANKING)
         self.cost = Cost(0.0, joining) + Cost.summed(line.cost for line in lines)
 
-    def parts(self, rng: np.random.Generator, size: int) -> Iterator[Losses]:
+    def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         for line, scores in zip(
             self._lines, self._scores.draw(rng, size, len(self._lines)).T, strict=True
         ):
             drawn, scores = line.draw(rng, size), np.ascontiguousarray(scores)
             pools = (np.array_split(each, ROUGH_POOLS) for each in (drawn.rough_or_exact, scores))
             rough = np.concatenate([_ranked_like(*pool) for pool in zip(*pools, strict=True)])
-            yield Losses(_ranked_like(drawn.amounts, scores), rough)
+            yield ScenarioLosses(_ranked_like(drawn.amounts, scores), rough)
 
 
 def _ranked_like(amounts: Array, scores: Array) -> Array:

@@ -8,15 +8,15 @@ import numpy as np
 
 from app.core.contracts.terms import Terms
 from app.core.engines.monte_carlo.sampling.claims import Claims
-from app.core.engines.monte_carlo.sampling.copula_risks import JoinedRisks
-from app.core.engines.monte_carlo.sampling.iman_conover import JoinedLines
+from app.core.engines.monte_carlo.sampling.copula_risks import CopulaRisks
+from app.core.engines.monte_carlo.sampling.iman_conover import ImanConover
 from app.core.engines.monte_carlo.sampling.sampler import (
     ARRAY_PASS,
     CALL,
     COUNT_DRAW,
     Cost,
-    Losses,
     Sampler,
+    ScenarioLosses,
 )
 from app.core.errors import InvalidModelError
 from app.core.laws.frequency import CountMixture, DiscreteCount, Frequency, ZeroModified
@@ -60,11 +60,11 @@ class _Compound(Sampler):
         self.cost = Cost(CALL, counting)
         self.cost += self._claims.cost(self._count.mean * self._claims.paid_share)
 
-    def parts(self, rng: np.random.Generator, size: int) -> Iterator[Losses]:
+    def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         counts = self._count.sample(rng, size)
         if self._claims.paid_share < 1:
             counts = rng.binomial(counts, self._claims.paid_share)
-        yield Losses(self._claims.sums(rng, counts))
+        yield ScenarioLosses(self._claims.sums(rng, counts))
 
 
 class _IndependentGroup(Sampler):
@@ -79,16 +79,18 @@ class _IndependentGroup(Sampler):
         counting = 2 * ARRAY_PASS + COUNT_DRAW * (3 * claims if self._is_sparse else 1)
         self.cost = Cost(CALL, counting) + drawing
 
-    def parts(self, rng: np.random.Generator, size: int) -> Iterator[Losses]:
+    def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         if self._is_sparse:
             policies = size * self._count
             claiming = rng.choice(policies, rng.binomial(policies, self._probability), False)
             amounts = self._claims.sums(rng, np.ones(len(claiming), np.int64))
-            yield Losses(np.bincount(claiming // self._count, amounts, size).astype(float))
+            yield ScenarioLosses(np.bincount(claiming // self._count, amounts, size).astype(float))
         elif self._probability == 1:
-            yield Losses(self._claims.sums(rng, np.full(size, self._count)))
+            yield ScenarioLosses(self._claims.sums(rng, np.full(size, self._count)))
         else:
-            yield Losses(self._claims.sums(rng, rng.binomial(self._count, self._probability, size)))
+            yield ScenarioLosses(
+                self._claims.sums(rng, rng.binomial(self._count, self._probability, size))
+            )
 
 
 class _IndependentSum(Sampler):
@@ -99,11 +101,11 @@ class _IndependentSum(Sampler):
         self.width = max(term.width for term in terms)
         self.is_reordered = any(term.is_reordered for term in terms)
 
-    def parts(self, rng: np.random.Generator, size: int) -> Iterator[Losses]:
+    def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         return (term.draw(rng, size) for term in self._terms)
 
 
-class _Covered(Sampler):
+class _UnderTerms(Sampler):
     """A portfolio under aggregate terms. Its parts are those before the terms."""
 
     def __init__(self, gross: Sampler, terms: Terms) -> None:
@@ -119,13 +121,13 @@ class _Covered(Sampler):
         ends += terms.apply([gross.least]).tolist()
         self.least, self.most = min(ends), max(ends)
 
-    def parts(self, rng: np.random.Generator, size: int) -> Iterator[Losses]:
+    def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         return self._gross.parts(rng, size)
 
-    def total(self, parts: Iterable[Losses]) -> Losses:
+    def total(self, parts: Iterable[ScenarioLosses]) -> ScenarioLosses:
         amounts, rough = self._gross.total(parts)
         paid = self._terms.apply(amounts)
-        return Losses(paid, None if rough is None else self._terms.apply(rough))
+        return ScenarioLosses(paid, None if rough is None else self._terms.apply(rough))
 
 
 def sampler_of(portfolio: Portfolio) -> Sampler:
@@ -134,7 +136,9 @@ def sampler_of(portfolio: Portfolio) -> Sampler:
 
 def _sampler(portfolio: Portfolio, tabled: bool) -> Sampler:
     if portfolio.aggregate is not None:
-        return _Covered(_sampler(replace(portfolio, aggregate=None), tabled), portfolio.aggregate)
+        return _UnderTerms(
+            _sampler(replace(portfolio, aggregate=None), tabled), portfolio.aggregate
+        )
     if isinstance(portfolio, Collective):
         return _Compound(portfolio, tabled)
     copula = None if isinstance(portfolio, Couples) else portfolio.copula
@@ -143,11 +147,11 @@ def _sampler(portfolio: Portfolio, tabled: bool) -> Sampler:
     if not isinstance(portfolio, Lines):
         if copula is None:
             return _IndependentSum([_IndependentGroup(risk, tabled) for risk in portfolio.risks])
-        return JoinedRisks([(risk.count, risk.loss) for risk in portfolio.risks], copula, tabled)
+        return CopulaRisks([(risk.count, risk.loss) for risk in portfolio.risks], copula, tabled)
     if copula is not None:
         laws = [_law_of_one_risk(line.portfolio) for line in portfolio.lines]
         if None not in laws:
-            return JoinedRisks([(1, law) for law in laws if law is not None], copula, tabled)
+            return CopulaRisks([(1, law) for law in laws if law is not None], copula, tabled)
     lines = []
     for index, line in enumerate(portfolio.lines):
         try:
@@ -155,7 +159,7 @@ def _sampler(portfolio: Portfolio, tabled: bool) -> Sampler:
         except InvalidModelError as error:
             raise error.under("lines", index, "portfolio") from None
     return (
-        _IndependentSum(lines) if copula is None or len(lines) < 2 else JoinedLines(lines, copula)
+        _IndependentSum(lines) if copula is None or len(lines) < 2 else ImanConover(lines, copula)
     )
 
 

@@ -37,7 +37,7 @@ class Cost:
         return (self.once + scenarios * self.each_scenario) / 10
 
 
-class Losses(NamedTuple):
+class ScenarioLosses(NamedTuple):
     amounts: Array
     rough: Array | None = None
     """Where lines were joined by their ranks: the same draws, ranked in smaller pools."""
@@ -60,16 +60,16 @@ class Sampler(ABC):
     """Whether the scenarios of one call depend on each other, through their ranks."""
 
     @abstractmethod
-    def parts(self, rng: np.random.Generator, size: int) -> Iterator[Losses]:
+    def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         """The losses of each line or group in turn."""
 
-    def draw(self, rng: np.random.Generator, size: int) -> Losses:
+    def draw(self, rng: np.random.Generator, size: int) -> ScenarioLosses:
         return self.total(self.parts(rng, size))
 
-    def total(self, parts: Iterable[Losses]) -> Losses:
+    def total(self, parts: Iterable[ScenarioLosses]) -> ScenarioLosses:
         each = iter(parts)
         total = next(each)
         for part in each:
             rough = total.rough_or_exact + part.rough_or_exact if self.is_reordered else None
-            total = Losses(total.amounts + part.amounts, rough)
+            total = ScenarioLosses(total.amounts + part.amounts, rough)
         return total

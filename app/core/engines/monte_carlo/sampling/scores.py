@@ -81,27 +81,35 @@ class _FrailtyScores(FactorScores):
 
 
 class _EllipticalScores(Scores):
-    def __init__(self, freedom: float | None) -> None:
-        self.freedom = freedom
-        if freedom is not None:
-            self._factors = StudentFactors(0.0, freedom)
+    def __init__(self, degrees_of_freedom: float | None) -> None:
+        self.degrees_of_freedom = degrees_of_freedom
+        if degrees_of_freedom is not None:
+            self._factors = StudentFactors(0.0, degrees_of_freedom)
             self._mixing = factor_draws(self._factors.mixing)
 
     def _stretches(self, rng: np.random.Generator, size: int) -> Array:
-        if self.freedom is None:
+        if self.degrees_of_freedom is None:
             return np.ones(size)
         return 1 / np.maximum(self._factors.scale(self._mixing(rng, size)), 1e-300)
 
     def logits(self, scores: Array) -> Array:
-        return normal_logit(scores) if self.freedom is None else student_logit(scores, self.freedom)
+        return (
+            normal_logit(scores)
+            if self.degrees_of_freedom is None
+            else student_logit(scores, self.degrees_of_freedom)
+        )
 
     def of_logits(self, logits: Array) -> Array:
-        return normal_score(logits) if self.freedom is None else student_score(logits, self.freedom)
+        return (
+            normal_score(logits)
+            if self.degrees_of_freedom is None
+            else student_score(logits, self.degrees_of_freedom)
+        )
 
 
 class _OneFactorScores(_EllipticalScores, FactorScores):
-    def __init__(self, correlation: float, freedom: float | None) -> None:
-        super().__init__(freedom)
+    def __init__(self, correlation: float, degrees_of_freedom: float | None) -> None:
+        super().__init__(degrees_of_freedom)
         self.correlation, self.noise = correlation, normal_noise()
 
     def common(self, rng: np.random.Generator, size: int) -> Common:
@@ -115,7 +123,7 @@ class _OneFactorScores(_EllipticalScores, FactorScores):
 
 class _MatrixScores(_EllipticalScores):
     def __init__(self, copula: CorrelationMatrix) -> None:
-        super().__init__(copula.freedom)
+        super().__init__(copula.degrees_of_freedom)
         self.copula = copula
         self.each_risk = 20 + 0.1 * len(copula.matrix)
 
@@ -141,5 +149,5 @@ def scores_of(copula: Copula) -> Scores:
     if isinstance(copula.factor, Frailty):
         return _FrailtyScores(copula.factor)
     if isinstance(copula.factor, NormalFactor | StudentFactors):
-        return _OneFactorScores(copula.factor.correlation, copula.factor.freedom)
+        return _OneFactorScores(copula.factor.correlation, copula.factor.degrees_of_freedom)
     return _LogitScores(copula)

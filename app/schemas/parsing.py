@@ -10,10 +10,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from app.core.errors import InvalidModelError
-from app.schemas.crowding import with_crowded_list_emptied
 from app.schemas.faults import faults_of, shortened
 from app.schemas.limits import LIMIT_KEYWORD, check_limit
 from app.schemas.outline import Node, Outline, outline_of
+from app.schemas.oversized_lists import with_oversized_list_emptied
 from app.schemas.problems import invalid_request
 from app.settings import get_settings, variable
 
@@ -35,7 +35,7 @@ def read(body: bytes, model: type[Model]) -> Model:
 def check_limits(body: bytes, model: type[BaseModel]) -> None:
     """Only the limits of `read`, several times as fast. Its parser cannot see a repeated field."""
     text = _text_of(body)
-    if emptied := with_crowded_list_emptied(text.encode(), get_settings().max_groups):
+    if emptied := with_oversized_list_emptied(text.encode(), get_settings().max_groups):
         outer = None
         with suppress(ValueError):  # malformed, which the whole text will show
             outer = from_json(emptied)

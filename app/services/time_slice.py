@@ -1,8 +1,8 @@
 """A budget that gives up as soon as a request proves too heavy for where it is running.
 
 No one can tell from a request what it will cost, since engines refine until they meet the
-tolerance. So a request is tried, and one that outgrows its trial is run again from the start
-elsewhere. The trial never changes what is affordable, so the figures are the same either way.
+tolerance. So a request is tried, and one that exceeds its time slice is run again from the start
+elsewhere. The slice never changes what is affordable, so the figures are the same either way.
 """
 
 import math
@@ -13,13 +13,13 @@ from dataclasses import dataclass, field
 from app.core.budget import Budget
 
 
-class Outgrown(BaseException):
+class SliceExceeded(BaseException):
     """Not an `Exception`, so that no engine's fallback can swallow it."""
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Times are CPU seconds. From `assured_seconds` on, the trial gives way to other requests."""
+class TimeSlice:
+    """Times are CPU seconds. From `assured_seconds` on, the slice gives way to other requests."""
 
     largest_step: float
     seconds: float
@@ -32,12 +32,12 @@ class Trial:
         return elapsed > self.assured_seconds and bool(self.others_wait and self.others_wait())
 
 
-ENDLESS = Trial(math.inf, math.inf)
+ENDLESS = TimeSlice(math.inf, math.inf)
 
 
 @dataclass(kw_only=True)
-class TrialBudget(Budget):
-    trial: Trial
+class SlicedBudget(Budget):
+    time_slice: TimeSlice
     started: float = field(default_factory=time.thread_time)
 
     def affords(self, operations: float) -> bool:
@@ -54,7 +54,7 @@ class TrialBudget(Budget):
         self.check(operations)
 
     def check(self, step: float) -> None:
-        if self.trial is not ENDLESS and self.trial.is_over(
+        if self.time_slice is not ENDLESS and self.time_slice.is_over(
             time.thread_time() - self.started, step
         ):
-            raise Outgrown
+            raise SliceExceeded

@@ -7,7 +7,7 @@ _TO_CURLY = 32  # the one bit by which a square bracket differs from a curly one
 _MOST_LISTS = 100
 
 
-def with_crowded_list_emptied(text: bytes, most: int) -> bytes | None:
+def with_oversized_list_emptied(text: bytes, most: int) -> bytes | None:
     """`text` with a 0 for each member of a list of more than `most` objects, if it finds one."""
     if text.count(b"{") <= most or b'\\"' in text:  # an escaped quote would hide a string's end
         return None
