@@ -1,6 +1,8 @@
 """The work that one request may do, counted in operations so that answers are reproducible."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 from app.core.errors import WorkLimitError
 
@@ -25,6 +27,8 @@ class Budget:
     operations: float = DEFAULT_OPERATIONS
     spent: float = 0.0
     notices: list[Notice] = field(default_factory=list)
+    paid_for: dict[Hashable, Any] = field(default_factory=dict)
+    """Results that this request has worked out already, and may use again at no cost."""
 
     def affords(self, operations: float) -> bool:
         return self.spent + operations <= self.operations

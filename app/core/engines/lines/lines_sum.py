@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 from app.core.budget import Budget
 from app.core.engines.dependent.copula_sum import CopulaSum, DeferredMoments
@@ -26,8 +25,6 @@ from app.core.loss.moments import Moments
 from app.core.models.portfolios import Line, Lines
 
 _TABLE_SHARE, _FINEST_TABLE = 1 / 30, 1e-9
-# A study joins the same lines by many copulas.
-_TABLES: WeakKeyDictionary[Line, dict[tuple[int, float], LineLaw]] = WeakKeyDictionary()
 
 
 def _inherited(computed: Estimate, raised: Estimate) -> Estimate:
@@ -64,8 +61,8 @@ class LinesSum(LossDistribution):
         return not offsetting and all(line.is_continuous for line in self.lines)
 
     def _law(self, line: Line) -> LineLaw:
-        known, key = _TABLES.setdefault(line, {}), (id(self.budget), self._table_tolerance)
-        if key not in known:
+        key, known = (line.portfolio, self._table_tolerance), self.budget.paid_for
+        if key not in known:  # A study joins the same lines by many copulas.
             known[key] = line_law(line.portfolio, self.budget, self._table_tolerance, self._engine)
         return known[key]
 
