@@ -87,8 +87,7 @@ class FactorModel(LatticeModel):
         separate = sum(not each.is_benefit for each in self.total.atom_masses)
         each = (separate + 1) * (3.0 * size + 500) + 30 * len(marginals)
         each *= max(size / _LARGEST_USUAL_SIZE, 1.0) ** 3  # Every panel holds a whole lattice.
-        # What the engine asks for a size of 4096 is the cost of its first three lattices.
-        return each * _USUAL_NODES * self.total.slices / (4 if size == 4096 else 1)
+        return each * _USUAL_NODES * self.total.slices
 
     @property
     def any_loss(self) -> Estimate:
