@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import EPSILON
 
 CLOSED_FORM = "closed_form"
 QUADRATURE = "quadrature"
@@ -17,9 +15,6 @@ MONTE_CARLO = "monte_carlo"
 
 # A figure made of several takes the method that ranks last; approximations rank after these.
 _RANK = {CLOSED_FORM: 0, QUADRATURE: 1, RECURSION: 2, FFT: 3, FOURIER: 4, MONTE_CARLO: 5}
-
-PROBABILITY_FLOOR = 1e-10
-"""The absolute error that is good enough for any probability."""
 
 TOO_LARGE = "The figure exists, but it is too large for a floating-point number."
 
@@ -108,27 +103,3 @@ class Estimate:
 
 def _lift(number: "Estimate | float") -> Estimate:
     return number if isinstance(number, Estimate) else Estimate(float(number))
-
-
-def to_tolerance(
-    figure: Callable[[float], Estimate], tolerance: float, floor: float = 0.0
-) -> Estimate:
-    """Ask for the parts of a figure more and more finely, where combining them loses digits."""
-    asked = tolerance
-    best = figure(asked)
-    for _ in range(4):
-        if best.meets(tolerance, floor) or best.method == MONTE_CARLO:
-            break
-        asked *= max(0.25 * max(tolerance * abs(best.value), floor) / best.error, 1e-4)
-        finer = figure(asked)
-        if finer.error < best.error:
-            best = finer
-        else:  # The parts were far finer than asked already.
-            asked /= 100
-    return best
-
-
-def allowed_error(values: Array, tolerance: float) -> Array:
-    """The floor follows a fine tolerance down, for figures read off small probabilities."""
-    floor = PROBABILITY_FLOOR * min(1.0, 1e6 * tolerance)
-    return 0.9 * np.maximum(tolerance * np.abs(values), floor)

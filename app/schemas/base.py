@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from app import __version__
 from app.core.errors import InvalidModelError
+from app.core.tolerance import DEFAULT_TOLERANCE
 
 LARGEST_COUNT = 10**15  # every whole number up to here is exact in floating point
 
@@ -70,7 +71,7 @@ class Schema(BaseModel):
 
 class PricingRequest(Schema):
     tolerance: Tolerance = Field(
-        1e-6,
+        DEFAULT_TOLERANCE,
         description="The relative error wanted in each figure. A probability need not be "
         "nearer than 1e-10 absolute.",
     )

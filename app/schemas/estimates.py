@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field
 
 from app.core.budget import Budget
-from app.core.estimate import PROBABILITY_FLOOR, TOO_LARGE, Estimate
+from app.core.estimate import TOO_LARGE, Estimate
+from app.core.tolerance import PROBABILITY_FLOOR
 from app.schemas.base import Output, WarningOut, omitted_if_none
 
 if TYPE_CHECKING:

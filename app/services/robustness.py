@@ -6,11 +6,12 @@ from functools import partial
 from app.core.budget import Budget
 from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
-from app.core.estimate import PROBABILITY_FLOOR, Estimate, to_tolerance
+from app.core.estimate import Estimate
 from app.core.loss.distribution import LossDistribution
 from app.core.premiums.pricing import Pricing
 from app.core.premiums.principles import quantile
 from app.core.studies.robustness import contaminated, exceedance
+from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
 from app.schemas.estimates import Report
 from app.schemas.portfolios import build_portfolio
 from app.schemas.robustness import RobustnessRequest, RobustnessResponse, RobustnessRow

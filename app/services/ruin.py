@@ -11,6 +11,7 @@ from app.core.estimate import Estimate
 from app.core.ruin.analysis import RuinAnalysis
 from app.core.ruin.lundberg import lundberg_bounds
 from app.core.ruin.simulated.paths import ruined_share
+from app.core.tolerance import DEFAULT_TOLERANCE
 from app.schemas.estimates import EstimateOut, Report
 from app.schemas.processes import build_process, capital_array
 from app.schemas.ruin import RuinApproximationOut, RuinBoundsOut, RuinRequest, RuinResponse
@@ -48,7 +49,7 @@ def simulated_response(
     """The result of a simulation job, from the number of paths ruined at each capital."""
     shares = [ruined_share(count, paths) for count in ruined]
     with np.errstate(all="ignore"):
-        analysis = RuinAnalysis(build_process(process), horizon, 1e-6, report.budget)
+        analysis = RuinAnalysis(build_process(process), horizon, DEFAULT_TOLERANCE, report.budget)
         figures = _figures(analysis, capitals, shares, Estimate(0.0), report)
     return RuinResponse(**figures, warnings=report.warnings())
 

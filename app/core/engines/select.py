@@ -25,28 +25,34 @@ from app.core.models.portfolios import (
 )
 
 
-def loss_distribution(portfolio: Portfolio, budget: Budget, tolerance: float) -> LossDistribution:
-    """Nothing is computed until a figure is asked of it."""
+def loss_distribution(
+    portfolio: Portfolio, budget: Budget, finest_tolerance: float
+) -> LossDistribution:
+    """Nothing is computed until a figure is asked of it, with a tolerance of its own.
+
+    `finest_tolerance` sizes what all figures share, the lines' tables and a simulation, so asking
+    a figure for less than it may not help.
+    """
     if (compounds := independent_parts(portfolio)) is not None:
         total = sum_distribution(compounds, budget)
     elif isinstance(portfolio, Lines) and len(portfolio.lines) == 1:
-        total = loss_distribution(portfolio.lines[0].portfolio, budget, tolerance)
+        total = loss_distribution(portfolio.lines[0].portfolio, budget, finest_tolerance)
     else:
         assert isinstance(portfolio, Individual | Lines)
-        total = sum_of_parts(_independent_blocks(portfolio) or portfolio, budget, tolerance)
+        total = sum_of_parts(_independent_blocks(portfolio) or portfolio, budget, finest_tolerance)
         if isinstance(total, CopulaSum) and total.lower == total.upper:
             total = SingleClaim(Discrete.constant(total.lower))
     return under_terms(total, portfolio.aggregate)
 
 
 def sum_of_parts(
-    portfolio: Individual | Lines, budget: Budget, tolerance: float
+    portfolio: Individual | Lines, budget: Budget, finest_tolerance: float
 ) -> CopulaSum | LinesSum:
     """The total before its aggregate terms, in a form that knows each group's or line's share."""
     if isinstance(portfolio, Lines):
-        return LinesSum(portfolio, budget, tolerance, loss_distribution)
+        return LinesSum(portfolio, budget, finest_tolerance, loss_distribution)
     marginals = [Marginal(group.loss, group.count) for group in portfolio.risks]
-    return copula_sum(marginals, portfolio, budget, tolerance)
+    return copula_sum(marginals, portfolio, budget, finest_tolerance)
 
 
 def _independent_blocks(portfolio: Individual | Lines) -> Lines | None:

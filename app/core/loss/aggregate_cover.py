@@ -8,7 +8,7 @@ import numpy as np
 
 from app.core.arrays import EPSILON
 from app.core.contracts.terms import Piece, Terms
-from app.core.estimate import PROBABILITY_FLOOR, Estimate, to_tolerance
+from app.core.estimate import Estimate
 from app.core.laws.tail import Tail
 from app.core.loss.distribution import Integrand, LossDistribution
 from app.core.loss.moments import Moments
@@ -16,6 +16,7 @@ from app.core.loss.payments import PaymentFunction, expected, jumps, pivot_at
 from app.core.loss.tilted_payment import TiltedPayment
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.quadrature import panel_rule
+from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
 
 _SHAPE_TOLERANCE = 1e-5  # Skewness and kurtosis are never refined past this.
 

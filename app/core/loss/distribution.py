@@ -10,10 +10,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from app.core.arrays import EPSILON, Array
-from app.core.estimate import PROBABILITY_FLOOR, TOO_LARGE, Estimate, to_tolerance
+from app.core.estimate import TOO_LARGE, Estimate
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
 from app.core.loss.moments import Moments
+from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
 
 __all__ = ["STEP_ALLOWANCE", "Integrand", "LossDistribution", "Moments"]
 

@@ -11,8 +11,9 @@ from itertools import pairwise
 
 from app.core.arrays import Array
 from app.core.contracts.terms import Piece, Terms
-from app.core.estimate import Estimate, to_tolerance
+from app.core.estimate import Estimate
 from app.core.loss.distribution import LossDistribution
+from app.core.tolerance import to_tolerance
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.contracts.terms import Terms
-from app.core.estimate import FFT, Estimate, to_tolerance
+from app.core.estimate import FFT, Estimate
 from app.core.loss.distribution import LossDistribution
 from app.core.loss.payments import PaymentFunction, expected, pivot_at
+from app.core.tolerance import to_tolerance
 
 _LARGEST_EXPONENT = 600.0
 _TOO_FAR = "The premium exists, but it rests on losses too far out in the tail to be computed."

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import EPSILON, Array, ComplexArray
-from app.core.estimate import allowed_error
+from app.core.tolerance import allowed_error
 
 DAMPING = 26.0
 ALIASING = 1.01 * math.exp(-DAMPING)

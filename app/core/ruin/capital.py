@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.estimate import MONTE_CARLO, PROBABILITY_FLOOR, TOO_LARGE, Estimate
+from app.core.estimate import MONTE_CARLO, TOO_LARGE, Estimate
 from app.core.ruin.function import RuinCurve, RuinFunction
+from app.core.tolerance import PROBABILITY_FLOOR
 
 _ROUGH = 1e-2
 _ROUNDS = 14

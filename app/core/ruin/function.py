@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.estimate import CLOSED_FORM, Estimate, allowed_error
+from app.core.estimate import CLOSED_FORM, Estimate
+from app.core.tolerance import allowed_error
 
 
 def sensitivity(values: Array) -> Array:

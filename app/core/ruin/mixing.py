@@ -11,10 +11,11 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.estimate import QUADRATURE, allowed_error
+from app.core.estimate import QUADRATURE
 from app.core.laws.copulas import Factor
 from app.core.numerics.panels import Rule, integrate
 from app.core.ruin.function import RuinCurve
+from app.core.tolerance import allowed_error
 
 Conditional = Callable[[Array], tuple[Array, Array]]
 """Probabilities and errors: a row for each value of the factor, a column for each capital."""

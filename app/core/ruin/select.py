@@ -26,12 +26,16 @@ from app.core.ruin.renewal.wiener_hopf import WienerHopf
 from app.core.ruin.simulated.paths import OrSimulated, SimulatedRuin
 from app.core.ruin.two_lines.either import EitherLine
 from app.core.ruin.two_lines.pooled import Pooled, PooledRuin, margin_of_sum, pool
+from app.core.tolerance import DEFAULT_TOLERANCE
 
 _FEW_STEPS = 400
 
 
 def ruin_function(
-    process: RiskProcess, horizon: float | None, budget: Budget, tolerance: float = 1e-6
+    process: RiskProcess,
+    horizon: float | None,
+    budget: Budget,
+    tolerance: float = DEFAULT_TOLERANCE,
 ) -> RuinFunction:
     """`tolerance` is the finest that will be asked of it; only the sum of two lines needs it."""
     with np.errstate(all="ignore"):

@@ -11,7 +11,8 @@ from typing import Any
 from app.core.budget import Budget
 from app.core.engines.monte_carlo.runs import SECTIONS, Layout
 from app.core.errors import InvalidModelError
-from app.core.estimate import PROBABILITY_FLOOR, Estimate
+from app.core.estimate import Estimate
+from app.core.tolerance import PROBABILITY_FLOOR
 from app.schemas.estimates import Report
 from app.schemas.limits import check_limit
 from app.schemas.simulations import (

@@ -10,13 +10,14 @@ from scipy import special
 
 from app.core.arrays import EPSILON, Array
 from app.core.engines.dependent.copula_sum import JUST_BELOW, CopulaSum
-from app.core.estimate import PROBABILITY_FLOOR, QUADRATURE, Estimate
+from app.core.estimate import QUADRATURE, Estimate
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Panels, integrate_each
 from app.core.numerics.quadrature import edges_within, panel_rule, rule_between
 from app.core.numerics.tail_integral import integral_to_infinity
+from app.core.tolerance import probability_floor
 
 _FINEST = 1e-13
 _MOST_KINKS = 200
@@ -59,7 +60,7 @@ class PointwiseSum(CopulaSum):
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         values, errors = self.clipped_survivals(
-            np.array([amount]), tolerance / 2, PROBABILITY_FLOOR / 4
+            np.array([amount]), tolerance / 2, probability_floor(tolerance) / 4
         )
         return Estimate(float(values[0]), float(errors[0]), self.method).clipped(0.0, 1.0)
 

@@ -39,14 +39,20 @@ def has_simulated_part(portfolio: Portfolio) -> bool:
 
 
 def copula_sum(
-    marginals: Sequence[Marginal], portfolio: Individual | Lines, budget: Budget, tolerance: float
+    marginals: Sequence[Marginal],
+    portfolio: Individual | Lines,
+    budget: Budget,
+    finest_tolerance: float,
 ) -> CopulaSum:
     """Of the portfolio's groups or lines, whose laws are the `marginals`."""
     copula = portfolio.copula or Independence()
     if has_exact_engine(portfolio):
         return exact_sum(marginals, copula, budget)
     return SimulatedSum(
-        marginals, copula, budget, partial(simulated_distribution, portfolio, budget, tolerance)
+        marginals,
+        copula,
+        budget,
+        partial(simulated_distribution, portfolio, budget, finest_tolerance),
     )
 
 

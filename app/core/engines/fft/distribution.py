@@ -13,11 +13,12 @@ from app.core.engines.fft.model import LatticeModel
 from app.core.engines.fft.quantile import quantile_within
 from app.core.engines.fft.window import Window
 from app.core.engines.fft.windows import FARTHEST, NEAREST, Windows
-from app.core.estimate import FFT, PROBABILITY_FLOOR, Estimate
+from app.core.estimate import FFT, Estimate
 from app.core.laws.tail import Tail
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, LossDistribution
 from app.core.loss.moments import Moments
 from app.core.numerics.decimals import SAME_AMOUNT, common_unit
+from app.core.tolerance import probability_floor
 
 _BELOW_SPAN = 1e-18
 _TOO_FAR = "The quantile lies too far out in the tail to be computed."
@@ -182,5 +183,4 @@ class LatticeDistribution(LossDistribution):
 
 
 def _allowed(probability: float, tolerance: float) -> float:
-    # The floor falls with a fine tolerance, for callers that go on to multiply or subtract.
-    return max(tolerance * abs(probability), min(PROBABILITY_FLOOR, 1e-4 * tolerance) / 4)
+    return max(tolerance * abs(probability), probability_floor(tolerance) / 4)

@@ -37,12 +37,14 @@ def _inherited(computed: Estimate, raised: Estimate) -> Estimate:
 
 
 class LinesSum(LossDistribution):
-    def __init__(self, portfolio: Lines, budget: Budget, tolerance: float, engine: Engine) -> None:
+    def __init__(
+        self, portfolio: Lines, budget: Budget, finest_tolerance: float, engine: Engine
+    ) -> None:
         self.portfolio, self.budget, self._engine = portfolio, budget, engine
         self.copula = portfolio.copula or Independence()
-        self.lines = [engine(line.portfolio, budget, tolerance) for line in portfolio.lines]
-        self._tolerance = tolerance
-        self._table_tolerance = max(_TABLE_SHARE * min(tolerance, 1e-3), _FINEST_TABLE)
+        self.lines = [engine(line.portfolio, budget, finest_tolerance) for line in portfolio.lines]
+        self._finest_tolerance = finest_tolerance
+        self._table_tolerance = max(_TABLE_SHARE * min(finest_tolerance, 1e-3), _FINEST_TABLE)
         self.has_simulated_line = any(
             has_simulated_part(line.portfolio) for line in portfolio.lines
         )
@@ -72,7 +74,7 @@ class LinesSum(LossDistribution):
         computed, raised, _ = zip(*map(self._law, self.portfolio.lines), strict=True)
         return [
             copula_sum(
-                [Marginal(law) for law in laws], self.portfolio, self.budget, self._tolerance
+                [Marginal(law) for law in laws], self.portfolio, self.budget, self._finest_tolerance
             )
             for laws in dict.fromkeys([computed, raised])
         ]
@@ -80,7 +82,11 @@ class LinesSum(LossDistribution):
     @cached_property
     def _sums(self) -> list[LossDistribution]:
         if self.has_simulated_line:
-            return [simulated_distribution(self.portfolio, self.budget, self._tolerance, self.tail)]
+            return [
+                simulated_distribution(
+                    self.portfolio, self.budget, self._finest_tolerance, self.tail
+                )
+            ]
         if not self.copula.is_independent:
             return list(self._joined)
         return [sum_distribution(self._compounds(raised), self.budget) for raised in (False, True)]

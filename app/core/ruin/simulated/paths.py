@@ -13,11 +13,12 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.errors import InvalidModelError, WorkLimitError
-from app.core.estimate import MONTE_CARLO, Estimate, allowed_error
+from app.core.estimate import MONTE_CARLO, Estimate
 from app.core.models.processes import RiskProcess
 from app.core.numerics.intervals import wilson_error
 from app.core.ruin.function import RuinCurve, RuinFunction
 from app.core.ruin.simulated.events import EventSource, event_source
+from app.core.tolerance import allowed_error
 
 SEED = 1903
 REQUEST_SHARE = 0.3

@@ -14,7 +14,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.estimate import MONTE_CARLO, QUADRATURE, Estimate, allowed_error
+from app.core.estimate import MONTE_CARLO, QUADRATURE, Estimate
 from app.core.laws.severity.levels import amounts_at, corner_logits
 from app.core.models.processes import TwoLines
 from app.core.numerics.intervals import NORMAL_95
@@ -22,6 +22,7 @@ from app.core.numerics.logits import logit_edges
 from app.core.ruin.function import RuinCurve, RuinFunction
 from app.core.ruin.simulated.events import event_source
 from app.core.ruin.simulated.paths import REQUEST_SHARE, SEED, SimulatedRuin
+from app.core.tolerance import allowed_error
 
 _STEPS, _MOST_EVENTS = 16, 4096
 _BATCH = 4000

@@ -8,7 +8,7 @@ from app.core.arrays import Array
 from app.core.engines.dependent.factor.mixing import Mixed
 from app.core.engines.fft.grid import Grid
 from app.core.engines.fft.window import PADDING
-from app.core.estimate import PROBABILITY_FLOOR
+from app.core.tolerance import PROBABILITY_FLOOR
 
 _NEIGHBOURS = 8
 # Beside a corner the engine extrapolates from one side, which magnifies errors.
