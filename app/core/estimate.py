@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from app.core.arrays import EPSILON
+from app.core.arrays import EPSILON, Array
 
 CLOSED_FORM = "closed_form"
 QUADRATURE = "quadrature"
@@ -41,6 +42,14 @@ class Estimate:
         if not math.isfinite(value):
             return Estimate.missing(TOO_LARGE, method)
         return Estimate(float(value), ulps * EPSILON * abs(float(value)), method)
+
+    @staticmethod
+    def between(one: "Estimate | float", other: "Estimate | float") -> "Estimate":
+        """A figure known only to lie between two others, in either order."""
+        one, other = _lift(one), _lift(other)
+        least = min(one.value - one.error, other.value - other.error)
+        most = max(one.value + one.error, other.value + other.error)
+        return one._join(other, (least + most) / 2, (most - least) / 2)
 
     @property
     def exists(self) -> bool:
@@ -99,6 +108,17 @@ class Estimate:
         method = other.method if is_later else self.method
         reason = self.reason or other.reason or (None if math.isfinite(value) else TOO_LARGE)
         return Estimate.missing(reason, method) if reason else Estimate(value, error, method)
+
+
+class Estimates(NamedTuple):
+    """Many figures at once, each with its absolute error."""
+
+    values: Array
+    errors: Array
+
+    def listed(self, method: str) -> list[Estimate]:
+        pairs = zip(self.values.tolist(), self.errors.tolist(), strict=True)
+        return [Estimate(value, error, method) for value, error in pairs]
 
 
 def _lift(number: "Estimate | float") -> Estimate:

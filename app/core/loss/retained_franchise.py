@@ -79,8 +79,9 @@ class RetainedUnderFranchise(AggregateCover):
 
             return self._piece_integral(first, shifted, lower, upper, tolerance / 2)
 
-        low, high = integral(rest.value - rest.error), integral(rest.value + rest.error)
-        return (low + high) / 2 + Estimate(0.0, abs(high.value - low.value) / 2)
+        return Estimate.between(
+            integral(rest.value - rest.error), integral(rest.value + rest.error)
+        )
 
     def _by_single_values(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float

@@ -74,7 +74,7 @@ class TiltedPayment:
             return figure.clipped(least, most)
         if math.isinf(most):
             return Estimate.missing(_TOO_FAR, FFT)
-        return Estimate((least + most) / 2, (most - least) / 2, FFT)
+        return Estimate.between(Estimate(least, 0.0, FFT), most)
 
     def log_mgf(self) -> Estimate:
         if not (missing := self._line + self._mean).exists:

@@ -7,7 +7,7 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.engines.dependent.pointwise import PointwiseSum
-from app.core.estimate import Estimate
+from app.core.estimate import Estimate, Estimates
 from app.core.loss.distortions import Distortion
 from app.core.loss.distribution import LossDistribution
 from app.core.loss.single_claim import SingleClaim
@@ -54,10 +54,10 @@ class ComonotonicSum(PointwiseSum):
         passed = amounts * (1 + SAME_AMOUNT) + 1e-300
         return first_reaching(self.comonotonic_amounts, passed, DEEPEST)
 
-    def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
+    def survivals(self, amounts: Array, tolerance: float, floor: float) -> Estimates:
         both = special.expit(-self._logits(np.append(amounts, amounts * (1 - SAME_AMOUNT / 2))))
         values, rounded = np.split(both, 2)
-        return values, 4 * np.abs(values - rounded) + 1e-12 * values + 1e-300
+        return Estimates(values, 4 * np.abs(values - rounded) + 1e-12 * values + 1e-300)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         if amount == 0 or self.is_continuous:

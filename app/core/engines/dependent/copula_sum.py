@@ -76,10 +76,7 @@ class CopulaSum(LossDistribution):
         amounts = np.array([low * JUST_BELOW if low > 0 else high, high])
         parts = self.partial_means(amounts, tolerance / 4)
         if quantile.error > 0 or low <= 0:
-            halves = [
-                (wide + narrow) / 2 + Estimate(0.0, abs(wide.value - narrow.value) / 2)
-                for wide, narrow in parts
-            ]
+            halves = [Estimate.between(wide, narrow) for wide, narrow in parts]
             return [
                 (half if low > 0 or high == 0 else half + Estimate(0.0, high)) / beyond
                 for half in halves
@@ -129,8 +126,7 @@ class CopulaSum(LossDistribution):
         if tolerance < self._covariances[0]:
             self._require(_WORK_OF_MOMENTS, _VARIANCE)
             found = covariances_with_sum(self.marginals, self.copula, tolerance, self.budget)
-            pairs = zip(found.values.tolist(), found.errors.tolist(), strict=True)
-            self._covariances = tolerance, [Estimate(*pair, QUADRATURE) for pair in pairs]
+            self._covariances = tolerance, found.listed(QUADRATURE)
         return self._covariances[1]
 
     def _require(self, each: float, what: str) -> None:

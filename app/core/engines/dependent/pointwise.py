@@ -10,7 +10,7 @@ from scipy import special
 
 from app.core.arrays import EPSILON, Array
 from app.core.engines.dependent.copula_sum import JUST_BELOW, CopulaSum
-from app.core.estimate import QUADRATURE, Estimate
+from app.core.estimate import QUADRATURE, Estimate, Estimates
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
@@ -31,7 +31,7 @@ class PointwiseSum(CopulaSum):
     method = QUADRATURE
 
     @abstractmethod
-    def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
+    def survivals(self, amounts: Array, tolerance: float, floor: float) -> Estimates:
         """P(S > amount) and its error, for amounts from `lower` up to, not including, `upper`."""
 
     @abstractmethod
@@ -47,16 +47,14 @@ class PointwiseSum(CopulaSum):
     def is_continuous(self) -> bool:
         return not any(marginal.law.atoms.amounts.any() for marginal in self.marginals)
 
-    def clipped_survivals(
-        self, amounts: Array, tolerance: float, floor: float
-    ) -> tuple[Array, Array]:
+    def clipped_survivals(self, amounts: Array, tolerance: float, floor: float) -> Estimates:
         nudged = amounts * (1 + SAME_AMOUNT)
         values, errors = (nudged < self.lower).astype(float), np.zeros(len(amounts))
         inside = (nudged >= self.lower) & (nudged < self.upper)
         if inside.any():
             found = self.survivals(amounts[inside], max(tolerance, _FINEST), floor)
             values[inside], errors[inside] = np.clip(found[0], 0.0, 1.0), found[1]
-        return values, errors
+        return Estimates(values, errors)
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         values, errors = self.clipped_survivals(
@@ -257,8 +255,7 @@ def _cut_off(
         drift = 2 * abs(last - earlier) + 1e-8 * last
         least = along(lambda x: max(last - drift, 0.0) * curve.most_beyond(x), end)
         most = along(lambda x: min(last + drift, 1.0) * curve.most_beyond(x), end)
-    spread = abs(most.value - least.value) / 2 if most.exists else 0.0
-    return end, (least + most) / 2 + Estimate(0.0, spread)
+    return end, Estimate.between(least, most)
 
 
 def _terms(

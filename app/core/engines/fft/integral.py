@@ -183,13 +183,10 @@ class _Tail(_Stretch):
     def _bracket(self) -> None:
         bracket = light_tail if self.window.chernoff.applies else heavy_tail
         survivals = bracket(self.window, self.lower)
-        integrals = [self.problem.along(s, self.lower, self.upper) for s in survivals]
-        if not all(integral.exists for integral in integrals):
-            self.estimate = Estimate(0.0, math.inf, FFT)
-            return
-        least = min(integral.value - integral.error for integral in integrals)
-        most = max(integral.value + integral.error for integral in integrals)
-        self.estimate = Estimate((least + most) / 2, (most - least) / 2, FFT)
+        found = Estimate.between(
+            *(self.problem.along(s, self.lower, self.upper) for s in survivals)
+        )
+        self.estimate = found if found.exists else Estimate(0.0, math.inf, FFT)
 
 
 class _LightTail(_Tail):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.engines.dependent.factor.mixing import Mixed
 from app.core.engines.fft.grid import Grid
 from app.core.engines.fft.window import PADDING
+from app.core.estimate import Estimates
 from app.core.tolerance import PROBABILITY_FLOOR
 
 _NEIGHBOURS = 8
@@ -88,7 +88,7 @@ class AccuracyTarget:
         return allowed
 
     def error_terms(
-        self, mixed: Mixed, grid: Grid, points: range, atoms: Array | float
+        self, mixed: Estimates, grid: Grid, points: range, atoms: Array | float
     ) -> tuple[tuple[float, float], ...]:
         """The mixture's error as exponentials in the amount: their sizes at 0 and their rates."""
         values, errors = mixed.values[:-1], mixed.errors[:-1]

@@ -15,14 +15,14 @@ from app.core.arrays import Array
 from app.core.engines.dependent.factor.accuracy_target import AccuracyTarget
 from app.core.engines.dependent.factor.conditional_lattice import ConditionalLattice
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
-from app.core.engines.dependent.factor.mixing import Mixed, Mixer, at_scales
+from app.core.engines.dependent.factor.mixing import Mixer, at_scales
 from app.core.engines.fft.continuous_part import HALO
 from app.core.engines.fft.grid import Grid, Spectrum, norm
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.engines.fft.window import PADDING
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.independent_sum import IndependentSum
-from app.core.estimate import QUADRATURE, Estimate
+from app.core.estimate import QUADRATURE, Estimate, Estimates
 from app.core.laws.atoms import Atoms
 from app.core.laws.frequency import Binomial
 from app.core.laws.tail import Tail
@@ -224,7 +224,7 @@ class FactorModel(LatticeModel):
             self._mixers[key] = total.mixer(depth)
         mixed = self._mixers[key].mix(conditional, allowed, monotone)
         values, errors = (part.reshape(len(kinds), -1) for part in mixed)
-        whole = Mixed(values[0] + np.append(offsets[0], 0.0), errors.sum(axis=0))
+        whole = Estimates(values[0] + np.append(offsets[0], 0.0), errors.sum(axis=0))
         atoms = (values[:, :-1] + offsets)[-1] if len(kinds) == 2 or self.is_discrete else 0.0
         self._errors[grid] = target.error_terms(whole, grid, points, atoms)
         self._read_range = target.read_range(whole.values[:-1], grid, points)

@@ -82,7 +82,7 @@ class FactorSum(Exchangeable):
             return found if found.meets(1e-2) else found.clipped(*self.quantile_bounds(1 - level))
         # The budget ran out before a lattice of the right scale was found.
         low, high = self.quantile_bounds(1 - level)
-        return Estimate((low + high) / 2, (high - low) / 2, FFT) if math.isfinite(high) else found
+        return Estimate.between(Estimate(low, 0.0, FFT), high) if math.isfinite(high) else found
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
         # A rough stop-loss premium costs as much as a fine one, so begin with that.

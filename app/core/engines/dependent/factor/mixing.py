@@ -12,13 +12,13 @@ for a smooth integrand (Trefethen and Weideman, 2014).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import EPSILON, Array
 from app.core.budget import Budget
 from app.core.engines.dependent.factor.panel_sums import FactorRules, PanelSums, Span
+from app.core.estimate import Estimates
 from app.core.laws.copulas import Factor, NormalFactor, StudentFactors
 
 Conditional = Callable[[Array, Array], Array]
@@ -31,11 +31,6 @@ _ROUNDING_AT_MOST = 1e-10
 _MOST_ROUNDS = 120
 _MOST_FIGURES = 6_000_000
 _FIRST_SCALE_DEPTH = 12.0
-
-
-class Mixed(NamedTuple):
-    values: Array
-    errors: Array
 
 
 @dataclass
@@ -74,7 +69,7 @@ class Mixer:
         weights[::stride] = density[::stride]
         return weights / weights.sum()
 
-    def mix(self, conditional: Conditional, allowed: Allowed, monotone: bool = True) -> Mixed:
+    def mix(self, conditional: Conditional, allowed: Allowed, monotone: bool = True) -> Estimates:
         """Figures that are not `monotone` in the factor must be of the size of probabilities."""
         sums = PanelSums(
             self._rules,
@@ -89,7 +84,7 @@ class Mixer:
             weights = self._scale_weights()[slices]
             total, inner = weights @ values, weights @ errors
             too_coarse, cut_short = self._scale_errors(slices, values)
-            found = Mixed(total, inner + too_coarse + cut_short + 8 * EPSILON * np.abs(total))
+            found = Estimates(total, inner + too_coarse + cut_short + 8 * EPSILON * np.abs(total))
             room = np.maximum(allowed(total), 64 * EPSILON * np.abs(total) + 1e-300)
             if not self.budget.affords(0):  # Settle for a rough answer.
                 room = np.maximum(room, 1e-3 * np.abs(total))

@@ -11,7 +11,7 @@ from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.unit_windows import UnitWindows, bernstein_reach
 from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.pointwise import PointwiseSum
-from app.core.estimate import FFT, Estimate
+from app.core.estimate import FFT, Estimate, Estimates
 from app.core.numerics.decimals import SAME_AMOUNT, common_unit
 
 _WIDEST = 1 << 19
@@ -66,15 +66,14 @@ class UnitSum(Exchangeable, PointwiseSum):
         """The phases of a total of many units lose that many roundings."""
         return 64 * EPSILON * (4 + math.sqrt(self.risks))
 
-    def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
+    def survivals(self, amounts: Array, tolerance: float, floor: float) -> Estimates:
         positions, where = np.unique(self._position(amounts), return_inverse=True)
         values, errors = self.mixer(self.depth_at(amounts.max())).mix(
             lambda *nodes: self._windows.conditional(positions, False, *nodes),
             lambda row: np.maximum(tolerance * row, max(floor, 4 * EPSILON)),
         )
-        return values[where], errors[where] + self._rounding() * np.sqrt(
-            np.abs(values[where])
-        ) + 8 * EPSILON
+        rounding = self._rounding() * np.sqrt(np.abs(values))
+        return Estimates(values[where], (errors + rounding + 8 * EPSILON)[where])
 
     def _excess(self, amount: float, tolerance: float) -> Estimate:
         position = self._position(np.array([amount]))
@@ -119,7 +118,4 @@ class UnitSum(Exchangeable, PointwiseSum):
         )
         values, errors = (part.reshape(len(scale), -1) * scale[:, None] for part in mixed)
         errors += 10 * self._rounding() * scale[:, None]
-        return [
-            [Estimate(*pair, FFT) for pair in zip(*row, strict=True)]
-            for row in zip(values.tolist(), errors.tolist(), strict=True)
-        ]
+        return [Estimates(*row).listed(FFT) for row in zip(values, errors, strict=True)]

@@ -8,11 +8,12 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.marginal import Marginal, depth_for
-from app.core.engines.dependent.moments.cumulants import Figures, cross_covariances, own_variances
+from app.core.engines.dependent.moments.cumulants import cross_covariances, own_variances
 from app.core.engines.dependent.moments.elliptical_covariance import (
     STRONGEST,
     elliptical_covariances,
 )
+from app.core.estimate import Estimates
 from app.core.laws.copulas import Copula, CorrelationMatrix, Elliptical, Factor, elliptical
 
 _COST_OF_PAIR = 5e6
@@ -20,12 +21,12 @@ _COST_OF_PAIR = 5e6
 
 def covariances_with_sum(
     marginals: Sequence[Marginal], copula: Copula, tolerance: float, budget: Budget
-) -> Figures:
+) -> Estimates:
     """These add up to the variance of the sum. Every margin has a finite variance."""
     own = own_variances(marginals)
     uncertain = sum(marginal.count for marginal, each in zip(marginals, own, strict=True) if each)
     if copula.is_independent or uncertain < 2:
-        return Figures(own, 1e-14 * own)
+        return Estimates(own, 1e-14 * own)
     if isinstance(copula, CorrelationMatrix):
         cross = _under_matrix(marginals, copula, tolerance, budget)
     elif isinstance(copula.factor, Factor) or copula.is_comonotonic:
@@ -34,8 +35,8 @@ def covariances_with_sum(
         cross = _under_one_correlation(marginals, copula, tolerance, budget)
     else:
         cross = cross_covariances(two_risks(marginals), copula, tolerance, budget)
-        cross = Figures(*(part * (2 / len(marginals)) for part in cross))
-    return Figures(own + cross.values[: len(own)], cross.errors[: len(own)])
+        cross = Estimates(*(part * (2 / len(marginals)) for part in cross))
+    return Estimates(own + cross.values[: len(own)], cross.errors[: len(own)])
 
 
 def two_risks(marginals: Sequence[Marginal]) -> list[Marginal]:
@@ -44,7 +45,7 @@ def two_risks(marginals: Sequence[Marginal]) -> list[Marginal]:
 
 def _under_one_correlation(
     marginals: Sequence[Marginal], copula: Elliptical, tolerance: float, budget: Budget
-) -> Figures:
+) -> Estimates:
     budget.require(30 * len(marginals) ** 2, "The covariances of these risks")
     counts = np.array([marginal.count for marginal in marginals], dtype=float)
     pairs = np.outer(counts, counts) - np.diag(counts)
@@ -54,7 +55,7 @@ def _under_one_correlation(
 
 def _under_matrix(
     marginals: Sequence[Marginal], copula: CorrelationMatrix, tolerance: float, budget: Budget
-) -> Figures:
+) -> Estimates:
     counts = [int(marginal.count) for marginal in marginals]
     risks = [
         one for marginal in marginals for one in [Marginal(marginal.law)] * int(marginal.count)
@@ -63,7 +64,7 @@ def _under_matrix(
     if copula.degrees_of_freedom is None:
         pairs[copula.matrix == 0] = 0
     each = _summed(risks, copula.matrix, pairs, copula.degrees_of_freedom, tolerance, budget)
-    return Figures(*(np.add.reduceat(part, np.cumsum([0, *counts[:-1]])) for part in each))
+    return Estimates(*(np.add.reduceat(part, np.cumsum([0, *counts[:-1]])) for part in each))
 
 
 def _summed(
@@ -73,7 +74,7 @@ def _summed(
     degrees_of_freedom: float | None,
     tolerance: float,
     budget: Budget,
-) -> Figures:
+) -> Estimates:
     """The rows' sums of covariances, each counted as often as `pairs` says."""
     first: dict[int, int] = {}
     laws = np.array([first.setdefault(id(each.law), k) for k, each in enumerate(marginals)])
@@ -110,4 +111,4 @@ def _summed(
             found[k] = cross.values[0], cross.errors[0]
     for matrix, figures in zip((values, errors), found[which.ravel()].T, strict=True):
         matrix[rows[alone], columns[alone]] = matrix[columns[alone], rows[alone]] = figures
-    return Figures((pairs * values).sum(axis=1), (pairs * errors).sum(axis=1))
+    return Estimates((pairs * values).sum(axis=1), (pairs * errors).sum(axis=1))

@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from app.core.engines.dependent.marginal import (
     depth_for,
     spread,
 )
+from app.core.estimate import Estimates
 from app.core.laws.copulas import Copula, Factor, StudentFactors
 from app.core.numerics.panels import integrate
 from app.core.numerics.quadrature import panel_rule
@@ -35,11 +35,6 @@ INNER_ERROR = 2e-8
 """What the rules inside a conditional expectation lose, relative to its size."""
 SHAPE_TOLERANCE = 1e-5
 _WORK_OF_SHAPE = 2e7
-
-
-class Figures(NamedTuple):
-    values: Array
-    errors: Array
 
 
 def comonotonic_deviation(marginals: Sequence[Marginal]) -> float:
@@ -76,7 +71,7 @@ def _most_panels(marginals: Sequence[Marginal]) -> int:
 
 def cross_covariances(
     marginals: Sequence[Marginal], copula: Copula, tolerance: float, budget: Budget
-) -> Figures:
+) -> Estimates:
     """For each margin, the covariances of its risks with all other risks, summed.
 
     The copula has a single factor, or the margins are two risks.
@@ -115,7 +110,7 @@ def cross_covariances(
     if isinstance(given, GivenFirst):  # Such copulas have edges, at which their laws are rough.
         rougher, (values, errors) = values, summed(replace(given, order=12))
         errors += np.abs(rougher - values) / 2
-    return Figures(values, errors + beyond + INNER_ERROR * (own + np.abs(values)))
+    return Estimates(values, errors + beyond + INNER_ERROR * (own + np.abs(values)))
 
 
 def _central_moments(powers: Array, counts: Array) -> Array:
@@ -133,7 +128,7 @@ def _central_moments(powers: Array, counts: Array) -> Array:
 
 def standardised_moments(
     marginals: Sequence[Marginal], copula: Copula, deviation: float, orders: int, budget: Budget
-) -> Figures:
+) -> Estimates:
     """E ((S − ES) / deviation)^k for k from 3 to `orders`, by conditioning."""
     counts = np.array([marginal.count for marginal in marginals])
     reaches = [depth_for(marginals, k, 1e-7 * deviation**k) for k in range(3, orders + 1)]
@@ -144,7 +139,7 @@ def standardised_moments(
             _student_moments(marginals, copula.factor, deviation, orders, depth, order, budget)
             for order in (3, 4, 6)
         )
-        return Figures(
+        return Estimates(
             fine,
             missed
             + 1e-5 * (1 + abs(fine))
@@ -161,7 +156,7 @@ def standardised_moments(
         min(_most_panels(marginals), 200),
         lambda: budget.spent < limit,
     )
-    return Figures(values, errors + missed + 20 * INNER_ERROR * (1 + np.abs(values)))
+    return Estimates(values, errors + missed + 20 * INNER_ERROR * (1 + np.abs(values)))
 
 
 def _student_moments(

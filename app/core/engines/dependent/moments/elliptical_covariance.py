@@ -14,7 +14,8 @@ from numpy.polynomial import chebyshev
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.marginal import Marginal, central_powers, spread
-from app.core.engines.dependent.moments.cumulants import INNER_ERROR, Figures
+from app.core.engines.dependent.moments.cumulants import INNER_ERROR
+from app.core.estimate import Estimates
 from app.core.laws.copulas import NormalFactor, StudentFactors
 
 STRONGEST = 0.96
@@ -31,7 +32,7 @@ def elliptical_covariances(
     depth: float,
     tolerance: float,
     budget: Budget,
-) -> Figures:
+) -> Estimates:
     """A matrix, by pair of margins, like `correlations`. Levels beyond `depth` are left out."""
     angles = np.arcsin(correlations)
     low, high = min(angles.min(), 0.0), max(angles.max(), 1e-3)
@@ -60,7 +61,7 @@ def elliptical_covariances(
         highest += basis[-2:, k, None, None] * slopes[0]
     deviations = np.sqrt([marginal.law.cumulants.variance for marginal in marginals])
     errors = 2 * np.abs(totals[0] - totals[1]) + np.abs(highest).sum(axis=0) * np.abs(angles)
-    return Figures(totals[0], errors + INNER_ERROR * np.outer(deviations, deviations))
+    return Estimates(totals[0], errors + INNER_ERROR * np.outer(deviations, deviations))
 
 
 def _on_lattice(

@@ -10,7 +10,7 @@ from app.core.arrays import Array
 from app.core.engines.dependent.marginal import SHALLOWEST, Marginal
 from app.core.engines.dependent.moments.covariance import two_risks
 from app.core.engines.dependent.pointwise import PointwiseSum
-from app.core.estimate import QUADRATURE, Estimate
+from app.core.estimate import QUADRATURE, Estimate, Estimates
 from app.core.laws.copulas import Copula
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
@@ -47,7 +47,7 @@ class PairSum(PointwiseSum):
         sums = sums[np.diff(sums, prepend=-1.0) > SAME_AMOUNT * sums]
         return sums if len(sums) <= most else None
 
-    def survivals(self, amounts: Array, tolerance: float, floor: float) -> tuple[Array, Array]:
+    def survivals(self, amounts: Array, tolerance: float, floor: float) -> Estimates:
         # A law with jumps is the easier one to integrate over.
         first, second = self._orders
         given = second if second.first.law.is_discrete else first
@@ -56,9 +56,8 @@ class PairSum(PointwiseSum):
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
         found = []
         for given, marginal in zip(self._orders, self.marginals, strict=False):
-            values, errors = given.integrals(amounts, 0.0, tolerance, 0.0)
-            pairs = zip(values.tolist(), errors.tolist(), strict=True)
-            found.append([marginal.count * Estimate(*pair, QUADRATURE) for pair in pairs])
+            means = given.integrals(amounts, 0.0, tolerance, 0.0).listed(QUADRATURE)
+            found.append([marginal.count * mean for mean in means])
         return found
 
     def _excess(self, amount: float, tolerance: float) -> Estimate:
@@ -161,7 +160,7 @@ class _GivenFirst:
 
     def integrals(
         self, amounts: Array, centre: float | None, tolerance: float, floor: float
-    ) -> tuple[Array, Array]:
+    ) -> Estimates:
         """P(sum > amount), or with a `centre` E (first − centre; sum > amount); and the errors."""
         size = 80 + len(self.first.breaks) + len(self.second.breaks)
         self.budget.require(1000 * size, "The sum of these two risks")
@@ -171,8 +170,7 @@ class _GivenFirst:
         found = [
             self._batch(batch * (1 + SAME_AMOUNT), centre, tolerance, floor) for batch in batches
         ]
-        values, errors = np.hstack(found)
-        return values, errors
+        return Estimates(*np.hstack(found))
 
     def _batch(self, amounts: Array, centre: float | None, tolerance: float, floor: float) -> Array:
         law = self.first.law
