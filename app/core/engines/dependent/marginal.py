@@ -22,7 +22,7 @@ from app.core.laws.severity import (
     Severity,
 )
 from app.core.laws.severity.reshaped import Slice
-from app.core.numerics.logits import DEEPEST, logit_of
+from app.core.numerics.logits import DEEPEST
 from app.core.numerics.quadrature import edges_within, panel_rule, rule_between
 
 SHALLOWEST = 36.0
@@ -49,19 +49,10 @@ class Marginal:
 
     def logits(self, amounts: ArrayLike) -> Array:
         """The logit of P(X ≤ amount), held within ±DEEPEST."""
-        amounts = as_array(amounts)
-        above = np.atleast_1d(self.law.sf(amounts))
-        below = 1 - above
-        low = above > 0.99
-        below[low] = self.law.cdf(np.atleast_1d(amounts)[low])
-        return np.clip(logit_of(below, above), -DEEPEST, DEEPEST).reshape(amounts.shape)
+        return np.clip(self.law.logit_cdf(amounts), -DEEPEST, DEEPEST)
 
     def amounts(self, logits: ArrayLike) -> Array:
-        logits = np.clip(as_array(logits), -DEEPEST, DEEPEST)
-        amounts, high = np.empty(logits.shape), logits > 0
-        amounts[high] = self.law.isf(special.expit(-logits[high]))
-        amounts[~high] = self.law.ppf(special.expit(logits[~high]))
-        return amounts
+        return self.law.quantile_at_logit(np.clip(as_array(logits), -DEEPEST, DEEPEST))
 
     @cached_property
     def quantile_cost(self) -> float:
@@ -125,10 +116,7 @@ class Marginal:
     @cached_property
     def breaks(self) -> Array:
         """The levels at which the amount jumps or has a corner."""
-        corners = self.law.breakpoints
-        before = np.empty(0) if self.law.is_discrete else corners * (1 - 1e-12)
-        logits = self.logits(np.append(corners, before))
-        return np.unique(logits[np.abs(logits) < 200])
+        return np.sort(self.law.corner_logits[np.abs(self.law.corner_logits) < 200])
 
     def points(self, edges: Array, payoff: Payoff, order: int = 8) -> PayoffRule:
         """Integration by parts over the panels, for each row of `edges`."""

@@ -10,11 +10,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from app.core.arrays import Array, as_array
 from app.core.laws.atoms import Atoms
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
+from app.core.numerics.logits import logit_of
 from app.core.numerics.quadrature import (
     edges_within,
     graded,
@@ -114,6 +116,34 @@ class Severity(ABC):
         """The least x with P(X > x) ≤ q."""
         q = as_array(q)
         return first_where(lambda x: self.sf(x) <= q, *self._whole_range(q))
+
+    def logit_cdf(self, x: ArrayLike) -> Array:
+        """ln(P(X ≤ x) / P(X > x)), precise in both tails."""
+        amounts = np.atleast_1d(as_array(x))
+        above = self.sf(amounts)
+        below, low = 1 - above, above > 0.99
+        below[low] = self.cdf(amounts[low])
+        return logit_of(below, above).reshape(np.shape(x))
+
+    def quantile_at_logit(self, logits: ArrayLike) -> Array:
+        logits = as_array(logits)
+        return self.quantile_in_tail(special.expit(-np.abs(logits)), logits > 0)
+
+    def quantile_in_tail(self, probabilities: Array, is_upper: Array) -> Array:
+        """The amounts with these probabilities above them where `is_upper`, else below them."""
+        amounts = np.empty(probabilities.shape)
+        amounts[is_upper] = self.isf(probabilities[is_upper])
+        amounts[~is_upper] = self.ppf(probabilities[~is_upper])
+        return amounts
+
+    @cached_property
+    def corner_logits(self) -> Array:
+        """Where the quantile jumps or has a corner, the most central first."""
+        corners = self.breakpoints
+        before = np.empty(0) if self.is_discrete else corners * (1 - 1e-12)
+        logits = np.unique(self.logit_cdf(np.append(corners, before)))
+        logits = logits[np.isfinite(logits)]
+        return logits[np.argsort(np.abs(logits), kind="stable")]
 
     def _whole_range(self, like: Array) -> tuple[Array, Array]:
         return np.full(like.shape, self.lower), np.full(like.shape, min(self.upper, 1e300))

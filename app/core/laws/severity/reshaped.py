@@ -100,8 +100,7 @@ class Slice(Severity):
         mass = math.exp(self.log_mass)
         below = float(self.law.cdf(self.piece.start)) + mass * p
         above = mass * q + (float(self.law.sf(self._last)) if self._last < math.inf else 0.0)
-        losses, low = np.empty(p.shape), below < 0.5
-        losses[low], losses[~low] = self.law.ppf(below[low]), self.law.isf(above[~low])
+        losses = self.law.quantile_in_tail(np.where(below < 0.5, below, above), below >= 0.5)
         return self.piece.payment(np.clip(losses, self._first, self._last))
 
     def ppf(self, p: ArrayLike) -> Array:

@@ -8,7 +8,6 @@ from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.laws.copulas import Factor
 from app.core.laws.severity import Severity
-from app.core.laws.severity.levels import amounts_at, logits_at
 from app.core.numerics.logits import DEEPEST
 from app.core.numerics.quadrature import panel_rule, rule_between
 from app.core.ruin.classical.ultimate import ClaimLaws
@@ -44,7 +43,7 @@ class ConditionalClaims:
             return edges
         marks = np.unique(np.floor(values / self.spacing)[:, None] + self._offsets) * self.spacing
         logits = self.factor.conditional_quantile(0.0, marks)
-        amounts = amounts_at(self.severity, logits[(logits > -40) & (logits < DEEPEST)])
+        amounts = self.severity.quantile_at_logit(logits[(logits > -40) & (logits < DEEPEST)])
         return np.union1d(edges, amounts[amounts < edges[-1]])
 
 
@@ -67,7 +66,7 @@ class ClaimsGivenFactor:
         self.means = self._from_edge[:, 0]
 
     def sf(self, x: Array) -> Array:
-        logits = np.clip(logits_at(self.severity, x), -DEEPEST, DEEPEST)
+        logits = np.clip(self.severity.logit_cdf(x), -DEEPEST, DEEPEST)
         found = self.factor.exceedance(self.factor.scores(logits), self.values)
         found[:, logits >= DEEPEST], found[:, logits <= -DEEPEST] = 0.0, 1.0
         return found

@@ -10,7 +10,6 @@ from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
 from app.core.laws.copulas import Factor
-from app.core.laws.severity.levels import amounts_at, corner_logits, logits_at
 from app.core.models.processes import Classical
 from app.core.numerics.logits import logit_edges
 from app.core.numerics.panels import logistic_rule
@@ -118,7 +117,7 @@ class FactorClaims(RuinFunction):
             marks.append(critical - slope * safety_margin_edges(capital / self.covered))
         # Under strong dependence the claims jump from one atom to the next within a panel.
         if self.claims.spacing < np.median(np.diff(self._edges)) / 4:
-            marks.append(passages(self.factor, corner_logits(self.process.severity, 12)))
+            marks.append(passages(self.factor, self.process.severity.corner_logits[:12]))
         return np.concatenate(marks)
 
 
@@ -163,12 +162,14 @@ class ComonotonicClaims(RuinFunction):
             return RuinCurve(certain + total[0], total[1], CLOSED_FORM)
         near_critical = self.covered * (1 - safety_margin_edges(capitals[-1] / self.covered))
         corners = np.outer(capitals, 1 / np.arange(1, 5)).ravel()
-        marks = [logit_edges(DEPTH), logits_at(severity, np.append(near_critical, corners))]
+        marks = [logit_edges(DEPTH), severity.logit_cdf(np.append(near_critical, corners))]
         top = min(-float(special.logit(certain)), DEPTH)
-        edges = np.unique(np.clip(np.concatenate([*marks, corner_logits(severity)]), -DEPTH, top))
+        edges = np.unique(
+            np.clip(np.concatenate([*marks, severity.corner_logits[:200]]), -DEPTH, top)
+        )
         edges, sliver = without_slivers(edges, special.expit(-edges), certain, tolerance / 10)
         found = average(
-            lambda logits: self._given(amounts_at(severity, logits), capitals),
+            lambda logits: self._given(severity.quantile_at_logit(logits), capitals),
             edges,
             logistic_rule,
             capitals.size,

@@ -15,7 +15,6 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.estimate import MONTE_CARLO, QUADRATURE, Estimate
-from app.core.laws.severity.levels import amounts_at, corner_logits
 from app.core.models.processes import TwoLines
 from app.core.numerics.intervals import NORMAL_95
 from app.core.numerics.logits import logit_edges
@@ -87,9 +86,9 @@ class EitherLine(RuinFunction):
         is_fixed = all(law.lower == law.upper for law in laws)
         if not (is_fixed or (process.copula and process.copula.is_comonotonic)):
             return nested
-        corners = np.concatenate([corner_logits(law, 100_000) for law in laws])
+        corners = np.concatenate([law.corner_logits for law in laws])
         logits = np.concatenate([logit_edges(60.0) + 0.01, corners - 1e-7, corners + 1e-7])
-        amounts = [amounts_at(law, logits) for law in laws]
+        amounts = [law.quantile_at_logit(logits) for law in laws]
         for safe, other in ((0, 1), (1, 0)):
             ratio = amounts[safe].max() / amounts[other].max()
             is_multiple = np.allclose(amounts[safe], ratio * amounts[other], rtol=1e-12, atol=0)

@@ -12,7 +12,6 @@ from app.core.laws.atoms import Atoms
 from app.core.laws.copulas import Copula, survival_copula
 from app.core.laws.copulas.archimedean import Archimedean
 from app.core.laws.severity import Discrete, Severity
-from app.core.laws.severity.levels import amounts_at
 from app.core.numerics.panels import logistic_rule
 from app.core.numerics.quadrature import graded
 
@@ -54,7 +53,7 @@ def summed_cells(
 def _gathered(law: Severity, cells: int) -> Atoms:
     """Cells that are narrow both in level and in the logarithm of the amount."""
     logits = 3 * np.sinh(np.linspace(-1.7, 2.9, cells // 2))
-    cuts = amounts_at(law, logits)
+    cuts = law.quantile_at_logit(logits)
     low, high = max(float(np.median(cuts)), 1e-6 * cuts[-1]), cuts[-1]
     cuts = np.union1d(cuts, np.geomspace(low, high, cells // 2))
     above = np.concatenate([[1.0], law.sf(cuts), [0.0]])

@@ -7,7 +7,6 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.laws.severity import Severity
-from app.core.laws.severity.levels import amounts_at, corner_logits, logits_at
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.piecewise import Piecewise
 
@@ -69,11 +68,13 @@ class SumAlongCurve:
     def __init__(
         self, laws: tuple[Severity, Severity], partner: Callable[[Array], Array], end: float
     ) -> None:
-        at_end = min(float(logits_at(law, np.array(end))) for law in laws)
+        at_end = min(float(law.logit_cdf(np.array(end))) for law in laws)
         depth = float(np.clip(at_end + 10, 80, DEEPEST)) if at_end < np.inf else 80.0
-        corners = np.append(corner_logits(laws[0]), partner(corner_logits(laws[1])))
+        corners = np.append(laws[0].corner_logits[:200], partner(laws[1].corner_logits[:200]))
         self.table = by_logit(
-            lambda logits: amounts_at(laws[0], logits) + amounts_at(laws[1], partner(logits)),
+            lambda logits: (
+                laws[0].quantile_at_logit(logits) + laws[1].quantile_at_logit(partner(logits))
+            ),
             corners,
             depth,
         )

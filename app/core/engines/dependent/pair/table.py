@@ -5,7 +5,7 @@ sum past the amount. Comonotonic and countermonotonic claims make the sum a func
 """
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,6 @@ from app.core.engines.dependent.pair.level_integrals import SumAlongCurve, by_lo
 from app.core.laws.copulas import Copula
 from app.core.laws.severity import Severity
 from app.core.laws.severity.base import FAR
-from app.core.laws.severity.levels import amounts_at, corner_logits, logits_at
 from app.core.laws.tail import Tail
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.piecewise import Piecewise
@@ -84,7 +83,7 @@ class PairTable(Severity):
     @cached_property
     def table(self) -> Piecewise:
         logits = logit_edges(_LIGHT_DEPTH)[8::2]
-        marks = sum(amounts_at(law, logits) for law in self.laws)
+        marks = sum(law.quantile_at_logit(logits) for law in self.laws)
         marks = np.clip(np.append(marks, self._end), 1e-4 * self._scale, self._end)
         edges = np.union1d(graded(np.unique(marks), 4.0), self.breakpoints)
         edges = np.append(0.0, edges[(edges > 0) & (edges <= self._end)])
@@ -105,7 +104,7 @@ class PairTable(Severity):
     def _quantiles(self) -> list[Piecewise]:
         """Tables, since some laws find each quantile by a search."""
         return [
-            by_logit(partial(amounts_at, law), corner_logits(law), DEEPEST) for law in self.laws
+            by_logit(law.quantile_at_logit, law.corner_logits[:200], DEEPEST) for law in self.laws
         ]
 
     def _exact(self, amounts: Array) -> Array:
@@ -123,9 +122,9 @@ class PairTable(Severity):
         column = totals[:, None]
         rarest = np.maximum(given.log_sf(column), other.log_sf(column))
         depth = np.minimum(np.where(np.isfinite(rarest), -rarest, 15.0) + 30, DEEPEST)
-        half = np.clip(logits_at(given, column / 2), -depth, depth)
-        corners = logits_at(given, np.maximum(column - other.breakpoints, 0.0))
-        fixed = [logit_edges(DEEPEST)[::2], corner_logits(given)]
+        half = np.clip(given.logit_cdf(column / 2), -depth, depth)
+        corners = given.logit_cdf(np.maximum(column - other.breakpoints, 0.0))
+        fixed = [logit_edges(DEEPEST)[::2], given.corner_logits[:200]]
         if self._logits is not None:
             fixed.append(self._partner(self._logits.turns) if index else self._logits.turns)
         shared = np.tile(np.concatenate(fixed), (totals.size, 1))
@@ -138,7 +137,7 @@ class PairTable(Severity):
             paid = self._quantiles[index](distinct)[position].reshape(logits.shape)
             total = totals[rows, None]
             needed = np.maximum(total - paid, total / 2)
-            others = np.clip(logits_at(other, needed), -DEEPEST, DEEPEST)
+            others = np.clip(other.logit_cdf(needed), -DEEPEST, DEEPEST)
             found = special.expit(-self.copula.conditional(logits, others))
             return np.where(np.abs(others) < DEEPEST, found, others < 0)
 

@@ -93,9 +93,7 @@ class CubicTable:
 
 def quantiles_at(law: Severity, keys: Array) -> Array:
     """A positive key is the probability above the amount, a negative key that below it."""
-    amounts, upper = np.empty(keys.shape), keys > 0
-    amounts[upper], amounts[~upper] = law.isf(keys[upper]), law.ppf(-keys[~upper])
-    return np.minimum(amounts, CEILING)
+    return np.minimum(law.quantile_in_tail(np.abs(keys), keys > 0), CEILING)
 
 
 def keys_of(logits: Array) -> Array:
