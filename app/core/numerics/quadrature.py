@@ -91,8 +91,3 @@ def log_rule(log_integrand: Callable[[Array], Array], edges: Array) -> tuple[Arr
         cuts = np.linspace(starts[split], ends[split], 5, axis=1)
         starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
     return np.concatenate(kept_nodes), np.concatenate(kept_shares)
-
-
-def log_sum_exp(logs: Array) -> float:
-    peak = float(logs.max(initial=-math.inf))
-    return peak + math.log(np.exp(logs - peak).sum()) if math.isfinite(peak) else peak

@@ -12,8 +12,8 @@ from app.core.engines.fft.model import EnumeratedAtoms
 from app.core.engines.independent.compound import Compound
 from app.core.laws.atoms import Atoms
 from app.core.laws.frequency import Binomial
-from app.core.laws.frequency.base import log1p
 from app.core.laws.severity import Discrete
+from app.core.numerics.logarithms import log1p
 
 _MOST_CLAIMS = 400
 _MOST_SUMS = 1_000_000

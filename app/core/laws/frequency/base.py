@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import fft
 
 from app.core.arrays import Array, ComplexArray
 from app.core.laws.cumulants import Cumulants
@@ -16,13 +16,6 @@ from app.core.laws.tail import Tail
 Counts = NDArray[np.int64]
 SOURCE = "the claim count"
 _DRAWS_AT_ONCE = 1 << 20
-
-
-def log1p(u: ComplexArray) -> ComplexArray:
-    """NumPy's complex log1p loses a small argument's digits. The result here stays finite."""
-    logs = special.log1p(u)
-    logs.real = np.maximum(logs.real, -745.0)
-    return logs
 
 
 def expm1(s: float) -> float:

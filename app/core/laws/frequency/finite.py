@@ -8,9 +8,9 @@ import numpy as np
 
 from app.core.arrays import ComplexArray, as_array
 from app.core.laws.cumulants import Cumulants
-from app.core.laws.frequency.base import Counts, Divisible, Frequency, log1p
+from app.core.laws.frequency.base import Counts, Divisible, Frequency
 from app.core.laws.severity import Discrete
-from app.core.laws.severity.discrete import log_mean_exp
+from app.core.numerics.logarithms import log1p, log_mean_exp
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,9 @@ import numpy as np
 from app.core.arrays import Array, ComplexArray
 from app.core.errors import InvalidModelError
 from app.core.laws.cumulants import Cumulants
-from app.core.laws.frequency.base import Counts, Divisible, Frequency, log1p, totals_of_draws
-from app.core.laws.severity.discrete import log_mean_exp
+from app.core.laws.frequency.base import Counts, Divisible, Frequency, totals_of_draws
 from app.core.laws.tail import Tail
-from app.core.numerics.quadrature import log_sum_exp
+from app.core.numerics.logarithms import log1p, log_mean_exp, log_sum_exp
 
 _NO_CLAIM = -700.0  # A tilt at which only N = 0 counts.
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from app.core.arrays import Array, ComplexArray
 from app.core.laws.cumulants import Cumulants
-from app.core.laws.frequency.base import SOURCE, Counts, Divisible, Frequency, expm1, log1p
+from app.core.laws.frequency.base import SOURCE, Counts, Divisible, Frequency, expm1
 from app.core.laws.severity import Gamma, InverseGaussian, Severity
 from app.core.laws.tail import Tail
+from app.core.numerics.logarithms import log1p
 from app.core.numerics.roots import root_between
 
 _LARGEST_DRAWN_RATE = 1e18

@@ -13,10 +13,10 @@ import numpy as np
 
 from app.core.arrays import Array, ComplexArray
 from app.core.laws.cumulants import Cumulants
-from app.core.laws.frequency.base import SOURCE, Counts, Frequency, log1p
+from app.core.laws.frequency.base import SOURCE, Counts, Frequency
 from app.core.laws.frequency.poisson_family import mixed_poisson_cumulants, poisson_draws
 from app.core.laws.tail import Tail
-from app.core.numerics.quadrature import log_sum_exp
+from app.core.numerics.logarithms import log1p, log_sum_exp
 
 _VALUES_AT_ONCE = 1 << 17
 

@@ -16,12 +16,12 @@ from app.core.arrays import Array, as_array
 from app.core.laws.atoms import Atoms
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
+from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import logit_of
 from app.core.numerics.quadrature import (
     edges_within,
     graded,
     log_rule,
-    log_sum_exp,
     panel_rule,
     resolved_edges,
     rule_between,

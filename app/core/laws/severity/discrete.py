@@ -12,17 +12,7 @@ from app.core.laws.cumulants import Cumulants
 from app.core.laws.severity.base import Severity
 from app.core.laws.tail import Tail
 from app.core.numerics.decimals import SAME_AMOUNT
-from app.core.numerics.quadrature import log_sum_exp
-
-
-def log_mean_exp(logs: Array, log_weights: Array) -> float:
-    """ln Σ weight × exp(log), keeping its digits when every log is near 0."""
-    if np.abs(logs).max() < 1:
-        return math.log1p(float(np.exp(log_weights) @ np.expm1(logs)))
-    total = log_sum_exp(logs + log_weights)
-    if abs(total) < 0.1 and logs.max() < 700:
-        return math.log1p(float(np.exp(log_weights) @ np.expm1(logs)))
-    return total
+from app.core.numerics.logarithms import log_mean_exp
 
 
 class Discrete(Severity):

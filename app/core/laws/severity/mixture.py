@@ -13,9 +13,9 @@ from app.core.arrays import Array, as_array
 from app.core.laws.atoms import Atoms
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.severity.base import Severity
-from app.core.laws.severity.discrete import Discrete, log_mean_exp
+from app.core.laws.severity.discrete import Discrete
 from app.core.laws.tail import Tail
-from app.core.numerics.quadrature import log_sum_exp
+from app.core.numerics.logarithms import log_mean_exp, log_sum_exp
 
 Part = tuple[Severity, float]
 """A law and the logarithm of its weight: a weight that underflows still shapes the tail."""

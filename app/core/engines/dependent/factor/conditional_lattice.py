@@ -16,11 +16,12 @@ from app.core.budget import Budget
 from app.core.engines.dependent.conditioning import CONDITIONAL_LOGITS
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.lattice_matrices import atom_matrix, survival_matrix
-from app.core.engines.dependent.factor.products import VANISHING, Product, log1p
+from app.core.engines.dependent.factor.products import VANISHING, Product
 from app.core.engines.dependent.factor.shared_scores import Readers, shared_readers
 from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.fft.grid import OVERHANG, Grid
 from app.core.laws.copulas import Factor
+from app.core.numerics.logarithms import log1p
 
 FactorAt = Callable[[np.ndarray], Factor]
 """The factor for some of a batch of values, given by their places: a t copula has their scales."""

@@ -3,22 +3,11 @@
 import numpy as np
 
 from app.core.arrays import ComplexArray
+from app.core.numerics.logarithms import log1p
 
 VANISHING = -45.0
 """The logarithm of a transform that counts as 0."""
 _MOST_MULTIPLIED = 128
-
-
-def log1p(u: ComplexArray) -> ComplexArray:
-    """ln(1 + u), in real arithmetic: several times faster than the complex function."""
-    x, y = u.real, u.imag
-    logs = np.empty(u.shape, dtype=complex)
-    excess = x * (2 + x) + y * y
-    small = excess < -0.9
-    logs.real = np.log1p(np.maximum(excess, -0.9)) / 2
-    logs.real[small] = np.log(np.maximum((1 + x[small]) ** 2 + y[small] ** 2, 1e-300)) / 2
-    logs.imag = np.arctan2(y, 1 + x)
-    return logs
 
 
 def _times(first: ComplexArray | None, second: ComplexArray) -> ComplexArray:

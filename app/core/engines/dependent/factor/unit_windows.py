@@ -17,10 +17,10 @@ from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.mixing import at_scales
-from app.core.engines.dependent.factor.products import log1p
 from app.core.engines.dependent.factor.unit_circle import exponential, less_one_of, turns_of
 from app.core.engines.dependent.marginal import Marginal
 from app.core.laws.copulas import Factor, StudentFactors
+from app.core.numerics.logarithms import log1p
 
 _DEPTH = 38.0
 _MOST_ENTRIES = 1 << 19

@@ -21,9 +21,9 @@ from app.core.laws.copulas import (
     Factor,
     StudentFactors,
 )
+from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Rule, integrate, paired_rule
-from app.core.numerics.quadrature import log_sum_exp
 
 _DEPTHS = np.array([30, 45, 70, 110, 170, 260, 400, DEEPEST - 30])
 _LARGEST_EXPONENT = 600.0

@@ -18,9 +18,10 @@ from app.core.laws.copulas import Copula
 from app.core.laws.severity import Severity
 from app.core.laws.severity.base import FAR
 from app.core.laws.tail import Tail
+from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.piecewise import Piecewise
-from app.core.numerics.quadrature import graded, log_sum_exp, panel_rule
+from app.core.numerics.quadrature import graded, panel_rule
 
 _LIGHT_DEPTH = 70.0
 _MOST_PANELS = 500
