@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.core.arrays import EPSILON, Array, as_array
-from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.decimals import SAME_AMOUNT, as_meant
 
 
 class Piece(NamedTuple):
@@ -31,13 +31,7 @@ class Piece(NamedTuple):
         A small payment inherits the rounding of the large loss that it is cut from, and would miss
         the round amount that it equals: 5000.1 less 5000 is to be 0.1.
         """
-        payments, sizes = self.payment(x), self.slope * np.abs(as_array(x))
-        with np.errstate(all="ignore"):
-            digits = 11 - np.floor(np.log10(sizes))
-            scale = 10.0 ** np.abs(digits)
-            fine, coarse = np.rint(payments * scale) / scale, np.rint(payments / scale) * scale
-            rounded = np.where(digits > 0, fine, coarse)
-            return np.where(np.abs(rounded - payments) <= 4 * EPSILON * sizes, rounded, payments)
+        return as_meant(self.payment(x), self.slope * np.abs(as_array(x)), 4 * EPSILON)
 
     def loss_paying(self, payment: ArrayLike) -> Array:
         return self.start + (as_array(payment) - self.paid) / self.slope

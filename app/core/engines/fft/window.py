@@ -20,7 +20,7 @@ from app.core.engines.fft.grid import Grid, Spectrum
 from app.core.engines.fft.lattice_value import LatticeValue, NoiseFloor
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.estimate import FFT, Estimate
-from app.core.numerics.decimals import common_unit
+from app.core.numerics.decimals import common_unit, multiples_of
 
 PADDING = 3
 """The circle is this many times the window, so that undoing the damping costs few digits."""
@@ -98,9 +98,7 @@ class Window:
         self.budget.spend(self.model.cost(size))
         values, rounding = grid.invert(self.model.atomic_spectrum(grid), 0, points)
         noise_floor = self._noise(grid, rounding, min(wrapped, abs(values[-1]) + 1e-9))
-        # Dividing by 100 gives the 0.07 that multiplying by 0.01 misses.
-        multiples, parts = origin + np.arange(points, dtype=float), round(1 / unit)
-        amounts = multiples / parts if parts and 1 / parts == unit else multiples * unit
+        amounts = multiples_of(unit, origin + np.arange(points, dtype=float))
         self.discrete = DiscretePart(
             amounts, np.append(self.model.atomic_mass, values), noise_floor
         )

@@ -14,6 +14,7 @@ from app.core.engines.monte_carlo.digest import SAME_TOTAL
 from app.core.engines.monte_carlo.sample import Sample, SampleEstimate, Z
 from app.core.engines.monte_carlo.sampling.tables import CEILING
 from app.core.loss.distribution import STEP_ALLOWANCE
+from app.core.numerics.decimals import as_meant
 from app.core.numerics.intervals import wilson_error
 
 
@@ -21,12 +22,6 @@ def share(hits: float, scenarios: float, resolution: float = 0.0) -> SampleEstim
     return SampleEstimate(
         hits / scenarios, float(wilson_error(hits / scenarios, scenarios)), resolution
     )
-
-
-def tidy(amount: float) -> float:
-    """The 0.3 that a sum of three times 0.1 was meant to be."""
-    short = float(f"{amount:.11g}")
-    return short if abs(short - amount) <= SAME_TOTAL * amount / 10 else amount
 
 
 class OrderStatistics:
@@ -58,7 +53,7 @@ class OrderStatistics:
         cell = int(self.before.searchsorted(rank)) - 1
         low, high = float(self.lows[cell]), float(self.highs[cell])
         if self.sample.is_atom[cell]:
-            return tidy(low) if low < CEILING else math.inf, 0.0
+            return float(as_meant(low, low, SAME_TOTAL / 10)) if low < CEILING else math.inf, 0.0
         step = (high - low) / (self.counts[cell] - 1)
         return low + step * (rank - self.before[cell] - 1), step * self._misplaced[cell]
 

@@ -12,7 +12,7 @@ from app.core.engines.dependent.factor.unit_windows import UnitWindows, bernstei
 from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.pointwise import PointwiseSum
 from app.core.estimate import FFT, Estimate, Estimates
-from app.core.numerics.decimals import SAME_AMOUNT, common_unit
+from app.core.numerics.decimals import SAME_AMOUNT, common_unit, multiples_of
 
 _WIDEST = 1 << 19
 
@@ -50,14 +50,11 @@ class UnitSum(Exchangeable, PointwiseSum):
         return np.floor((amounts * (1 + SAME_AMOUNT) - self.lower) / self.unit)
 
     def kinks(self, start: float, end: float, most: int) -> Array | None:
-        first, last = (
-            math.ceil(start * (1 - SAME_AMOUNT) / self.unit),
-            math.floor(end * (1 + SAME_AMOUNT) / self.unit),
+        first = math.ceil(start * (1 - SAME_AMOUNT) / self.unit)
+        last = math.floor(end * (1 + SAME_AMOUNT) / self.unit)
+        return (
+            multiples_of(self.unit, np.arange(first, last + 1.0)) if last - first < most else None
         )
-        if last - first >= most:
-            return None
-        multiples, parts = np.arange(first, last + 1.0), round(1 / self.unit)
-        return multiples / parts if parts and 1 / parts == self.unit else multiples * self.unit
 
     def first_guess(self, level: float) -> float:
         return self.rough_quantile(level)
