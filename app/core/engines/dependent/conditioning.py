@@ -13,8 +13,9 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import SHALLOWEST, Marginal, Payoff, PayoffRule, spread
+from app.core.engines.dependent.marginal import SHALLOWEST, Marginal, Payoff, PayoffRule
 from app.core.laws.copulas import Copula, Factor
+from app.core.numerics.interpolation import spread
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Rule, logistic_rule
 from app.core.numerics.quadrature import edges_within

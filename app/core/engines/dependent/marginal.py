@@ -181,21 +181,3 @@ def central_powers(centre: float, unit: float, orders: int) -> Payoff:
         return powers[..., 1:], powers[..., :-1] * (np.arange(1, orders + 1) / unit)
 
     return payoff
-
-
-def lagrange_shares(positions: Array, points: Array) -> Array:
-    """Each position's shares on these consecutive whole numbers, which keep as many moments."""
-    gaps = positions[:, None] - points
-    ones, k = np.ones((len(gaps), 1)), np.arange(len(points))
-    before = np.cumprod(np.hstack([ones, gaps[:, :-1]]), axis=1)
-    after = np.cumprod(np.hstack([ones, gaps[:, :0:-1]]), axis=1)[:, ::-1]
-    return before * after / (special.factorial(k) * special.factorial(k[::-1]) * (-1.0) ** k[::-1])
-
-
-def spread(positions: Array, weights: Array, size: int, stencil: int) -> Array:
-    """Move rows of weights onto the whole numbers below `size`, keeping `stencil` moments."""
-    first = np.clip(np.floor(positions).astype(np.intp) - stencil // 2 + 1, 0, size - stencil)
-    shares = lagrange_shares(positions - first, np.arange(stencil))
-    places = (first[:, None] + np.arange(stencil)).ravel()
-    columns = [np.bincount(places, (shares * each[:, None]).ravel(), size) for each in weights.T]
-    return np.stack(columns, axis=1)

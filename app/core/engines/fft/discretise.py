@@ -9,27 +9,27 @@ millions and tails with no mean use small lattices. Only the survival function i
 import math
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial import polynomial
 
 from app.core.arrays import Array
 from app.core.engines.fft.grid import OVERHANG, Grid
 from app.core.laws.atoms import Atoms
 from app.core.laws.severity import Mixture, Severity
 from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.interpolation import lagrange_polynomials, lagrange_shares
 from app.core.numerics.quadrature import edges_within, gauss_rule, rule_between
 
-_POWERS = 2 * OVERHANG + 1
+_STENCIL = 2 * OVERHANG + 2
+_POWERS = _STENCIL - 1
 _CELL_POINTS = 4
 _FEWEST_CELLS_IN_SMOOTH_PANEL = 40
 
 
 def _kernel() -> Array:
     """Row j: how ∫ u^j P(X > x) du over a cell adds to P(lattice X > k) for the five k near it."""
-    points = np.arange(-OVERHANG, OVERHANG + 2)
-    bases = [Polynomial.fromroots(points[points != point]) for point in points]
-    weights = [basis / basis(point) for basis, point in zip(bases, points, strict=True)]
-    slopes = np.array([weight.deriv().coef for weight in weights], dtype=float)
-    return np.cumsum(slopes[:0:-1], axis=0)[::-1].T
+    slopes = polynomial.polyder(lagrange_polynomials(_STENCIL))  # about the middle of the cell
+    shift = [[math.comb(k, j) * (-0.5) ** (k - j) for k in range(_POWERS)] for j in range(_POWERS)]
+    return np.cumsum((shift @ slopes)[:, :0:-1], axis=1)[:, ::-1]
 
 
 def _moment_rule(points: int) -> Array:
@@ -56,20 +56,26 @@ def discretise(severity: Severity, grid: Grid) -> Array:
 
 def discretise_atoms(atoms: Atoms, grid: Grid) -> Array:
     """The same for atoms, whose masses may have any total and either sign."""
-    positions = np.minimum(atoms.amounts / grid.step, grid.cells)
+    cells, shares = atom_shares(atoms.amounts, grid, grid.cells)
+    places = cells[:, None] + np.arange(_STENCIL)
+    masses = np.bincount(places.ravel(), (shares * atoms.masses[:, None]).ravel(), _STENCIL)
+    return exceedances_of(masses)
+
+
+def atom_shares(amounts: Array, grid: Grid, cap: int) -> tuple[np.ndarray, Array]:
+    """Each amount's cell, and its shares on the points from OVERHANG before that cell on."""
+    positions = np.minimum(amounts / grid.step, cap)
     nearest = np.rint(positions)
     on_point = grid.exact | (np.abs(positions - nearest) <= SAME_AMOUNT * positions)
-    cells = np.where(on_point, nearest, np.floor(positions)).astype(np.intp)
-    in_cell = np.bincount(cells, atoms.masses, minlength=1)
-    exceedances = np.zeros(in_cell.size + 2 * OVERHANG)
-    exceedances[OVERHANG : OVERHANG + in_cell.size - 1] = np.cumsum(in_cell[:0:-1])[::-1]
-    if on_point.all():
-        return exceedances
-    offsets = np.where(on_point, 0.0, positions - cells)
-    integrals = np.vander(offsets, _POWERS + 1, increasing=True)[:, 1:] / np.arange(1, _POWERS + 1)
-    for k, shares in enumerate((integrals @ KERNEL).T):
-        exceedances[k : k + in_cell.size] += np.bincount(cells, shares * atoms.masses)
-    return exceedances
+    positions = np.where(on_point, nearest, positions)
+    cells = np.floor(positions).astype(np.intp)
+    return cells, lagrange_shares(positions - cells, -OVERHANG, _STENCIL)
+
+
+def exceedances_of(masses: Array) -> Array:
+    """From masses on the lattice, which begin at −OVERHANG, to what `discretise` gives."""
+    above = np.cumsum(masses[:OVERHANG:-1], axis=0)[::-1]
+    return np.concatenate([-np.cumsum(masses[:OVERHANG], axis=0), above])
 
 
 def _gathered(shares: Array) -> Array:

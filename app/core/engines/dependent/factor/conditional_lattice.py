@@ -19,6 +19,7 @@ from app.core.engines.dependent.factor.lattice_matrices import atom_matrix, surv
 from app.core.engines.dependent.factor.products import VANISHING, Product
 from app.core.engines.dependent.factor.shared_scores import Readers, shared_readers
 from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.fft.discretise import exceedances_of
 from app.core.engines.fft.grid import OVERHANG, Grid
 from app.core.laws.copulas import Factor
 from app.core.numerics.logarithms import log1p
@@ -141,7 +142,7 @@ class ConditionalLattice:
                 masses = self._atoms[index].given(factor, values)
                 self.budget.spend(3 * masses.size)
                 rest = None if is_discrete else np.clip(1 - masses.sum(axis=0), 0.0, 1.0)
-                yield index, _exceedances(self._atom_matrix(index) @ masses), rest
+                yield index, exceedances_of(self._atom_matrix(index) @ masses), rest
         if atoms_only:
             return
         for indices, (scores, matrices) in self._shared if cuts is None else self._own(cuts):
@@ -234,21 +235,15 @@ class ConditionalLattice:
                 self._atom_matrices[-k] = atom_matrix(k * amounts, self.grid, self.cap)
             more = self._atom_matrices[-k] @ powers / k
             rates[: len(more)] += more
-        logs = self._transform(_exceedances(rates))
+        logs = self._transform(exceedances_of(rates))
         common = ~rare & seen
         for group in np.flatnonzero(common.any(axis=1)):
             self.budget.spend(1e4 + 1.5 * self.grid.size * common[group].sum())
             claim = self._transform(
-                _exceedances(self._atom_matrix(self._pooled[group]).toarray()[:, 1:])
+                exceedances_of(self._atom_matrix(self._pooled[group]).toarray()[:, 1:])
             )
             logs[common[group]] += counts[group] * log1p(
                 chances[group, common[group], None] * claim
             )
         logs[~seen] = 2 * VANISHING
         return logs
-
-
-def _exceedances(masses: Array) -> Array:
-    """From lattice masses, which begin at −OVERHANG, to what `discretise` gives."""
-    above = np.cumsum(masses[:OVERHANG:-1], axis=0)[::-1]
-    return np.vstack([-np.cumsum(masses[:OVERHANG], axis=0), above])

@@ -7,21 +7,15 @@ from scipy import sparse
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import Marginal, lagrange_shares
-from app.core.engines.fft.discretise import KERNEL
-from app.core.engines.fft.grid import OVERHANG, Grid
+from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.fft.discretise import KERNEL, atom_shares
+from app.core.engines.fft.grid import Grid
 from app.core.numerics.quadrature import edges_within, rule_between
 
 
 def atom_matrix(amounts: Array, grid: Grid, cap: int) -> sparse.csc_array:
     """Takes the masses at these amounts to masses on the lattice, from −OVERHANG on."""
-    positions = np.minimum(amounts / grid.step, cap)
-    nearest = np.rint(positions)
-    on_point = grid.exact | (np.abs(positions - nearest) <= 1e-13 * positions)
-    positions = np.where(on_point, nearest, positions)
-    cells, stencil = np.floor(positions).astype(np.intp), 2 * OVERHANG + 2
-    shares = lagrange_shares(positions - cells, np.arange(stencil) - OVERHANG)
-    return _banded(shares, cells)
+    return _banded(*atom_shares(amounts, grid, cap))
 
 
 def survival_matrix(
@@ -46,10 +40,10 @@ def survival_matrix(
     cells = cells.astype(np.intp)
     budget.spend_or_refuse(5e4 + 40 * len(nodes) + marginal.quantile_cost * (len(logits) + 200))
     shares = weights[:, None] * (np.vander(nodes - cells, len(KERNEL), increasing=True) @ KERNEL)
-    return marginal.logits(nodes * step), _banded(shares, cells)
+    return marginal.logits(nodes * step), _banded(cells, shares)
 
 
-def _banded(shares: Array, cells: np.ndarray) -> sparse.csc_array:
+def _banded(cells: np.ndarray, shares: Array) -> sparse.csc_array:
     """Column j holds row j of `shares`, from row `cells[j]` down."""
     width = shares.shape[1]
     rows = (cells[:, None] + np.arange(width)).ravel()

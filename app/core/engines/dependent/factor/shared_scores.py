@@ -6,7 +6,6 @@ risks ask for it at more scores than its smoothness calls for, it is interpolate
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import sparse
 
 from app.core.arrays import Array
 from app.core.laws.copulas import Factor, NormalFactor
+from app.core.numerics.interpolation import lagrange_polynomials
 
 # With this stencil, these steps lose under 1e-10 of a conditional probability, and mostly 1e-12.
 _STENCIL = 14
@@ -67,15 +67,6 @@ def shared_readers(factor: Factor, risks: Sequence[tuple[Array, sparse.csc_array
     return Readers(scores, matrices)
 
 
-@cache
-def _lagrange_polynomials() -> Array:
-    """A column of coefficients for each point of the stencil, about its middle."""
-    points = np.arange(_STENCIL) - (_STENCIL - 1) / 2
-    columns = [polynomial.polyfromroots(points[points != point]) for point in points]
-    heights = [np.prod(point - points[points != point]) for point in points]
-    return np.array(columns).T / heights
-
-
 def _interpolation(scores: Array, scale: _Scale) -> tuple[Array, sparse.csr_array]:
     """Fewer scores, and the matrix from the kernel at those to the kernel at these."""
     positions = np.clip(scale.forward(scores), -_FARTHEST, _FARTHEST) / scale.step
@@ -91,7 +82,7 @@ def _interpolation(scores: Array, scale: _Scale) -> tuple[Array, sparse.csr_arra
     widths = np.where(crowded, _STENCIL, 1)
     spread = np.repeat(crowded, widths)
     shares, columns = np.ones(len(spread)), np.empty(len(spread), dtype=np.intp)
-    shares[spread] = (powers @ _lagrange_polynomials()).ravel()
+    shares[spread] = (powers @ lagrange_polynomials(_STENCIL)).ravel()
     columns[spread] = (points.searchsorted(firsts)[:, None] + stencil).ravel()
     columns[~spread] = len(points) + places
     fewer = np.append(scale.backward(points * scale.step), alone)

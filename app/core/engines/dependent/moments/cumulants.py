@@ -19,15 +19,10 @@ from app.core.engines.dependent.conditioning import (
     GivenFirst,
     GivenUniform,
 )
-from app.core.engines.dependent.marginal import (
-    SHALLOWEST,
-    Marginal,
-    central_powers,
-    depth_for,
-    spread,
-)
+from app.core.engines.dependent.marginal import SHALLOWEST, Marginal, central_powers, depth_for
 from app.core.estimate import Estimates
 from app.core.laws.copulas import Copula, Factor, StudentFactors
+from app.core.numerics.interpolation import spread
 from app.core.numerics.panels import integrate
 from app.core.numerics.quadrature import panel_rule
 

@@ -13,10 +13,11 @@ from numpy.polynomial import chebyshev
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import Marginal, central_powers, spread
+from app.core.engines.dependent.marginal import Marginal, central_powers
 from app.core.engines.dependent.moments.cumulants import INNER_ERROR
 from app.core.estimate import Estimates
 from app.core.laws.copulas import NormalFactor, StudentFactors
+from app.core.numerics.interpolation import spread
 
 STRONGEST = 0.96
 """Past this correlation the kernel is too narrow for one lattice."""
