@@ -78,15 +78,26 @@ class Grid:
     def z_less_one(self) -> ComplexArray:
         return self._circle[1]
 
+    def damped(self, values: Array) -> Array:
+        """Rows that begin at the point −OVERHANG, damped and laid around the circle."""
+        points = np.arange(-OVERHANG, values.shape[-1] - OVERHANG)
+        damped = values * np.exp(np.minimum(-self.damping / self.size * points, 700.0))
+        circle = np.zeros((*values.shape[:-1], self.size))
+        circle[..., : points.size - OVERHANG] = damped[..., OVERHANG:]
+        circle[..., -OVERHANG:] = damped[..., :OVERHANG]
+        return circle
+
+    def undamped(self, transforms: ComplexArray, points: range) -> Array:
+        """The inverse of each row's transform, at points of which some may be negative."""
+        places = np.arange(points.start, points.stop)
+        circle = fft.irfft(transforms, self.size)
+        return circle[..., places] * np.exp(self.damping / self.size * places)
+
     def transform(self, exceedances: Array) -> tuple[ComplexArray, float]:
         """φ − 1 of a discretised law, and the 2-norm over the 1-norm of the damped law."""
-        points = np.arange(-OVERHANG, exceedances.size - OVERHANG)
-        damped = exceedances * np.exp(np.minimum(-self.damping / self.size * points, 700.0))
-        circle = np.zeros(self.size)
-        circle[: damped.size - OVERHANG] = damped[OVERHANG:]
-        circle[-OVERHANG:] = damped[:OVERHANG]
-        total = float(np.abs(damped).sum())
-        return self.z_less_one * fft.rfft(circle), norm(damped) / total if total else 0.0
+        circle = self.damped(exceedances)
+        total = float(np.abs(circle).sum())
+        return self.z_less_one * fft.rfft(circle), norm(circle) / total if total else 0.0
 
     def spectrum(
         self, log_transform: ComplexArray, peakedness: float = 1.0, log_mass: float = 0.0
@@ -115,7 +126,5 @@ class Grid:
 
         With it comes the rounding error at the origin, which grows as the damping is undone.
         """
-        circle = fft.irfft(spectrum.values, self.size)
-        damped = np.concatenate((circle[self.size + first :], circle[:last]))
-        values = damped * np.exp(self.damping / self.size * np.arange(first, last))
+        values = self.undamped(spectrum.values, range(first, last))
         return values, float(_ROUNDINGS * EPSILON * spectrum.noise_floor / self.size)

@@ -124,13 +124,11 @@ class ConditionalLattice:
         self.budget.spend(3 * grid.size * len(values))
         less_one = product.less_one()
         if biased is not None:
-            less_mass = (less_one + 1) * self._damped_fft(biased)
+            less_mass = (less_one + 1) * fft.rfft(grid.damped(biased.T))
             less_mass -= self.as_survival * biased.sum(axis=0)[:, None]
         else:
             less_mass = less_one - np.expm1(log_mass)[:, None]
-        circle = fft.irfft(less_mass / grid.z_less_one, grid.size, axis=1)
-        points = np.array(self.points)
-        return circle[:, points] * np.exp(grid.damping / grid.size * points)
+        return grid.undamped(less_mass / grid.z_less_one, self.points)
 
     def _claims(
         self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
@@ -175,16 +173,7 @@ class ConditionalLattice:
 
     def _transform(self, exceedances: Array) -> ComplexArray:
         """φ − 1, as in `Grid.transform`, for each column."""
-        return self._damped_fft(exceedances) * self.grid.z_less_one
-
-    def _damped_fft(self, columns: Array) -> ComplexArray:
-        grid = self.grid
-        points = np.arange(len(columns)) - OVERHANG
-        damped = columns.T * np.exp(-grid.damping / grid.size * points)
-        circle = np.zeros((len(damped), grid.size))
-        circle[:, : len(points) - OVERHANG] = damped[:, OVERHANG:]
-        circle[:, -OVERHANG:] = damped[:, :OVERHANG]
-        return fft.rfft(circle, axis=1)
+        return fft.rfft(self.grid.damped(exceedances.T)) * self.grid.z_less_one
 
     def _size_biased(self, exceedances: Array, marginal: Marginal) -> Array:
         masses = -np.diff(exceedances, axis=0, prepend=0.0, append=0.0)
