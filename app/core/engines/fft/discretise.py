@@ -66,8 +66,9 @@ def atom_shares(amounts: Array, grid: Grid, cap: int) -> tuple[np.ndarray, Array
     """Each amount's cell, and its shares on the points from OVERHANG before that cell on."""
     positions = np.minimum(amounts / grid.step, cap)
     nearest = np.rint(positions)
-    on_point = grid.exact | (np.abs(positions - nearest) <= SAME_AMOUNT * positions)
-    positions = np.where(on_point, nearest, positions)
+    on_point = np.abs(positions - nearest) <= SAME_AMOUNT * positions
+    # An amount off an exact lattice lies beyond its window, and must stay beyond it.
+    positions = np.where(on_point, nearest, np.ceil(positions) if grid.exact else positions)
     cells = np.floor(positions).astype(np.intp)
     return cells, lagrange_shares(positions - cells, -OVERHANG, _STENCIL)
 

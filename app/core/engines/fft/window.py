@@ -61,12 +61,9 @@ class Window:
 
     def _find_atoms(self) -> None:
         amounts = self.model.atom_amounts
-        # An atom beyond the window may sit anywhere out there.
-        unit = (
-            common_unit(amounts[amounts <= self.end * (1 + 1e-9)])
-            if amounts[0] <= self.end
-            else 2 * self.end
-        )
+        # Beyond the window an atom may move up to the unit, unless a tilt would magnify that.
+        within = amounts if self.tilt else amounts[amounts <= self.end * (1 + 1e-9)]
+        unit = common_unit(within) if within.size else 2 * self.end
         points = (self.end - self.start) / unit + 2 if unit else math.inf
         size = PADDING * points
         affordable = size <= LARGEST_SIZE and self.budget.affords(self.model.cost(int(size)))
