@@ -1,7 +1,5 @@
-"""What all requests and responses share: base classes, field types and tagged unions."""
+"""What all requests and responses share: base classes and field types."""
 
-from functools import reduce
-from operator import or_
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -33,11 +31,6 @@ Whole = Annotated[int, Field(strict=True, ge=0, le=LARGEST_COUNT), BeforeValidat
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Tolerance = Annotated[Number, Field(gt=0, lt=1)]
-
-
-def one_of(tag: str, *classes: Any) -> Any:
-    """A union whose members are told apart by the literal field `tag`."""
-    return Annotated[reduce(or_, classes), Field(discriminator=tag)]
 
 
 def listed(words: Any, conjunction: str = "and") -> str:

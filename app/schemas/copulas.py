@@ -1,6 +1,6 @@
 """Copulas as requests give them, and the route that describes one."""
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -17,7 +17,6 @@ from app.schemas.base import (
     Response,
     Schema,
     omitted_if_none,
-    one_of,
 )
 from app.schemas.limits import MATRIX_SIZE
 
@@ -163,18 +162,10 @@ class StudentCopulaSchema(_EllipticalCopula):
     degrees_of_freedom: Freedom = Field(description=FREEDOM_DESCRIPTION)
 
 
-if TYPE_CHECKING:
-    CopulaSchema = (
-        FixedCopulaSchema | ArchimedeanCopulaSchema | GaussianCopulaSchema | StudentCopulaSchema
-    )
-else:
-    CopulaSchema = one_of(
-        "family",
-        FixedCopulaSchema,
-        ArchimedeanCopulaSchema,
-        GaussianCopulaSchema,
-        StudentCopulaSchema,
-    )
+CopulaSchema = Annotated[
+    FixedCopulaSchema | ArchimedeanCopulaSchema | GaussianCopulaSchema | StudentCopulaSchema,
+    Field(discriminator="family"),
+]
 
 
 class CopulaRequest(PricingRequest):

@@ -10,6 +10,7 @@ from app.schemas.copulas import (
     FREEDOM_DESCRIPTION,
     ArchimedeanCopulaSchema,
     Coefficient,
+    CopulaSchema,
     Freedom,
     GaussianCopulaSchema,
     StudentCopulaSchema,
@@ -39,7 +40,7 @@ class StudiedCopula(Turnable):
             raise InvalidModelError(detail, "degrees_of_freedom")
         return self
 
-    def at(self, tau: float) -> Any:
+    def at(self, tau: float) -> CopulaSchema:
         """The full copula schema, which is checked when it is built."""
         elliptical = {"gaussian": GaussianCopulaSchema, "student_t": StudentCopulaSchema}
         schema: Any = elliptical.get(self.family, ArchimedeanCopulaSchema)

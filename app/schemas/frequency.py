@@ -1,13 +1,13 @@
 """Claim count laws."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from app.core.errors import InvalidModelError
 from app.core.laws import frequency as laws
 from app.core.laws.frequency import Frequency
-from app.schemas.base import Number, Probability, one_of
+from app.schemas.base import Number, Probability
 from app.schemas.quantities import (
     CheckedSchema,
     Claims,
@@ -194,19 +194,19 @@ class MixtureFrequency(CheckedSchema):
         return laws.CountMixture([component.build() for component in self.components], self.weights)
 
 
-FrequencySchema: Any = one_of(
-    "family",
-    PoissonFrequency,
-    NegativeBinomialFrequency,
-    BinomialFrequency,
-    PoissonInverseGaussianFrequency,
-    PoissonGammaGammaFrequency,
-    DelaporteFrequency,
-    LogarithmicFrequency,
-    ZeroModifiedFrequency,
-    ConstantFrequency,
-    DiscreteFrequency,
-    MixtureFrequency,
-)
+FrequencySchema = Annotated[
+    PoissonFrequency
+    | NegativeBinomialFrequency
+    | BinomialFrequency
+    | PoissonInverseGaussianFrequency
+    | PoissonGammaGammaFrequency
+    | DelaporteFrequency
+    | LogarithmicFrequency
+    | ZeroModifiedFrequency
+    | ConstantFrequency
+    | DiscreteFrequency
+    | MixtureFrequency,
+    Field(discriminator="family"),
+]
 ZeroModifiedFrequency.model_rebuild()
 MixtureFrequency.model_rebuild()

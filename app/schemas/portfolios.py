@@ -1,6 +1,6 @@
 """The four portfolio models."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -8,7 +8,7 @@ from app.core.errors import InvalidModelError
 from app.core.laws.copulas import Copula
 from app.core.laws.severity import Discrete
 from app.core.models import portfolios as models
-from app.schemas.base import Name, Probability, Schema, one_of
+from app.schemas.base import Name, Probability, Schema
 from app.schemas.copulas import CopulaSchema
 from app.schemas.frequency import FrequencySchema
 from app.schemas.limits import GROUPS
@@ -20,7 +20,7 @@ _MODEL = "The kind of portfolio."
 _PER_CLAIM = "Terms applied to each claim."
 
 
-def _joining(copula: Any, dimension: int) -> Copula | None:
+def _joining(copula: CopulaSchema | None, dimension: int) -> Copula | None:
     try:
         return None if copula is None else copula.build(dimension)
     except InvalidModelError as error:
@@ -159,14 +159,15 @@ class LinesPortfolio(_Portfolio):
         return models.Lines(lines, _joining(self.copula, len(lines)), built_terms(self.aggregate))
 
 
-PortfolioSchema: Any = one_of(
-    "model", CollectivePortfolio, IndividualPortfolio, CouplesPortfolio, LinesPortfolio
-)
+PortfolioSchema = Annotated[
+    CollectivePortfolio | IndividualPortfolio | CouplesPortfolio | LinesPortfolio,
+    Field(discriminator="model"),
+]
 LineSchema.model_rebuild()
 LinesPortfolio.model_rebuild()
 
 
-def build_portfolio(portfolio: Any, *parents: str | int) -> models.Portfolio:
+def build_portfolio(portfolio: PortfolioSchema, *parents: str | int) -> models.Portfolio:
     """Build the field `portfolio` of a request or a line, so that a fault points into it."""
     try:
         return portfolio.build()

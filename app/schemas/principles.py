@@ -1,14 +1,14 @@
 """Premium principles."""
 
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from app.core.premiums import principles
 from app.core.premiums.pricing import check_serves
 from app.core.premiums.principles import Principle
-from app.schemas.base import Level, Number, Probability, one_of
+from app.schemas.base import Level, Number, Probability
 from app.schemas.quantities import Amount, CheckedSchema, PositiveAmount
 
 Approximation = Literal[
@@ -137,18 +137,18 @@ class DualPowerPrinciple(_Principle):
     )
 
 
-PrincipleSchema: Any = one_of(
-    "principle",
-    NetPrinciple,
-    ExpectedValuePrinciple,
-    VariancePrinciple,
-    StandardDeviationPrinciple,
-    ExponentialPrinciple,
-    EsscherPrinciple,
-    QuantilePrinciple,
-    TvarPrinciple,
-    CostOfCapitalPrinciple,
-    ProportionalHazardPrinciple,
-    WangPrinciple,
-    DualPowerPrinciple,
-)
+PrincipleSchema = Annotated[
+    NetPrinciple
+    | ExpectedValuePrinciple
+    | VariancePrinciple
+    | StandardDeviationPrinciple
+    | ExponentialPrinciple
+    | EsscherPrinciple
+    | QuantilePrinciple
+    | TvarPrinciple
+    | CostOfCapitalPrinciple
+    | ProportionalHazardPrinciple
+    | WangPrinciple
+    | DualPowerPrinciple,
+    Field(discriminator="principle"),
+]

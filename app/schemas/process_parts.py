@@ -4,6 +4,7 @@ from typing import Any
 
 from app.core.errors import InvalidModelError
 from app.core.laws.copulas import Copula
+from app.schemas.copulas import CopulaSchema
 
 _FAMILIES = (
     "independence",
@@ -23,7 +24,7 @@ def built(schema: Any, field: str, *arguments: Any) -> Any:
         raise error.under(field) from None
 
 
-def sequence_copula(schema: Any) -> Copula | None:
+def sequence_copula(schema: CopulaSchema | None) -> Copula | None:
     """A copula that can join an endless sequence: exchangeable, with no negative dependence."""
     if schema is None:
         return None

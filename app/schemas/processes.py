@@ -24,7 +24,6 @@ from app.schemas.base import (
     Probability,
     Schema,
     Whole,
-    one_of,
 )
 from app.schemas.copulas import CopulaSchema
 from app.schemas.process_parts import built, sequence_copula
@@ -209,15 +208,18 @@ class DiscreteTimeSchema(Schema):
         return DiscreteTime(self.claim_probability, claims, copula, correlation, self.initial_state)
 
 
-ProcessSchema = one_of("model", ClassicalSchema, RenewalSchema, TwoLinesSchema, DiscreteTimeSchema)
+ProcessSchema = Annotated[
+    ClassicalSchema | RenewalSchema | TwoLinesSchema | DiscreteTimeSchema,
+    Field(discriminator="model"),
+]
 
 
-def build_process(schema: Any) -> RiskProcess:
+def build_process(schema: ProcessSchema) -> RiskProcess:
     """The process of a request, with any fault pointed at from the request's root."""
     return built(schema, "process")
 
 
-def capital_array(process: Any, capital: list[Any]) -> Array:
+def capital_array(process: ProcessSchema, capital: list[Any]) -> Array:
     """A request's capitals: a vector, or a row for each pair under `ruin_of` "either"."""
     paired = getattr(process, "ruin_of", None) == "either"
     for index, entry in enumerate(capital):
@@ -230,7 +232,7 @@ def capital_array(process: Any, capital: list[Any]) -> Array:
     return np.array(capital, dtype=float).reshape((-1, 2) if paired else -1)
 
 
-def check_horizon(process: Any, horizon: float | None) -> None:
+def check_horizon(process: ProcessSchema, horizon: float | None) -> None:
     if isinstance(process, DiscreteTimeSchema) and horizon is not None and horizon % 1:
         detail = "In the discrete model the horizon is a whole number of periods."
         raise InvalidModelError(detail, "horizon")

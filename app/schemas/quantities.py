@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -12,6 +12,8 @@ from app.schemas.base import Count, Number, Schema, Whole
 SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-30, 1e30
 SMALLEST_SHAPE, LARGEST_SHAPE = 1e-3, 1e9
 LEAST_INDEX = 0.05
+
+_Given = TypeVar("_Given")
 
 
 def at_least(least: float) -> AfterValidator:
@@ -46,7 +48,7 @@ class CheckedSchema(Schema):
         """Refuse parameters that are each in range but do not fit together."""
 
 
-def given(parameter: float | None) -> float:
+def given(parameter: _Given | None) -> _Given:
     """A parameter of the set that validation has found to be the one given."""
     assert parameter is not None
     return parameter

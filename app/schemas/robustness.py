@@ -11,6 +11,7 @@ from app.schemas.estimates import EstimateOut
 from app.schemas.frequency import FrequencySchema
 from app.schemas.portfolios import PortfolioSchema
 from app.schemas.principles import Approximation
+from app.schemas.quantities import given
 from app.schemas.severity import SeveritySchema
 
 
@@ -22,9 +23,7 @@ class Contaminant(Schema):
     parameter_sets = (("frequency",), ("severity",))
 
     def build(self) -> Frequency | Severity:
-        law = self.frequency or self.severity
-        assert law is not None
-        return law.build()
+        return (self.frequency or given(self.severity)).build()
 
 
 class RobustnessRequest(PricingRequest):

@@ -2,14 +2,14 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from app.core.errors import InvalidModelError
 from app.core.laws import severity as laws
 from app.core.laws.severity import Severity
-from app.schemas.base import Number, Probability, one_of
+from app.schemas.base import Number, Probability
 from app.schemas.limits import DATA_POINTS
 from app.schemas.quantities import (
     LARGEST_SHAPE,
@@ -361,28 +361,28 @@ def _check_width(width: float, start: float, field: str) -> None:
         )
 
 
-SeveritySchema: Any = one_of(
-    "family",
-    ExponentialSeverity,
-    GammaSeverity,
-    LognormalSeverity,
-    WeibullSeverity,
-    InverseGaussianSeverity,
-    LomaxSeverity,
-    ParetoSeverity,
-    GeneralizedParetoSeverity,
-    BurrSeverity,
-    LogLogisticSeverity,
-    LogGammaSeverity,
-    InverseGammaSeverity,
-    ScaledBetaSeverity,
-    UniformSeverity,
-    ConstantSeverity,
-    DiscreteSeverity,
-    EmpiricalSeverity,
-    GeometricSeverity,
-    MixtureSeverity,
-    SpliceSeverity,
-)
+SeveritySchema = Annotated[
+    ExponentialSeverity
+    | GammaSeverity
+    | LognormalSeverity
+    | WeibullSeverity
+    | InverseGaussianSeverity
+    | LomaxSeverity
+    | ParetoSeverity
+    | GeneralizedParetoSeverity
+    | BurrSeverity
+    | LogLogisticSeverity
+    | LogGammaSeverity
+    | InverseGammaSeverity
+    | ScaledBetaSeverity
+    | UniformSeverity
+    | ConstantSeverity
+    | DiscreteSeverity
+    | EmpiricalSeverity
+    | GeometricSeverity
+    | MixtureSeverity
+    | SpliceSeverity,
+    Field(discriminator="family"),
+]
 MixtureSeverity.model_rebuild()
 SpliceSeverity.model_rebuild()

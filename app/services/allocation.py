@@ -1,7 +1,5 @@
 """Share a premium among a portfolio's lines or groups."""
 
-from typing import Any
-
 from app.core.budget import Budget
 from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
@@ -15,6 +13,7 @@ from app.core.premiums.allocation import (
 )
 from app.schemas.allocation import AllocationOut
 from app.schemas.estimates import Report
+from app.schemas.principles import PrincipleSchema
 
 ALLOCATED = ("standard_deviation", "tvar")
 
@@ -43,7 +42,7 @@ def part_names(portfolio: Individual | Lines) -> list[str | None]:
 
 
 def stand_alone(
-    portfolio: Individual | Lines, principle: Any, budget: Budget, tolerance: float
+    portfolio: Individual | Lines, principle: PrincipleSchema, budget: Budget, tolerance: float
 ) -> list[Estimate]:
     premium = principle.build()
     return [
@@ -54,7 +53,7 @@ def stand_alone(
 
 def allocate(
     portfolio: Portfolio,
-    principle: Any,
+    principle: PrincipleSchema,
     budget: Budget,
     report: Report,
     tolerance: float,
@@ -74,6 +73,7 @@ def allocate(
     elif principle.principle == "tvar":
         contributions = tvar_contributions(whole, principle.level, budget, tolerance)
     else:
+        assert principle.principle == "standard_deviation"
         contributions = deviation_contributions(whole, principle.loading, budget, tolerance)
     alone = [premium] if len(names) == 1 else stand_alone(whole, principle, budget, tolerance)
     return [

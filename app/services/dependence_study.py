@@ -11,10 +11,11 @@ from app.core.engines.dependent.select import count_risks
 from app.core.errors import InvalidModelError, WorkLimitError
 from app.core.estimate import Estimate
 from app.core.models.portfolios import Individual, Lines
+from app.core.models.processes import RiskProcess
 from app.core.premiums.pricing import Pricing, check_serves
 from app.core.ruin.select import ruin_function
 from app.core.studies.curve_fits import fit_curves
-from app.schemas.copulas import FixedCopulaSchema
+from app.schemas.copulas import CopulaSchema, FixedCopulaSchema
 from app.schemas.dependence_study import (
     CurveFitOut,
     DependenceCurveOut,
@@ -25,6 +26,7 @@ from app.schemas.dependence_study import (
 from app.schemas.estimates import EstimateOut, Report
 from app.schemas.portfolios import build_portfolio
 from app.schemas.processes import build_process, capital_array
+from app.schemas.quantities import given
 
 _LEAST_WORK_OF_POINT = 3e5
 _WORK_OF_FITS = 3e6
@@ -33,7 +35,7 @@ _WORK_OF_FITS = 3e6
 def study_dependence(request: DependenceStudyRequest, *, budget: Budget) -> DependenceStudyResponse:
     work = len(request.copulas) * (len(request.taus) * _LEAST_WORK_OF_POINT + _WORK_OF_FITS)
     budget.require(work, "A study of so many copulas and taus")
-    study = (_Premiums if request.portfolio else _Ruin)(request, budget)
+    study: _Study = (_Premiums if request.portfolio else _Ruin)(request, budget)
     # Every point is checked before any is computed.
     models = [
         [study.joined_at(which, place) for place in range(len(request.taus))]
@@ -86,7 +88,7 @@ class _Study(ABC):
             budget.warn("copula_replaced", "The copulas studied take the place of the one given.")
 
     @abstractmethod
-    def joined(self, copula: Any) -> Any:
+    def joined(self, copula: CopulaSchema) -> Any:
         """The core model under this copula schema."""
 
     @abstractmethod
@@ -107,20 +109,20 @@ class _Study(ABC):
 class _Premiums(_Study):
     def __init__(self, request: DependenceStudyRequest, budget: Budget) -> None:
         super().__init__(request, budget)
-        portfolio = build_portfolio(request.portfolio)
+        portfolio = build_portfolio(given(request.portfolio))
         if not isinstance(portfolio, Individual | Lines):
             detail = "A copula joins the policies of `individual` or the lines of `lines`."
             raise InvalidModelError(detail, "portfolio", "model")
         self.portfolio = portfolio
-        self.principle: Any = request.principle
+        self.principle = given(request.principle)
 
-    def joined(self, copula: Any) -> Individual | Lines:
+    def joined(self, copula: CopulaSchema) -> Individual | Lines:
         try:
             return replace(self.portfolio, copula=copula.build(count_risks(self.portfolio)))
         except InvalidModelError as error:
             raise error.under("copula") from None
 
-    def checked(self, label: str, model: Any, report: Report) -> Estimate:
+    def checked(self, label: str, model: Individual | Lines, report: Report) -> Estimate:
         approximation = self.principle.approximation
         pricing = Pricing(model, self.budget, self.request.tolerance)
         if approximation is None:
@@ -137,8 +139,7 @@ class _Premiums(_Study):
 class _Ruin(_Study):
     def __init__(self, request: DependenceStudyRequest, budget: Budget) -> None:
         super().__init__(request, budget)
-        self.process: Any = request.process
-        assert self.process is not None
+        self.process = given(request.process)
         if self.process.model == "renewal":
             detail = "A copula joins the claims of `classical`, `two_lines` or `discrete`."
             raise InvalidModelError(detail, "process", "model")
@@ -151,10 +152,10 @@ class _Ruin(_Study):
             raise InvalidModelError(error.detail, "capital") from None
         self.joined(None)
 
-    def joined(self, copula: Any) -> Any:
+    def joined(self, copula: CopulaSchema | None) -> RiskProcess:
         return build_process(self.process.model_copy(update={"copula": copula}))
 
-    def checked(self, label: str, model: Any, report: Report) -> Estimate:
+    def checked(self, label: str, model: RiskProcess, report: Report) -> Estimate:
         tolerance = self.request.tolerance
         with np.errstate(all="ignore"):
             function = ruin_function(model, None, self.budget, tolerance)

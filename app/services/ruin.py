@@ -13,7 +13,7 @@ from app.core.ruin.lundberg import lundberg_bounds
 from app.core.ruin.simulated.paths import ruined_share
 from app.core.tolerance import DEFAULT_TOLERANCE
 from app.schemas.estimates import EstimateOut, Report
-from app.schemas.processes import build_process, capital_array
+from app.schemas.processes import ProcessSchema, build_process, capital_array
 from app.schemas.ruin import RuinApproximationOut, RuinBoundsOut, RuinRequest, RuinResponse
 
 
@@ -39,7 +39,7 @@ def ruin_probabilities(request: RuinRequest, *, budget: Budget) -> RuinResponse:
 
 
 def simulated_response(
-    process: Any,
+    process: ProcessSchema,
     capitals: Array,
     horizon: float,
     ruined: Sequence[int],

@@ -14,6 +14,8 @@ from app.core.errors import InvalidModelError
 from app.core.loss.distribution import LossDistribution
 from app.formats.chart import INK, Bars, Chart, Plot, Rule, Series, Style, figure_text
 from app.schemas.portfolios import build_portfolio
+from app.schemas.premiums import PremiumOut
+from app.schemas.principles import PrincipleSchema
 from app.services.rendering.figures import (
     Row,
     principle_label,
@@ -86,7 +88,7 @@ def loss_chart(request: Any, response: Any, budget: Budget) -> Chart:
     return Chart(title, panels, notes)
 
 
-def _premiums(request: Any, response: Any) -> list[tuple[Any, Any]]:
+def _premiums(request: Any, response: Any) -> list[tuple[PrincipleSchema, PremiumOut]]:
     premiums = getattr(response, "premiums", None) or ()
     return list(zip(getattr(request, "principles", ()), premiums, strict=False))
 

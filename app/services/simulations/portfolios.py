@@ -22,6 +22,8 @@ from app.schemas.estimates import EstimateOut, Report
 from app.schemas.limits import check_limit
 from app.schemas.portfolios import build_portfolio
 from app.schemas.premiums import PremiumOut
+from app.schemas.principles import PrincipleSchema
+from app.schemas.quantities import given
 from app.schemas.simulations import ExceedancePoint, SimulationRequest
 from app.services.allocation import ALLOCATED, allocatable, part_names, stand_alone
 from app.services.simulations.storage import Stored, stored_summary, summary_of
@@ -34,7 +36,7 @@ _EXACT_TOLERANCE = 1e-4
 class PortfolioRun:
     def __init__(self, request: SimulationRequest) -> None:
         self._request = request
-        self._portfolio = build_portfolio(request.portfolio)
+        self._portfolio = build_portfolio(given(request.portfolio))
         try:
             self._sampler = sampler_of(self._portfolio)
         except InvalidModelError as error:
@@ -123,7 +125,7 @@ class PortfolioRun:
         )
 
     def _allocation(
-        self, principle: Any, loss: SimulatedDistribution, budget: Budget
+        self, principle: PrincipleSchema, loss: SimulatedDistribution, budget: Budget
     ) -> list[AllocationOut] | None:
         if not self._request.allocate:
             return None
@@ -135,6 +137,7 @@ class PortfolioRun:
         if principle.principle == "tvar":
             shares = Contributions(loss).tvar(principle.level)
         else:
+            assert principle.principle == "standard_deviation"
             shares = Contributions(loss).standard_deviation(principle.loading)
         try:
             alone = stand_alone(allocatable(self._portfolio), principle, budget, _EXACT_TOLERANCE)

@@ -7,6 +7,7 @@ from app.core.engines.monte_carlo.streams import stream
 from app.core.ruin.simulated.paths import count_ruined, path_operations
 from app.schemas.estimates import Report
 from app.schemas.processes import build_process, capital_array, check_horizon
+from app.schemas.quantities import given
 from app.schemas.simulations import SimulationRequest
 from app.services.ruin import simulated_response
 from app.services.simulations.storage import Stored
@@ -16,8 +17,7 @@ class ProcessRun:
     is_reordered = False
 
     def __init__(self, request: SimulationRequest) -> None:
-        assert request.horizon is not None
-        self._schema, self._horizon = request.process, request.horizon
+        self._schema, self._horizon = given(request.process), given(request.horizon)
         self._process = build_process(self._schema)
         self._capitals = capital_array(self._schema, request.capital)
         check_horizon(self._schema, self._horizon)
