@@ -11,11 +11,11 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.monte_carlo.digest import SAME_TOTAL
-from app.core.engines.monte_carlo.sample import Sample, SampleEstimate, Z
+from app.core.engines.monte_carlo.sample import Sample, SampleEstimate
 from app.core.engines.monte_carlo.sampling.tables import CEILING
 from app.core.loss.distribution import STEP_ALLOWANCE
 from app.core.numerics.decimals import as_meant
-from app.core.numerics.intervals import wilson_error
+from app.core.numerics.intervals import NORMAL_95, wilson_error
 
 
 def share(hits: float, scenarios: float, resolution: float = 0.0) -> SampleEstimate:
@@ -63,8 +63,8 @@ class OrderStatistics:
 
     def _ranks_around(self, level: float) -> tuple[int, int]:
         """The 95% range of the true quantile's rank, to the first term of Cornish and Fisher."""
-        middle = self.scenarios * level + (1 - 2 * level) * (Z * Z - 1) / 6
-        reach = Z * math.sqrt(self.scenarios * level * (1 - level))
+        middle = self.scenarios * level + (1 - 2 * level) * (NORMAL_95**2 - 1) / 6
+        reach = NORMAL_95 * math.sqrt(self.scenarios * level * (1 - level))
         return math.ceil(middle - reach - 0.5), math.ceil(middle + reach + 0.5)
 
     def quantile(self, level: float) -> SampleEstimate:

@@ -22,7 +22,6 @@ from app.core.loss.distribution import Integrand
 from app.core.numerics.intervals import NORMAL_95
 from app.core.numerics.quadrature import panel_rule
 
-Z = NORMAL_95
 _ONE_SIDED = 3.0  # an event never seen in n scenarios has probability below 3 / n, at 95%
 _END_PANELS = 65
 _MOST_SKEWNESS = 0.3
@@ -111,7 +110,7 @@ class Sample:
         square = self.expectation(lambda x: ((x - mean) / unit) ** 2)
         root = math.sqrt(square.value * n / (n - 1))
         # The mean's own error counts where the influence vanishes, as for an even coin.
-        sampling = square.sampling + Z * Z * square.value / n
+        sampling = square.sampling + NORMAL_95**2 * square.value / n
         sampling, resolution = sampling / (2 * root), square.resolution / (2 * root)
         return SampleEstimate(root, sampling, resolution, square.skewness).scaled(unit)
 
@@ -125,7 +124,7 @@ class Sample:
         lower, power = (square, square * z) if order == 3 else (square * z, square * square)
         moment, before = (float(np.sum(self.weights * each)) for each in (power, lower))
         sampling, skewness = self.spread(power - order * (before * z + moment * square / 2))
-        sampling += (Z * order / 2) ** 2 / self.scenarios
+        sampling += (NORMAL_95 * order / 2) ** 2 / self.scenarios
         resolution = abs(float(np.sum((self._outer - self.weights) * power)))
         return SampleEstimate(moment - 3 * (order == 4), sampling, resolution, skewness)
 
