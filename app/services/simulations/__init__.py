@@ -1,6 +1,7 @@
 """A simulation as steps that a queue can spread: plan, simulate chunks, merge them, finish.
 
-Every step is pure, and what passes between them is plain JSON.
+Planning draws a seed if the request has none. Every later step depends only on the request and the
+plan, so it can be repeated, and what passes between the steps is plain JSON.
 """
 
 import math
