@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field
 
 from app.core.budget import Budget
+from app.core.engines.monte_carlo.fallback import SIMULATED
 from app.core.estimate import TOO_LARGE, Estimate
 from app.core.tolerance import PROBABILITY_FLOOR
 from app.schemas.base import Output, WarningOut, omitted_if_none
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 TOLERANCE_NOT_MET = "tolerance_not_met"
 _MISSES_NAMED = 5
+_ADVICE = {SIMULATED: " POST /v1/simulations runs more."}
+"""What to do about a warning, where that names a route, of which the core knows nothing."""
 
 
 class EstimateOut(Output):
@@ -86,7 +89,10 @@ class Report:
         return MomentsOut.of(moments)
 
     def warnings(self) -> list[WarningOut]:
-        found = [WarningOut(code=note.code, detail=note.detail) for note in self.budget.notices]
+        found = [
+            WarningOut(code=note.code, detail=note.detail + _ADVICE.get(note.code, ""))
+            for note in self.budget.notices
+        ]
         if not self._missed:
             return found
         named = ", ".join(self._missed[:_MISSES_NAMED])

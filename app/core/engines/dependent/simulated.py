@@ -76,9 +76,7 @@ class SimulatedSum(CopulaSum):
         """From a small sample, since every answer carries these. Each risk's own part is exact."""
         scenarios = _SHAPE_DRAWS // (_BATCHES * max(self.risks, 8))
         if self.risks > 2000:
-            reason = (
-                "So many negatively correlated risks need POST /v1/simulations for this figure."
-            )
+            reason = "So many negatively correlated risks need a simulation job for this figure."
             return [Estimate.missing(reason, MONTE_CARLO)] * (orders - 2)
         scenarios, deviation = max(int(scenarios), _FEWEST_SCENARIOS), math.sqrt(variance.value)
         self.budget.spend(30 * _BATCHES * scenarios * self.risks)

@@ -42,7 +42,7 @@ def simulated_distribution(
         budget.warn(
             SIMULATED,
             f"No exact method serves this portfolio, so its `monte_carlo` figures come from "
-            f"{scenarios:,} scenarios with a fixed seed. POST /v1/simulations runs more.",
+            f"{scenarios:,} scenarios with a fixed seed.",
         )
         return reduce(RunSummary.merged, map(chunk, range(layout.chunks)))
 
