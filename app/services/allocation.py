@@ -36,11 +36,6 @@ def allocatable(portfolio: Portfolio) -> Individual | Lines:
     return portfolio
 
 
-def part_names(portfolio: Individual | Lines) -> list[str | None]:
-    parts = portfolio.lines if isinstance(portfolio, Lines) else portfolio.risks
-    return [part.name for part in parts]
-
-
 def stand_alone(
     portfolio: Individual | Lines, principle: PrincipleSchema, budget: Budget, tolerance: float
 ) -> list[Estimate]:
@@ -67,7 +62,7 @@ def allocate(
         )
         budget.warn("not_allocated", detail)
         return None
-    names = part_names(whole)
+    names = [part.name for part in whole.parts]
     if not premium.exists or len(names) == 1:
         contributions = [premium] * len(names)
     elif principle.principle == "tvar":

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from app.core.budget import Budget
-from app.core.engines.dependent.select import count_risks
 from app.core.errors import InvalidModelError, WorkLimitError
 from app.core.estimate import Estimate
 from app.core.models.portfolios import Individual, Lines
@@ -118,7 +117,7 @@ class _Premiums(_Study):
 
     def joined(self, copula: CopulaSchema) -> Individual | Lines:
         try:
-            return replace(self.portfolio, copula=copula.build(count_risks(self.portfolio)))
+            return replace(self.portfolio, copula=copula.build(self.portfolio.dimension))
         except InvalidModelError as error:
             raise error.under("copula") from None
 

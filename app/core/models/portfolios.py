@@ -64,6 +64,16 @@ class Individual:
     copula: Copula | None = None
     aggregate: Terms | None = None
 
+    @property
+    def parts(self) -> tuple[RiskGroup, ...]:
+        """What a premium is allocated to."""
+        return self.risks
+
+    @property
+    def dimension(self) -> int:
+        """How many losses the copula joins."""
+        return sum(group.count for group in self.risks)
+
 
 @dataclass(frozen=True)
 class CoupleGroup:
@@ -111,6 +121,14 @@ class Lines:
     lines: tuple[Line, ...]
     copula: Copula | None = None
     aggregate: Terms | None = None
+
+    @property
+    def parts(self) -> tuple[Line, ...]:
+        return self.lines
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lines)
 
 
 Portfolio = Collective | Individual | Couples | Lines

@@ -25,7 +25,7 @@ from app.schemas.premiums import PremiumOut
 from app.schemas.principles import PrincipleSchema
 from app.schemas.quantities import given
 from app.schemas.simulations import ExceedancePoint, SimulationRequest
-from app.services.allocation import ALLOCATED, allocatable, part_names, stand_alone
+from app.services.allocation import ALLOCATED, allocatable, stand_alone
 from app.services.simulations.storage import Stored, stored_summary, summary_of
 
 Reader = Callable[[float, float], Estimate]
@@ -44,7 +44,7 @@ class PortfolioRun:
         self.is_reordered = self._sampler.is_reordered
         self._names: list[str | None] = []
         if request.allocate:
-            names = part_names(allocatable(self._portfolio))
+            names = [part.name for part in allocatable(self._portfolio).parts]
             if any(principle.principle in ALLOCATED for principle in request.principles):
                 self._names = names
 

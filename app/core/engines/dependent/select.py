@@ -16,18 +16,12 @@ from app.core.laws.copulas import Copula, Independence
 from app.core.models.portfolios import Individual, Lines, Portfolio
 
 
-def count_risks(portfolio: Individual | Lines) -> int:
-    if isinstance(portfolio, Lines):
-        return len(portfolio.lines)
-    return sum(group.count for group in portfolio.risks)
-
-
 def has_exact_engine(portfolio: Individual | Lines) -> bool:
     """For the portfolio's own copula, whatever its lines may need."""
     copula = portfolio.copula
     if copula is None or copula.is_independent or copula.is_comonotonic:
         return True
-    return count_risks(portfolio) <= 2 or copula.factor is not None
+    return portfolio.dimension <= 2 or copula.factor is not None
 
 
 def has_simulated_part(portfolio: Portfolio) -> bool:

@@ -33,11 +33,7 @@ def independent_parts(portfolio: Portfolio) -> list[Compound] | None:
 
 
 def _joins_nothing(portfolio: Individual | Lines) -> bool:
-    if portfolio.copula is None or portfolio.copula.is_independent:
-        return True
-    if isinstance(portfolio, Lines):
-        return len(portfolio.lines) == 1
-    return sum(group.count for group in portfolio.risks) == 1
+    return portfolio.copula is None or portfolio.copula.is_independent or portfolio.dimension == 1
 
 
 def sum_distribution(compounds: Sequence[Compound], budget: Budget) -> LossDistribution:

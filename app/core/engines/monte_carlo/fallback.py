@@ -11,7 +11,7 @@ from app.core.engines.monte_carlo.rare_events import least_log_mgf
 from app.core.engines.monte_carlo.runs import Layout, RunSummary, run_chunk, work_of
 from app.core.engines.monte_carlo.sampling.portfolios import sampler_of
 from app.core.laws.tail import Tail
-from app.core.models.portfolios import Lines, Portfolio
+from app.core.models.portfolios import Individual, Lines, Portfolio
 
 SIMULATED = "simulated"
 
@@ -28,7 +28,7 @@ def simulated_distribution(
     """The total before the portfolio's own aggregate terms. Nothing is drawn until it is read."""
     gross = replace(portfolio, aggregate=None)
     sampler = sampler_of(gross)
-    parts = count_parts(portfolio) if allocate else 0
+    parts = len(portfolio.parts) if allocate and isinstance(portfolio, Individual | Lines) else 0
     work = work_of(sampler, parts)
     affordable = _SHARE_OF_BUDGET * (budget.operations - budget.spent) * 10 / work.each_scenario
     # A larger budget, as a job has, buys more scenarios, up to what the tolerance could need.
@@ -54,8 +54,3 @@ def simulated_distribution(
     return SimulatedDistribution(
         summarise, sampler, tail, budget, layout.block_scenarios, least_log_mgf=floor
     )
-
-
-def count_parts(portfolio: Portfolio) -> int:
-    """The lines or groups to which a premium is allocated."""
-    return len(portfolio.lines if isinstance(portfolio, Lines) else getattr(portfolio, "risks", ()))

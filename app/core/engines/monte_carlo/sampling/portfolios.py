@@ -165,7 +165,7 @@ def _sampler(portfolio: Portfolio, tabled: bool) -> Sampler:
 
 def _law_of_one_risk(portfolio: Portfolio) -> Severity | None:
     """The law of a portfolio's total, where that is a single claim's."""
-    if isinstance(portfolio, Individual) and sum(risk.count for risk in portfolio.risks) == 1:
+    if isinstance(portfolio, Individual) and portfolio.dimension == 1:
         return with_terms(portfolio.risks[0].loss, portfolio.aggregate)
     if isinstance(portfolio, Collective) and portfolio.claim_count.upper <= 1:
         risk = RiskGroup(None, 1, portfolio.claim_count.mean, portfolio.payment)
