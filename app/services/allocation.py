@@ -1,21 +1,25 @@
 """Share a premium among a portfolio's lines or groups."""
 
-from app.core.budget import Budget
+from functools import partial
+
+from app.core.engines.monte_carlo.contributions import Contributions
+from app.core.engines.monte_carlo.distribution import SimulatedDistribution
 from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
 from app.core.models.portfolios import Individual, Lines, Portfolio
 from app.core.premiums.allocation import (
+    ExactContributions,
     adding_up_to,
-    deviation_contributions,
     parts_alone,
-    tvar_contributions,
 )
 from app.schemas.allocation import AllocationOut
 from app.schemas.estimates import Report
-from app.schemas.principles import PrincipleSchema
+from app.schemas.principles import PrincipleSchema, StandardDeviationPrinciple, TvarPrinciple
 
-ALLOCATED = ("standard_deviation", "tvar")
+Allocated = StandardDeviationPrinciple | TvarPrinciple
+STAND_ALONE_TOLERANCE = 1e-4
+"""For the parts of a simulated portfolio, which the pricing engines price alone."""
 
 
 def allocatable(portfolio: Portfolio) -> Individual | Lines:
@@ -36,48 +40,50 @@ def allocatable(portfolio: Portfolio) -> Individual | Lines:
     return portfolio
 
 
-def stand_alone(
-    portfolio: Individual | Lines, principle: PrincipleSchema, budget: Budget, tolerance: float
-) -> list[Estimate]:
-    premium = principle.build()
-    return [
-        premium(loss_distribution(part, budget, tolerance), tolerance)
-        for part in parts_alone(portfolio)
-    ]
-
-
 def allocate(
     portfolio: Portfolio,
     principle: PrincipleSchema,
-    budget: Budget,
-    report: Report,
-    tolerance: float,
     premium: Estimate,
+    report: Report,
+    simulated: SimulatedDistribution | None = None,
 ) -> list[AllocationOut] | None:
-    """None for a principle that is not allocated. `premium` is the whole."""
-    whole = allocatable(portfolio)
-    if principle.principle not in ALLOCATED or principle.approximation is not None:
+    """The shares of `premium`, or None for a principle that is not allocated.
+
+    A job's are read from its `simulated` scenarios, and are exempt from its tolerance.
+    """
+    whole, budget, is_job = allocatable(portfolio), report.budget, simulated is not None
+    if not isinstance(principle, Allocated) or principle.approximation is not None:
         detail = (
             "Only `standard_deviation` and `tvar` premiums with no approximation are allocated."
         )
         budget.warn("not_allocated", detail)
         return None
-    names = [part.name for part in whole.parts]
-    if not premium.exists or len(names) == 1:
-        contributions = [premium] * len(names)
-    elif principle.principle == "tvar":
-        contributions = tvar_contributions(whole, principle.level, budget, tolerance)
-    else:
-        assert principle.principle == "standard_deviation"
-        contributions = deviation_contributions(whole, principle.loading, budget, tolerance)
-    alone = [premium] if len(names) == 1 else stand_alone(whole, principle, budget, tolerance)
+    tolerance = STAND_ALONE_TOLERANCE if is_job else report.tolerance
+    contributions = alone = [premium] * len(whole.parts)
+    if is_job or len(whole.parts) > 1:
+        if premium.exists:
+            source = (
+                Contributions(simulated)
+                if simulated
+                else ExactContributions(whole, budget, tolerance)
+            )
+            if isinstance(principle, TvarPrinciple):
+                contributions = source.tvar(principle.level)
+            else:
+                contributions = source.standard_deviation(principle.loading)
+        try:
+            losses = (loss_distribution(part, budget, tolerance) for part in parts_alone(whole))
+            alone = [principle.build()(loss, tolerance) for loss in losses]
+        except InvalidModelError as error:
+            if not is_job:  # A job has drawn its scenarios by now, and they are worth having.
+                raise
+            alone = [Estimate.missing(f"A part could not be priced alone. {error}")] * len(alone)
+    figure = partial(report.figure, exempt=is_job)
     return [
         AllocationOut(
-            name=name,
-            contribution=report.figure(f"the contribution of part {index}", contribution),
-            stand_alone=report.figure(f"the stand-alone premium of part {index}", own),
+            name=whole.parts[index].name,
+            contribution=figure(f"the contribution of part {index}", contribution),
+            stand_alone=figure(f"the stand-alone premium of part {index}", alone[index]),
         )
-        for index, (name, contribution, own) in enumerate(
-            zip(names, adding_up_to(premium, contributions), alone, strict=True)
-        )
+        for index, contribution in enumerate(adding_up_to(premium, contributions))
     ]

@@ -29,9 +29,7 @@ def _premium(request: PremiumsRequest, index: int, pricing: Pricing, report: Rep
     if principle.approximation is None:
         report.check(f"premiums.{index}", premium)
     if request.allocate:
-        allocation = allocate(
-            pricing.portfolio, principle, pricing.budget, report, request.tolerance, premium
-        )
+        allocation = allocate(pricing.portfolio, principle, premium, report)
     return PremiumOut.of(
         premium,
         principle=principle.principle,

@@ -25,43 +25,50 @@ def parts_alone(portfolio: Individual | Lines) -> list[Portfolio]:
     return [restricted(portfolio, rows) for rows in np.split(np.arange(ends[-1]), ends[:-1])]
 
 
-def deviation_contributions(
-    portfolio: Individual | Lines, loading: float, budget: Budget, tolerance: float
-) -> list[Estimate]:
-    """E X + loading × Cov(X, S) / sd S, for a total that has such a premium."""
-    total = sum_of_parts(portfolio, budget, tolerance)
-    means = [
-        loss_distribution(part, budget, tolerance).mean(tolerance)
-        for part in parts_alone(portfolio)
-    ]
-    if loading == 0:
-        return means
-    if isinstance(total, LinesSum) and total.has_simulated_line and not total.copula.is_independent:
-        simulated = simulated_distribution(portfolio, budget, tolerance, total.tail, allocate=True)
-        return Contributions(simulated).standard_deviation(loading)
-    covariances = total.covariances(tolerance / 2)
-    variance = sum(covariances, Estimate(0.0))
-    if variance.value <= variance.error:  # The total is certain, so there is no loading to share.
-        return means
-    deviation = variance.mapped(lambda value: value**0.5)
-    return [
-        mean + loading * each / deviation for mean, each in zip(means, covariances, strict=True)
-    ]
+class ExactContributions:
+    """From the pricing engines, or from a simulation where a part has none."""
 
+    def __init__(self, portfolio: Individual | Lines, budget: Budget, tolerance: float) -> None:
+        self._portfolio, self._budget, self._tolerance = portfolio, budget, tolerance
+        self._total = sum_of_parts(portfolio, budget, tolerance)
 
-def tvar_contributions(
-    portfolio: Individual | Lines, level: float, budget: Budget, tolerance: float
-) -> list[Estimate]:
-    total = sum_of_parts(portfolio, budget, tolerance)
-    if has_simulated_part(portfolio):
-        simulated = simulated_distribution(portfolio, budget, tolerance, total.tail, allocate=True)
-        return Contributions(simulated).tvar(level)
-    return total.tail_contributions(level, tolerance)
+    def _simulated(self) -> Contributions:
+        asked = self._portfolio, self._budget, self._tolerance, self._total.tail
+        return Contributions(simulated_distribution(*asked, parts=len(self._portfolio.parts)))
+
+    def standard_deviation(self, loading: float) -> list[Estimate]:
+        """E X + loading × Cov(X, S) / sd S, for a total that has such a premium."""
+        total, tolerance = self._total, self._tolerance
+        means = [
+            loss_distribution(part, self._budget, tolerance).mean(tolerance)
+            for part in parts_alone(self._portfolio)
+        ]
+        if loading == 0:
+            return means
+        if (
+            isinstance(total, LinesSum)
+            and total.has_simulated_line
+            and not total.copula.is_independent
+        ):
+            return self._simulated().standard_deviation(loading)
+        covariances = total.covariances(tolerance / 2)
+        variance = sum(covariances, Estimate(0.0))
+        if variance.value <= variance.error:  # A certain total has no loading to share.
+            return means
+        deviation = variance.mapped(lambda value: value**0.5)
+        return [
+            mean + loading * each / deviation for mean, each in zip(means, covariances, strict=True)
+        ]
+
+    def tvar(self, level: float) -> list[Estimate]:
+        if has_simulated_part(self._portfolio):
+            return self._simulated().tvar(level)
+        return self._total.tail_contributions(level, self._tolerance)
 
 
 def adding_up_to(whole: Estimate, parts: list[Estimate]) -> list[Estimate]:
     """Share what the parts miss of the whole in proportion to their errors, which grow by it."""
-    if not all(part.exists for part in parts):
+    if not np.isfinite([part.error for part in parts]).all():  # A missing figure has NaN.
         return parts
     weights = np.array([part.error + 1e-16 * abs(part.value) for part in parts])
     shifts = (whole.value - sum(part.value for part in parts)) * (weights / (weights.sum() or 1.0))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from app.core.budget import Budget
-from app.core.engines.monte_carlo.contributions import Contributions
 from app.core.engines.monte_carlo.distribution import SimulatedDistribution
 from app.core.engines.monte_carlo.rare_events import least_log_mgf, warn_of_unsampled_losses
 from app.core.engines.monte_carlo.runs import Layout, run_chunk
@@ -17,20 +16,16 @@ from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
 from app.core.laws.tail import Tail
-from app.schemas.allocation import AllocationOut
 from app.schemas.estimates import EstimateOut, Report
 from app.schemas.limits import check_limit
 from app.schemas.portfolios import build_portfolio
 from app.schemas.premiums import PremiumOut
-from app.schemas.principles import PrincipleSchema
 from app.schemas.quantities import given
 from app.schemas.simulations import ExceedancePoint, SimulationRequest
-from app.services.allocation import ALLOCATED, allocatable, stand_alone
+from app.services.allocation import STAND_ALONE_TOLERANCE, Allocated, allocatable, allocate
 from app.services.simulations.storage import Stored, stored_summary, summary_of
 
 Reader = Callable[[float, float], Estimate]
-
-_EXACT_TOLERANCE = 1e-4
 
 
 class PortfolioRun:
@@ -42,27 +37,25 @@ class PortfolioRun:
         except InvalidModelError as error:
             raise error.under("portfolio") from None
         self.is_reordered = self._sampler.is_reordered
-        self._names: list[str | None] = []
-        if request.allocate:
-            names = [part.name for part in allocatable(self._portfolio).parts]
-            if any(principle.principle in ALLOCATED for principle in request.principles):
-                self._names = names
+        parts = allocatable(self._portfolio).parts if request.allocate else ()
+        is_asked = any(isinstance(principle, Allocated) for principle in request.principles)
+        self._parts = len(parts) if is_asked else 0
 
     def layout(self, scenarios: int) -> Layout:
-        check_limit("max_matrix_size", len(self._names), "parts to allocate to", "allocate")
+        check_limit("max_matrix_size", self._parts, "parts to allocate to", "allocate")
         try:
-            return Layout.of(self._sampler, scenarios, len(self._names))
+            return Layout.of(self._sampler, scenarios, self._parts)
         except InvalidModelError as error:
             raise error.under("portfolio") from None
 
     @cached_property
     def _tail(self) -> Tail:
-        return loss_distribution(self._portfolio, Budget(math.inf), _EXACT_TOLERANCE).tail
+        return loss_distribution(self._portfolio, Budget(math.inf), STAND_ALONE_TOLERANCE).tail
 
     def chunk(self, layout: Layout, seed: int, index: int) -> Stored:
         amounts = np.array(self._request.amounts, dtype=float)
         return stored_summary(
-            run_chunk(self._sampler, layout, seed, index, amounts, bool(self._names))
+            run_chunk(self._sampler, layout, seed, index, amounts, self._parts > 0)
         )
 
     def figures(
@@ -117,35 +110,12 @@ class PortfolioRun:
     ) -> PremiumOut:
         principle, expenses = self._request.principles[index], self._request.expenses
         premium = report.check(f"premiums.{index}", principle.build()(loss, report.tolerance))
+        allocation = None
+        if final and self._request.allocate:
+            allocation = allocate(self._portfolio, principle, premium, report, loss)
         return PremiumOut.of(
             premium,
             principle=principle.principle,
             gross=expenses.gross(premium) if expenses else None,
-            allocation=self._allocation(principle, loss, report.budget) if final else None,
+            allocation=allocation,
         )
-
-    def _allocation(
-        self, principle: PrincipleSchema, loss: SimulatedDistribution, budget: Budget
-    ) -> list[AllocationOut] | None:
-        if not self._request.allocate:
-            return None
-        if principle.principle not in ALLOCATED:
-            budget.warn(
-                "not_allocated", "Only `standard_deviation` and `tvar` premiums are allocated."
-            )
-            return None
-        if principle.principle == "tvar":
-            shares = Contributions(loss).tvar(principle.level)
-        else:
-            assert principle.principle == "standard_deviation"
-            shares = Contributions(loss).standard_deviation(principle.loading)
-        try:
-            alone = stand_alone(allocatable(self._portfolio), principle, budget, _EXACT_TOLERANCE)
-        except InvalidModelError as error:
-            alone = [Estimate.missing(f"A part could not be priced alone. {error}")] * len(shares)
-        return [
-            AllocationOut(
-                name=name, contribution=EstimateOut.of(share), stand_alone=EstimateOut.of(own)
-            )
-            for name, share, own in zip(self._names, shares, alone, strict=True)
-        ]

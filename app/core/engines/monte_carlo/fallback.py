@@ -11,7 +11,7 @@ from app.core.engines.monte_carlo.rare_events import least_log_mgf
 from app.core.engines.monte_carlo.runs import Layout, RunSummary, run_chunk, work_of
 from app.core.engines.monte_carlo.sampling.portfolios import sampler_of
 from app.core.laws.tail import Tail
-from app.core.models.portfolios import Individual, Lines, Portfolio
+from app.core.models.portfolios import Portfolio
 
 SIMULATED = "simulated"
 
@@ -23,12 +23,14 @@ _LOADING_KERNELS = 3e7
 
 
 def simulated_distribution(
-    portfolio: Portfolio, budget: Budget, tolerance: float, tail: Tail, *, allocate: bool = False
+    portfolio: Portfolio, budget: Budget, tolerance: float, tail: Tail, *, parts: int = 0
 ) -> SimulatedDistribution:
-    """The total before the portfolio's own aggregate terms. Nothing is drawn until it is read."""
+    """The total before the portfolio's own aggregate terms. Nothing is drawn until it is read.
+
+    `parts` is the number of lines or groups, if a premium is to be allocated to them.
+    """
     gross = replace(portfolio, aggregate=None)
     sampler = sampler_of(gross)
-    parts = len(portfolio.parts) if allocate and isinstance(portfolio, Individual | Lines) else 0
     work = work_of(sampler, parts)
     affordable = _SHARE_OF_BUDGET * (budget.operations - budget.spent) * 10 / work.each_scenario
     # A larger budget, as a job has, buys more scenarios, up to what the tolerance could need.
@@ -48,7 +50,7 @@ def simulated_distribution(
 
     def chunk(index: int) -> RunSummary:
         budget.spend(work.operations(layout.size_of(index)))
-        return run_chunk(sampler, layout, _SEED, index, np.empty(0), allocate)
+        return run_chunk(sampler, layout, _SEED, index, np.empty(0), parts > 0)
 
     floor = partial(least_log_mgf, gross)
     return SimulatedDistribution(
