@@ -77,8 +77,10 @@ class LatticeDistribution(LossDistribution):
             return self.model.any_loss if amount == 0 else Estimate(1.0)
         if amount < self.model.span[0]:
             return Estimate(1.0, _BELOW_SPAN, FFT)
-        found = self._serving(amount).estimate(lambda curve: curve.survival(amount), allowed)
-        return found.clipped(0.0, 1.0)
+        return self._survival_inside(amount, allowed).clipped(0.0, 1.0)
+
+    def _survival_inside(self, amount: float, allowed: Callable[[float], float]) -> Estimate:
+        return self._serving(amount).estimate(lambda curve: curve.survival(amount), allowed)
 
     @cached_property
     def _unit(self) -> float | None:
@@ -107,7 +109,7 @@ class LatticeDistribution(LossDistribution):
             return known.clipped(0.0, 1.0)
 
         def hidden(curve: LatticeCurve) -> LatticeValue:
-            """An atom that is not known shows as roughness, or is part of the grain."""
+            """An atom that is not known shows as roughness, or as periodicity error."""
             found = curve.survival(amount)
             return LatticeValue(0.0, 3 * found.discretisation_error, found.noise_floor)
 

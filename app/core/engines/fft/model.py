@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import Array, ComplexArray
 from app.core.engines.fft.grid import Grid, Spectrum
 from app.core.estimate import Estimate
 from app.core.laws.atoms import Atoms
@@ -26,6 +26,10 @@ class EnumeratedAtoms:
     spectrum: Callable[[Grid], Spectrum]
     complete: bool
     """Whether the total has no other atoms."""
+    error: float = 2e-14
+    """Of any sum of the masses. The default suits a few hundred additions."""
+    log_pgfs: Sequence[Callable[[ComplexArray], ComplexArray]] = ()
+    """If it has others: for each independent part, the transform of the counts gone through."""
 
 
 class LatticeModel(ABC):
@@ -107,9 +111,11 @@ class LatticeModel(ABC):
         """Amounts of which every corner of the cdf is a sum, where they are known."""
         return None
 
-    def periodicity_error(self, step: float, known_mass: float) -> float:
-        """The width of any ripple in the cdf that is too fine for a lattice of this step to show,
-        beside the atoms that are known and hold `known_mass`."""
+    def periodicity_error(
+        self, step: float, known_mass: float, enumerated: EnumeratedAtoms | None = None
+    ) -> float:
+        """How far sideways any ripple that is too fine for a lattice of this step moves the cdf,
+        once the atoms that are known, and hold `known_mass`, are taken out."""
         return 0.0
 
     @property

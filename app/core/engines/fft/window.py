@@ -28,7 +28,6 @@ LARGEST_SIZE = 1 << 22
 _FIRST_DAMPING = 27.0
 _CHEAP_SIZE = 1 << 17
 _NEGLIGIBLE_MASS = 1e-18
-_ENUMERATION_ERROR = 2e-14
 
 
 class Window:
@@ -47,6 +46,7 @@ class Window:
         self._damping = _FIRST_DAMPING
         self.discrete: DiscretePart | None = None
         self._atomic_spectrum: Callable[[Grid], Spectrum] | None = None
+        self._enumerated: EnumeratedAtoms | None = None
         self.known_mass = 1 - model.any_loss.value
         """The probability in the atoms that are known exactly."""
         self.knows_every_atom = model.atomic_mass <= _NEGLIGIBLE_MASS or not model.atom_amounts.size
@@ -77,11 +77,11 @@ class Window:
             self._use_unit(unit, math.ceil(points))
 
     def _use_enumerated(self, enumerated: EnumeratedAtoms) -> None:
-        atoms, noise_floor = enumerated.atoms, NoiseFloor(self.start, ((_ENUMERATION_ERROR, 0.0),))
+        atoms, noise_floor = enumerated.atoms, NoiseFloor(self.start, ((enumerated.error, 0.0),))
         self.discrete = DiscretePart(
             atoms.amounts, atoms.mass_from + max(enumerated.total - atoms.total, 0), noise_floor
         )
-        self._atomic_spectrum = enumerated.spectrum
+        self._enumerated, self._atomic_spectrum = enumerated, enumerated.spectrum
         self.known_mass, self.knows_every_atom = enumerated.total, enumerated.complete
 
     def _use_unit(self, unit: float, points: int) -> None:
@@ -159,7 +159,9 @@ class Window:
             self._damping = min(max(balanced, 6.0), 30.0)
         unit = self._corner_unit
         sharp = unit if unit and unit >= 32 * grid.step and self.knows_every_atom else None
-        periodicity_error = self.model.periodicity_error(grid.step, self.known_mass)
+        periodicity_error = self.model.periodicity_error(
+            grid.step, self.known_mass, self._enumerated
+        )
         continuous = ContinuousPart(
             start, grid.step, values, self._noise(grid, rounding, beyond), periodicity_error, sharp
         )

@@ -6,17 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import EPSILON, ComplexArray
 from app.core.engines.fft.grid import Grid, Spectrum
 from app.core.engines.fft.model import EnumeratedAtoms
 from app.core.engines.independent.compound import Compound
+from app.core.engines.independent.periodicity import LogPgf
 from app.core.laws.atoms import Atoms
 from app.core.laws.frequency import Binomial
 from app.core.laws.severity import Discrete
+from app.core.numerics.decimals import as_meant
 from app.core.numerics.logarithms import log1p
 
-_MOST_CLAIMS = 400
+_MOST_CLAIMS = 2000
+_MOST_CLAIMS_IF_INCOMPLETE = 400  # Each is then a term of a polynomial on every lattice.
 _MOST_SUMS = 1_000_000
+_ERROR_OF_COUNTS = 2e-14  # Their probabilities are good to 1e-15 each, and 5e-15 is left out.
 _FEW_OUTCOMES = 2000
 _FEW_TRIALS = 40
 _NOTHING = Atoms(np.zeros(1), np.ones(1))
@@ -24,10 +28,11 @@ _NOTHING = Atoms(np.zeros(1), np.ones(1))
 
 @dataclass(frozen=True)
 class _Enumerated:
-    """A part's outcomes with no more claims than `counts` has probabilities for."""
+    """A part's outcomes with up to some number of claims, and the transform of those counts."""
 
     atoms: Atoms
-    counts: Array
+    log_pgf: LogPgf
+    claims: int
     total: float
     complete: bool
 
@@ -36,7 +41,9 @@ def _added(first: Atoms, second: Atoms, upto: float) -> Atoms:
     amounts = np.add.outer(first.amounts, second.amounts)
     masses = np.outer(first.masses, second.masses)
     kept = (amounts <= upto * (1 + 1e-9)) & (masses > 1e-24)
-    return Atoms.merged(amounts[kept], masses[kept])
+    sums = Atoms.merged(amounts[kept], masses[kept])
+    # Over a thousand additions, rounding would part amounts that are the same.
+    return Atoms(as_meant(sums.amounts, sums.amounts, 4 * EPSILON), sums.masses)
 
 
 def every_outcome(parts: Sequence[Compound]) -> Atoms | None:
@@ -68,7 +75,13 @@ def every_outcome(parts: Sequence[Compound]) -> Atoms | None:
 
 
 def _enumerate_part(part: Compound, upto: float, sums_left: float) -> _Enumerated:
-    counts = part.frequency.pmf(int(min(part.frequency.upper, _MOST_CLAIMS)))
+    mean, variance = part.frequency.cumulants[:2]
+    most = min(
+        part.frequency.upper,
+        _MOST_CLAIMS_IF_INCOMPLETE + mean + 10 * math.sqrt(variance),
+        _MOST_CLAIMS,
+    )
+    counts = part.frequency.pmf(int(most))
     claim, share = part.severity.atoms.up_to(upto), 1 - part.continuous_mass
     weights = counts * share ** np.arange(counts.size)
     left_out = math.exp(part.log_atomic_mass) - np.cumsum(weights)
@@ -82,8 +95,15 @@ def _enumerate_part(part: Compound, upto: float, sums_left: float) -> _Enumerate
     masses = [count * atoms.masses for count, atoms in zip(counts, sums, strict=True)]
     atoms = Atoms.merged(np.concatenate([each.amounts for each in sums]), np.concatenate(masses))
     if left_out[len(sums) - 1] <= 5e-15 or not len(sums[-1]):
-        return _Enumerated(atoms, counts, math.exp(part.log_atomic_mass), True)
-    return _Enumerated(atoms, counts, float(weights[: len(sums)].sum()), False)
+        return _Enumerated(
+            atoms, part.frequency.log_pgf, len(sums), math.exp(part.log_atomic_mass), True
+        )
+
+    def log_pgf(less_one: ComplexArray) -> ComplexArray:
+        return log1p(np.polyval(counts[::-1], 1 + less_one) - 1)
+
+    total = float(weights[: len(sums)].sum()) * (len(sums) <= _MOST_CLAIMS_IF_INCOMPLETE)
+    return _Enumerated(atoms, log_pgf, len(sums), total, False)
 
 
 def enumerate_atoms(parts: Sequence[Compound], upto: float) -> EnumeratedAtoms | None:
@@ -96,17 +116,17 @@ def enumerate_atoms(parts: Sequence[Compound], upto: float) -> EnumeratedAtoms |
             return None
         atoms = _added(atoms, enumerated[-1].atoms, upto)
     total = math.prod(each.total for each in enumerated)
+    log_pgfs = [each.log_pgf for each in enumerated]
 
     def spectrum(grid: Grid) -> Spectrum:
-        logs = np.zeros(grid.size // 2 + 1, dtype=complex)
-        for part, each in zip(parts, enumerated, strict=True):
-            less_one = part.atomic_transform(grid)[0]
-            if each.complete:
-                logs += part.frequency.log_pgf(less_one)
-            else:
-                logs += log1p(np.polyval(each.counts[::-1], 1 + less_one) - 1)
+        pairs = zip(parts, log_pgfs, strict=True)
+        logs = np.sum([log_pgf(part.atomic_transform(grid)[0]) for part, log_pgf in pairs], axis=0)
         return grid.spectrum(logs, log_mass=math.log(total))
 
-    if total < 1e-15:
-        return None
-    return EnumeratedAtoms(atoms, total, spectrum, all(each.complete for each in enumerated))
+    error = _ERROR_OF_COUNTS + EPSILON * sum(each.claims for each in enumerated)
+    complete = all(each.complete for each in enumerated)
+    return (
+        EnumeratedAtoms(atoms, total, spectrum, complete, error, log_pgfs)
+        if total > 1e-15
+        else None
+    )

@@ -13,7 +13,7 @@ from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.de_pril import DePrilSum
 from app.core.engines.independent.enumeration import enumerate_atoms
-from app.core.engines.independent.periodicity import Periodicity, is_broad
+from app.core.engines.independent.periodicity import Periodicity
 from app.core.estimate import Estimate
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
@@ -21,6 +21,7 @@ from app.core.loss.distribution import exponential_figure
 from app.core.loss.moments import Moments
 
 _FEWEST_POOLED = 12
+_MOST_ENUMERATED = 100
 _SPAN_DEPTH = 42.0  # exp(−42) is less than 1e-18
 
 
@@ -29,6 +30,7 @@ class IndependentSum(LatticeModel):
         self.compounds = [part for part in compounds if not part.is_nothing]
         pooled = [part for part in self.compounds if DePrilSum.can_hold(part)]
         self._parts: list[Compound | DePrilSum] = list(self.compounds)
+        self._periodicities: dict[bool, Periodicity] = {}
         if len(pooled) >= _FEWEST_POOLED:
             self._parts = [part for part in self.compounds if not DePrilSum.can_hold(part)]
             self._parts.append(DePrilSum(pooled))
@@ -116,14 +118,28 @@ class IndependentSum(LatticeModel):
         return np.concatenate([part.breakpoints for part in self._parts])
 
     def enumerated_atoms(self, upto: float) -> EnumeratedAtoms | None:
-        return enumerate_atoms(self.compounds, upto) if len(self.compounds) <= 100 else None
+        return (
+            enumerate_atoms(self.compounds, upto)
+            if len(self.compounds) <= _MOST_ENUMERATED
+            else None
+        )
 
-    @cached_property
-    def _periodicity(self) -> Periodicity | None:
-        return None if all(map(is_broad, self._parts)) else Periodicity(self._parts)
+    def periodicity(self, has_unknown_atoms: bool) -> Periodicity:
+        if has_unknown_atoms not in self._periodicities:
+            parts = self.compounds if len(self.compounds) <= _MOST_ENUMERATED else self._parts
+            self._periodicities[has_unknown_atoms] = Periodicity(parts, has_unknown_atoms)
+        return self._periodicities[has_unknown_atoms]
 
-    def periodicity_error(self, step: float, known_mass: float) -> float:
-        return self._periodicity.width(step, known_mass) if self._periodicity else 0.0
+    def periodicity_error(
+        self, step: float, known_mass: float, enumerated: EnumeratedAtoms | None = None
+    ) -> float:
+        # Atoms that hold less than rounding of the probability are as good as known.
+        unknown = max(self.atomic_mass - known_mass - 1e-15, 0.0) * self.atom_amounts[:1].size
+        found = self.periodicity(has_unknown_atoms=unknown > 0)
+        if not unknown:
+            return found.width(step, known_mass, ())
+        width = found.width(step, known_mass, enumerated.log_pgfs if enumerated else None)
+        return max(width, min(found.shortest_period, step) / 2 * unknown / (1 - known_mass))
 
     def rough_quantile(self, level: float) -> float:
         mean, variance = self.cumulants[:2]

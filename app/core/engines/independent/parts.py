@@ -7,6 +7,7 @@ from app.core.engines.fft.distribution import LatticeDistribution
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.enumeration import every_outcome
 from app.core.engines.independent.independent_sum import IndependentSum
+from app.core.engines.independent.near_unit import NearUnitSum
 from app.core.laws.frequency import Binomial
 from app.core.laws.severity import Discrete, Mixture
 from app.core.loss.distribution import LossDistribution
@@ -49,4 +50,5 @@ def sum_distribution(compounds: Sequence[Compound], budget: Budget) -> LossDistr
         )
     if (outcomes := every_outcome(parts)) is not None:
         return SingleClaim(Discrete(outcomes.amounts, outcomes.masses))
-    return LatticeDistribution(IndependentSum(parts), budget)
+    model = IndependentSum(parts)
+    return (NearUnitSum if model.is_discrete else LatticeDistribution)(model, budget)

@@ -1,114 +1,131 @@
-"""Ripples in a total's cdf that a coarse lattice cannot show.
+"""The periodicity error: ripples in a total's cdf that a coarse lattice cannot show.
 
-Claims that cluster on multiples of some period, as rounded or nearly fixed amounts do, leave steps
-of that period in the cdf however many they are. Lattices coarser than the period agree with each
-other and all miss the steps, so the likely periods are tried directly: the modulus of the total's
-characteristic function at a period is the depth of its ripple.
+Claims that cluster on multiples of some period, as rounded, capped or nearly fixed amounts do,
+leave steps or corners of that period in the cdf however many they are. Coarser lattices agree with
+each other and all miss them, so the likely periods are tried directly. The modulus of the
+characteristic function there is the ripple's depth, and a ripple moves the cdf sideways by at most
+half its period times its depth. Twice that is counted, for the other periods that add to it.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from app.core.arrays import Array, ComplexArray
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.de_pril import DePrilSum
+from app.core.engines.independent.periods import fundamentals, harmonics, hidden_units
 from app.core.laws.severity import Mixture, Severity
-from app.core.numerics.decimals import common_unit
 
-_MOST_PHASES = 400_000
-_SHOWN_STEPS = 8  # A lattice shows a period of more steps than this.
+SHOWN_STEPS = 8
+"""A lattice shows a period of more steps than this: its stencil then spans no more than one."""
 _NARROW = 0.3
+"""A wider bump, for its distance from 0, has under a fifth of its transform left at that period."""
+_MOST_PHASES = 300_000
+
+LogPgf = Callable[[ComplexArray], ComplexArray]
+"""As `Frequency.log_pgf`, though perhaps of some of the counts only."""
 
 
+@dataclass(frozen=True)
 class _Clusters:
-    """A claim law as normal bumps, an atom being one of no width."""
+    """A claim law as atoms and normal bumps, with the count's own transform."""
 
-    def __init__(self, centres: Array, widths: Array, masses: Array) -> None:
-        self.centres, self.widths, self.masses = centres, widths, masses
+    amounts: Array
+    masses: Array
+    bumps: list[tuple[Severity, float]]
+    rate: float
+    log_pgf: LogPgf
 
     @staticmethod
-    def of(severity: Severity) -> "_Clusters":
-        mixture = severity if isinstance(severity, Mixture) else Mixture([severity], [1.0])
-        bumps = [
-            (*_centre_and_width(law), weight * (1 - law.atoms.total))
-            for law, weight in zip(mixture.components, mixture.weights, strict=True)
-            if not law.is_discrete
-        ]
-        atoms = severity.atoms
-        columns = np.vstack((atoms.amounts, np.zeros(len(atoms)), atoms.masses))
-        return _Clusters(*np.hstack((columns, np.reshape(bumps, (-1, 3)).T)))
+    def of(part: Compound | DePrilSum) -> "_Clusters":
+        if isinstance(part, DePrilSum):  # |1 − q + q z| ≤ exp(−q (1 − q)(1 − Re z))
+            rates = part.claims * (1 - part.probabilities)
+            rate = float(rates.sum()) or 1.0
+            return _Clusters(part.amounts, rates / rate, [], rate, lambda u: rate * u)
+        claim, rate = part.severity, min(part.expected_claims, 1e12)
+        mixture = claim if isinstance(claim, Mixture) else Mixture([claim], [1.0])
+        pairs = zip(mixture.components, mixture.weights, strict=True)
+        bumps = [(law, w * (1 - law.atoms.total)) for law, w in pairs if not law.is_discrete]
+        return _Clusters(
+            claim.atoms.amounts, claim.atoms.masses, bumps, rate, part.frequency.log_pgf
+        )
 
-    def transform(self, frequencies: Array) -> ComplexArray:
-        exponents = np.outer(frequencies, 1j * self.centres)
-        exponents -= np.minimum(np.outer(frequencies, self.widths), 30.0) ** 2 / 2
-        return np.exp(exponents) @ self.masses
+    @property
+    def sharp(self) -> Array:
+        """Three rows: the positive atoms and narrow bumps, their rates, and which are atoms."""
+        shapes = [(*_centre_and_width(law), mass) for law, mass in self.bumps]
+        narrow = [(x, self.rate * mass, 0.0) for x, width, mass in shapes if width < _NARROW * x]
+        atoms = np.vstack((self.amounts, self.rate * self.masses, np.ones(self.amounts.size)))
+        return np.hstack((atoms[:, self.amounts > 0], np.reshape(narrow, (-1, 3)).T))
+
+    def of_atoms(self, frequencies: Array) -> ComplexArray:
+        return np.exp(np.outer(frequencies, 1j * self.amounts)) @ self.masses
+
+    def of_bumps(self, frequencies: Array, cornered: int) -> ComplexArray:
+        """At the first `cornered` frequencies, no smaller than the corners of the laws make it."""
+        total = np.zeros(frequencies.size, dtype=complex)
+        for law, mass in self.bumps:
+            centre, width = _centre_and_width(law)
+            modulus = np.exp(-(np.minimum(frequencies * width, 30.0) ** 2) / 2)
+            # A jump J in the density leaves J / t, which is the difference in mass within 1 / t.
+            reach = np.multiply.outer([-1, 0, 1], 1 / frequencies[:cornered])[..., None]
+            before, at, after = law.sf(np.maximum(law.breakpoints + reach, 0.0))
+            corners = np.minimum(np.abs(before - 2 * at + after).sum(axis=1), 0.5)
+            total += mass * modulus * np.exp(1j * frequencies * centre)
+            total[:cornered] += mass * np.maximum(corners - modulus[:cornered], 0.0)
+        return total
 
 
 def _centre_and_width(law: Severity) -> tuple[float, float]:
+    """By the quartiles, for a width a little under the normal law's 1 / 1.35 of their range."""
     lower, centre, upper = (law.rough_isf(q) for q in (0.75, 0.5, 0.25))
     return centre, (upper - lower) / 1.6
 
 
-def is_broad(part: Compound | DePrilSum) -> bool:
-    """Whether its claims have nothing to cluster on."""
-    if isinstance(part, DePrilSum) or part.claim_amounts[-1:].any():
-        return False
-    laws = part.severity.components if isinstance(part.severity, Mixture) else [part.severity]
-    bumps = (_centre_and_width(law) for law in laws if not law.is_discrete)
-    return all(width >= _NARROW * centre for centre, width in bumps)
-
-
 class Periodicity:
-    def __init__(self, parts: Sequence[Compound | DePrilSum]) -> None:
-        clusters = [
-            _Clusters.of(part.severity)
-            if isinstance(part, Compound)
-            else _Clusters(part.amounts, 0 * part.amounts, part.claims * (1 - part.probabilities))
-            for part in parts
-        ]
-        rates = [min(p.expected_claims, 1e12) if isinstance(p, Compound) else 1.0 for p in parts]
-        centres, widths, weights = np.hstack(
-            [
-                (c.centres, c.widths, rate * c.masses)
-                for c, rate in zip(clusters, rates, strict=True)
-            ]
-        )
-        sharp = (centres > 0) & (widths < _NARROW * centres)
+    def __init__(self, parts: Sequence[Compound | DePrilSum], has_unknown_atoms: bool) -> None:
+        self._claims = [_Clusters.of(part) for part in parts]
+        self.shortest_period = 0.0
+        """Atoms that are not known may also lie on any unit shorter than this."""
+        self.periods = self._whole = np.empty(0)
+        centres, weights, is_atom = np.hstack([claim.sharp for claim in self._claims])
+        if not weights.any():
+            return
         costliest = max(part.frequency.cost if isinstance(part, Compound) else 0 for part in parts)
-        count = _MOST_PHASES / (centres.size + costliest / 2) if sharp.any() else 0
-        count = min(count, 6000 if all(part.is_discrete for part in parts) else 300)
-        frequencies = _likely_frequencies(centres[sharp], weights[sharp], int(count) // 3)
-        log_depths = np.zeros(frequencies.size)
-        for part, claim in zip(parts, clusters, strict=True):
-            transform = claim.transform(frequencies)
-            if isinstance(part, DePrilSum):
-                log_depths += transform.real - claim.masses.sum()
-                continue
+        count = int(_MOST_PHASES / (centres.size + costliest / 2))
+        atoms = centres[is_atom > 0], weights[is_atom > 0]
+        # A lattice that shows the corners' own period shows each corner, whatever its harmonics.
+        found = [fundamentals(*atoms), harmonics(centres, weights, min(count, 300))]
+        if has_unknown_atoms and atoms[1].any():
+            units, self.shortest_period = hidden_units(*atoms, min(max(count, 16), 2000))
+            found[1:] = harmonics(centres, weights, min(count, 6000)), units
+        frequencies = np.concatenate(found)
+        self.periods = 2 * np.pi / frequencies
+        self._atoms = [claim.of_atoms(frequencies) for claim in self._claims]
+        bumps = [claim.of_bumps(frequencies, found[0].size) for claim in self._claims]
+        self._whole = self._modulus(list(map(np.add, self._atoms, bumps)), ())
+
+    def _modulus(self, claims: list[ComplexArray], log_pgfs: Sequence[LogPgf]) -> Array:
+        logs = np.zeros(self.periods.size)
+        for claim, log_pgf in zip(
+            claims, log_pgfs or [c.log_pgf for c in self._claims], strict=True
+        ):
+            claim = claim / np.maximum(np.abs(claim), 1.0)
             # The peak itself, where the imaginary part vanishes, may lie just beside.
-            beside = part.frequency.log_pgf(np.minimum(transform.real - 1, 0.0) + 0j).real
-            log_depths += np.maximum(part.frequency.log_pgf(transform - 1).real, beside)
-        self._periods, self._depths = 2 * np.pi / frequencies, np.exp(np.minimum(log_depths, 0.0))
+            logs += np.maximum(log_pgf(claim - 1).real, log_pgf(claim.real - 1 + 0j).real)
+        return np.exp(np.minimum(logs, 0.0))
 
-    def width(self, step: float, known_mass: float) -> float:
-        hidden = self._periods < _SHOWN_STEPS * step
-        ripples = self._periods[hidden] * (self._depths[hidden] - known_mass)
-        return float(ripples.max(initial=0.0))
+    def width(self, step: float, known_mass: float, known: Sequence[LogPgf] | None) -> float:
+        """How far sideways the ripples move what is left without the known atoms.
 
-
-def _likely_frequencies(centres: Array, weights: Array, count: int) -> Array:
-    """Harmonics of the weightiest amounts and of their gap, round periods, and the common unit."""
-    if centres.size == 0:
-        return np.empty(0)
-    leading = centres[np.argmax(weights * centres**2)]
-    heaviest = centres[np.argsort(-weights)[:2]]
-    bases = np.unique([leading, heaviest[0], np.ptp(heaviest) or leading])
-    harmonics = np.outer(1 / bases, np.arange(1, max(count, 2) + 1)).ravel()
-    decade = 10.0 ** (math.floor(math.log10(leading)) - np.arange(9))
-    periods = np.append(np.outer(decade, [1, 2, 2.5, 5]), common_unit(centres) or [])
-    frequencies = 2 * np.pi * np.concatenate((harmonics, 1 / periods))
-    # One Newton step moves each to the nearest peak of Σ weight × cos(frequency × amount).
-    pull = np.sin(np.outer(frequencies, centres)) @ (weights * centres)
-    polished = frequencies - pull / (weights @ centres**2)
-    return polished[polished > np.pi / centres.max()]
+        Those are the outcomes of atoms alone that `known` counts, part by part: all of them if it
+        is empty, and with None only the one with no loss.
+        """
+        hidden = self.periods < SHOWN_STEPS * step
+        if not hidden.any():
+            return 0.0
+        left = self._whole - (known_mass if known is None else self._modulus(self._atoms, known))
+        depths = np.minimum(np.abs(left) / max(1 - known_mass, 1e-14), 1.0)
+        return float((self.periods * depths)[hidden].max())

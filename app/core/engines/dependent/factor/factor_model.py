@@ -130,7 +130,9 @@ class FactorModel(LatticeModel):
         ]
         return IndependentSum(parts)
 
-    def periodicity_error(self, step: float, known_mass: float) -> float:
+    def periodicity_error(
+        self, step: float, known_mass: float, enumerated: EnumeratedAtoms | None = None
+    ) -> float:
         periodicity = self.total.periodicity
         between = periodicity.periodicity_error(step, *self._read_range) if periodicity else 0.0
         # A few claims keep their spikes sharp enough for the lattice to show them as roughness.

@@ -12,10 +12,10 @@ import numpy as np
 from app.core.budget import Budget
 from app.core.engines.dependent.conditioning import GivenFactor
 from app.core.engines.dependent.marginal import Marginal, central_powers
+from app.core.engines.independent.periodicity import SHOWN_STEPS
 from app.core.laws.copulas import Factor
 
 _COUNTS = np.unique(np.rint(np.geomspace(1, 4e5, 60)))
-_SHOWN_STEPS = 8  # A lattice shows a period of more steps than this.
 
 
 class FrailtyPeriodicity:
@@ -41,4 +41,4 @@ class FrailtyPeriodicity:
         periods, widths = self._periods[near] + 1e-300, self._widths[near]
         ripples = periods * np.exp(-2 * np.minimum(np.pi * widths / periods, 30.0) ** 2)
         lone = np.where(widths < step, 4 * step, 0.0)
-        return float(np.where(periods < _SHOWN_STEPS * step, ripples, lone).max(initial=0.0))
+        return float(np.where(periods < SHOWN_STEPS * step, ripples, lone).max(initial=0.0))
