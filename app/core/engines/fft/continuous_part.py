@@ -95,10 +95,7 @@ class ContinuousPart:
         noise_floor = 2 * self.noise_floor.at_amount(x) + AMOUNT_ERROR * (x * density + abs(value))
         discretisation_error = _ROUGHNESS * max(map(abs, rows[8:14]))
         for beside in [] if central else self._beside_corner(x, noise_floor):
-            if (
-                beside.discretisation_error + beside.noise_floor
-                < discretisation_error + noise_floor
-            ):
+            if beside.error < discretisation_error + noise_floor:
                 value, discretisation_error, noise_floor = beside
         return LatticeValue(
             value, discretisation_error + self.periodicity_error * density, noise_floor

@@ -1,7 +1,9 @@
 """Survival functions that bracket the true one beyond a window.
 
-A light tail lies under Chernoff's bound. A heavy one follows its one large claim (Embrechts,
-Klüppelberg and Mikosch, 1997) or, if the count makes it heavy, a power.
+A light tail lies under Chernoff's bound. A heavy one lies under the model's own bounds, which are
+proved but may be too wide to reach the tolerance. So, where it has settled, a heavy tail is taken
+to follow its one large claim (Embrechts, Klüppelberg and Mikosch, 1997) or else a power, provided
+that this agrees with the exact mean.
 """
 
 import math
@@ -11,47 +13,78 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.fft.window import Window
+from app.core.estimate import Estimate
+from app.core.numerics.tail_integral import integral_to_infinity
 
 Survival = Callable[[Array], Array]
+Bracket = tuple[Survival, Survival]
+
+_EARLIER = 0.75
+"""The slope at the edge is taken from this share of the way to it."""
+_OVERSHOOT = 0.25
+"""A ratio that tends to 1 may first stray past it, by this power of its distance: empirical."""
+_STEEPEST = 30.0
+"""The power allowed to a tail that has already fallen below rounding."""
 
 
-def light_tail(window: Window, edge: float) -> list[Survival]:
-    at_most = window.survival_bounds(edge)[1]
-    return [np.zeros_like, lambda x: np.minimum(window.chernoff.bounds(x), at_most)]
+def far_tail(window: Window, edge: float) -> Bracket:
+    model, (least, most) = window.model, window.survival_bounds(edge)
+    if window.chernoff.applies:
+        return np.zeros_like, lambda x: np.minimum(window.chernoff.bounds(x), most)
+    guess = _by_one_large_claim(window, edge, least, most) or _by_power(window, edge, least, most)
+    if guess and (not model.bounds_its_tail or _holds_the_mean(window, edge, guess)):
+        return guess
+    return np.zeros_like, lambda x: np.minimum(model.tail_bounds(x), most)
 
 
-def heavy_tail(window: Window, edge: float) -> list[Survival]:
+def _by_one_large_claim(window: Window, edge: float, least: float, most: float) -> Bracket | None:
     model = window.model
-    start = model.span[0]
-    least, most = window.survival_bounds(edge)
-    earlier = window.survival_bounds(start + 0.75 * (edge - start))
+    if edge < model.one_large_claim_from:
+        return None
+    at_edge = float(model.one_large_claim(np.array([edge]))[0])
+    if not most / 2 < at_edge < 2 * least:
+        return None
+    low, high = min(least / at_edge, 1.0), max(most / at_edge, 1.0)
+    overshoot = (high / low) ** _OVERSHOOT
 
-    def power(level: float, index: float) -> Survival:
-        return lambda x: level * ((x - start) / (edge - start)) ** -index
+    def bound(ratio: float, sign: int) -> Survival:
+        """With room for two claims of half the amount each."""
+        return lambda x: np.clip(
+            ratio * model.one_large_claim(x) + sign * model.one_large_claim(x / 2) ** 2, 0.0, most
+        )
+
+    return bound(low / overshoot, -1), bound(high * overshoot, 1)
+
+
+def _by_power(window: Window, edge: float, least: float, most: float) -> Bracket | None:
+    """The slope moves from what it is at the edge to the tail index."""
+    model = window.model
+    if model.bounds_its_tail and not model.count_is_heavy:
+        return None
+    start, index = model.span[0], model.tail.index
+    earlier = window.survival_bounds(start + _EARLIER * (edge - start))
+
+    def power(height: float, slope: float) -> Survival:
+        return lambda x: height * ((x - start) / (edge - start)) ** -max(slope, 0.0)
 
     def slope(before: float, after: float) -> float:
-        return math.log(max(before, 1e-300) / max(after, 1e-300)) / -math.log(0.75)
+        return math.log(max(before, 1e-300) / max(after, 1e-300)) / -math.log(_EARLIER)
 
-    gentle, index = max(slope(earlier[0], most), 0.0), model.tail.index
-    large_claim = model.one_large_claim
-    at_edge = float(large_claim(np.array([edge]))[0])
-    if at_edge > 0 and least > at_edge / 2 and most < 2 * at_edge:
-        # The ratio to the one large claim tends to 1; allow it to overshoot either way.
-        low, high = min(least / at_edge, 1.0), max(most / at_edge, 1.0)
-        overshoot = (high / low) ** 0.25
-        return [
-            lambda x: low / overshoot * large_claim(x),
-            lambda x: np.minimum(high * overshoot * large_claim(x), most),
-        ]
-    if model.count_is_heavy:
-        steep = max(slope(earlier[1], least), index)
-        gentle = min(gentle, index)
-        widen = (steep - gentle) / 2
-        slowest = power(most, max(gentle - widen, 0.0))
-        return [
-            power(least, steep + widen),
-            lambda x: np.minimum(slowest(x), model.markov_bounds(x)),
-        ]
-    # What is not yet the one large claim falls no slower than it does here.
-    rest = power(most, min(gentle, index + 1) if least else min(index, 30.0))
-    return [np.zeros_like, lambda x: np.minimum(rest(x) + 4 * large_claim(x), most)]
+    gentle = min(max(slope(earlier[0], most), 0.0), index)
+    if not model.count_is_heavy:
+        return np.zeros_like, power(most, gentle if least else min(index, _STEEPEST))
+    steep = max(slope(earlier[1], least), index)
+    slowest = power(most, gentle - (steep - gentle) / 2)
+    return (
+        power(least, steep + (steep - gentle) / 2),
+        lambda x: np.minimum(slowest(x), model.tail_bounds(x)),
+    )
+
+
+def _holds_the_mean(window: Window, edge: float, bracket: Bracket) -> bool:
+    """Whether the bracket has room for what the window leaves of the exact mean."""
+    within = window.compared(lambda curve: curve.limited_mean(edge))
+    rest = window.model.mean(1.0) - Estimate(within.value, within.error)
+    areas = (integral_to_infinity(s, window.start, edge, math.inf) for s in bracket)
+    gap = rest - Estimate.between(*areas) if rest.error < rest.value else Estimate(0.0)
+    return not abs(gap.value) > gap.error

@@ -15,7 +15,7 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.engines.fft.curve import LatticeCurve
 from app.core.engines.fft.curve_integral import curve_integral
-from app.core.engines.fft.far_tail import heavy_tail, light_tail
+from app.core.engines.fft.far_tail import far_tail
 from app.core.engines.fft.lattice_value import LatticeValue
 from app.core.engines.fft.window import Window
 from app.core.engines.fft.windows import FARTHEST, NEAREST, Windows
@@ -137,9 +137,7 @@ class _InWindow(_Stretch):
 
     def _compare(self) -> None:
         self._reading = self.window.compared(self._read)
-        self.estimate = Estimate(
-            self._reading.value, self._reading.discretisation_error + self._reading.noise_floor, FFT
-        )
+        self.estimate = Estimate(self._reading.value, self._reading.error, FFT)
 
     def refined(self) -> list[_Stretch] | None:
         if self._reading.is_at_noise_floor:
@@ -181,8 +179,7 @@ class _Tail(_Stretch):
         self._bracket()
 
     def _bracket(self) -> None:
-        bracket = light_tail if self.window.chernoff.applies else heavy_tail
-        survivals = bracket(self.window, self.lower)
+        survivals = far_tail(self.window, self.lower)
         found = Estimate.between(
             *(self.problem.along(s, self.lower, self.upper) for s in survivals)
         )

@@ -20,6 +20,10 @@ class LatticeValue(NamedTuple):
     """The error that a finer lattice would not lower."""
 
     @property
+    def error(self) -> float:
+        return self.discretisation_error + self.noise_floor
+
+    @property
     def is_at_noise_floor(self) -> bool:
         return self.discretisation_error <= self.noise_floor
 

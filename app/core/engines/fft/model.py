@@ -35,6 +35,8 @@ class EnumeratedAtoms:
 class LatticeModel(ABC):
     first_size = 256
     """The points of the coarsest lattice."""
+    bounds_its_tail = False
+    """Whether `tail_bounds` falls with the tail. If not, a heavy tail can only be extrapolated."""
 
     @property
     @abstractmethod
@@ -128,10 +130,15 @@ class LatticeModel(ABC):
         """Whether the tail is a power that no single claim explains."""
         return math.isfinite(self.tail.index)
 
-    def markov_bounds(self, amounts: Array) -> Array:
-        """Bounds on P(S > amount) from the moments, where those are at hand."""
+    def tail_bounds(self, amounts: Array) -> Array:
+        """Proved bounds on P(S > amount)."""
         return np.ones(amounts.shape)
 
+    @property
+    def one_large_claim_from(self) -> float:
+        """The amount from which `one_large_claim` may stand for the tail."""
+        return math.inf
+
     def one_large_claim(self, amounts: Array) -> Array:
-        """What P(S > amount) tends to far out in a tail that the claim size makes heavy; or 0."""
-        return np.zeros(amounts.shape)
+        """What P(S > amount) tends to far out in a tail that the claim size makes heavy."""
+        raise NotImplementedError

@@ -60,7 +60,7 @@ def _survival(window: Window, amount: float) -> LatticeValue:
 
 
 def _amount_error(window: Window, amount: float, target: float, found: LatticeValue) -> float:
-    curve, error = window.finest, found.discretisation_error + found.noise_floor
+    curve, error = window.finest, found.error
     first_try = 1e-12 * amount
     if curve.continuous:
         step, density = curve.continuous.step, curve.continuous.value_and_density(amount)[1]

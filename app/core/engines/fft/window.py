@@ -216,7 +216,7 @@ class Window:
         """Refine until the error is what `allowed` gives for the value, or can fall no further."""
         while True:
             found = self.compared(read)
-            error = found.discretisation_error + found.noise_floor
+            error = found.error
             if found.is_at_noise_floor or not self.refine_toward(error, allowed(found.value)):
                 return Estimate(found.value, error, FFT)
 

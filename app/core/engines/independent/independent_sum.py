@@ -13,6 +13,7 @@ from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.de_pril import DePrilSum
 from app.core.engines.independent.enumeration import enumerate_atoms
+from app.core.engines.independent.heavy_tail import HeavyTail
 from app.core.engines.independent.periodicity import Periodicity
 from app.core.estimate import Estimate
 from app.core.laws.cumulants import Cumulants
@@ -26,6 +27,8 @@ _SPAN_DEPTH = 42.0  # exp(−42) is less than 1e-18
 
 
 class IndependentSum(LatticeModel):
+    bounds_its_tail = True
+
     def __init__(self, compounds: Sequence[Compound]) -> None:
         self.compounds = [part for part in compounds if not part.is_nothing]
         pooled = [part for part in self.compounds if DePrilSum.can_hold(part)]
@@ -180,22 +183,16 @@ class IndependentSum(LatticeModel):
         index = self.tail.index
         return any(part.frequency.tail.index <= index < math.inf for part in self._separate)
 
-    def markov_bounds(self, amounts: Array) -> Array:
-        moments = enumerate(self.cumulants.moments_about(0.0), 1)
-        bounds = [moment / amounts**order for order, moment in moments if moment < math.inf]
-        return np.min([np.ones(amounts.shape), *bounds], axis=0)
+    def tail_bounds(self, amounts: Array) -> Array:
+        return self._heavy_tail.bounds(amounts)
+
+    @cached_property
+    def _heavy_tail(self) -> HeavyTail:
+        return HeavyTail(self._parts, self.cumulants, self.rough_quantile(0.999))
+
+    @property
+    def one_large_claim_from(self) -> float:
+        return math.inf if self.count_is_heavy else self._heavy_tail.regular_from
 
     def one_large_claim(self, amounts: Array) -> Array:
-        """One claim is large, and the others, seen from it, have their mean and spread."""
-        total = np.zeros(amounts.shape)
-        if self.count_is_heavy:
-            return total
-        mean, variance = self.cumulants[:2]
-        spread = math.sqrt(variance) if variance < math.inf else 0.0
-        for part in self._separate:
-            claims, count_variance = part.frequency.cumulants[:2]
-            others = mean + part.severity.mean * (count_variance / claims - 1)
-            left = amounts - (others if math.isfinite(others) else 0.0)
-            shift = np.minimum(spread, np.abs(left) / 8)
-            total += claims * (part.severity.sf(left - shift) + part.severity.sf(left + shift)) / 2
-        return total
+        return self._heavy_tail.one_large_claim(amounts)
