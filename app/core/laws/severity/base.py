@@ -42,9 +42,9 @@ class Severity(ABC):
     @abstractmethod
     def tail(self) -> Tail: ...
 
-    @abstractmethod
     def _landmarks(self) -> Array:
-        """Amounts from the law's near end to its far tail, with one at every narrow feature."""
+        """From the near end to the far tail, with one at every narrow feature: for `panels`."""
+        raise NotImplementedError
 
     @property
     def lower(self) -> float:

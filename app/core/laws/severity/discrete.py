@@ -44,9 +44,6 @@ class Discrete(Severity):
     def upper(self) -> float:
         return float(self.atoms.amounts[-1])
 
-    def _landmarks(self) -> Array:
-        return self.atoms.amounts
-
     @cached_property
     def panels(self) -> Array:
         return np.union1d([0.0], self.atoms.amounts) if self.upper else np.zeros(2)
@@ -118,9 +115,6 @@ class Geometric(Severity):
     @property
     def lower(self) -> float:
         return self.origin + self.step
-
-    def _landmarks(self) -> Array:
-        return self.atoms.amounts
 
     @cached_property
     def panels(self) -> Array:

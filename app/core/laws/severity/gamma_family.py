@@ -43,9 +43,6 @@ class Gamma(Parametric):
     def _isf(self, q: Array) -> Array:
         return self.scale * incomplete_gamma.inverse_above(self.shape, q)
 
-    def _moment(self, order: int) -> float:
-        return special.poch(self.shape, order) * np.power(self.scale, order)
-
     @cached_property
     def cumulants(self) -> Cumulants:
         mean, scale = self.shape * self.scale, self.scale

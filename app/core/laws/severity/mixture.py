@@ -92,9 +92,6 @@ class Mixture(Severity):
     def breakpoints(self) -> Array:
         return np.unique(np.concatenate([law.breakpoints for law in self.components]))
 
-    def _landmarks(self) -> Array:
-        return self.panels
-
     @cached_property
     def panels(self) -> Array:
         edges = np.unique(np.concatenate([law.panels for law in self.components]))

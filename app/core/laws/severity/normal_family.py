@@ -112,9 +112,6 @@ class InverseGaussian(Parametric):
         ratios = (half + np.sqrt(1 + half * half)) ** 2
         return self._mean * np.append(1 / ratios[:10], ratios)
 
-    def _moment(self, order: int) -> float:
-        return self.moment(order)
-
     @cached_property
     def cumulants(self) -> Cumulants:
         spread = self._mean * self._mean / self.shape

@@ -34,9 +34,9 @@ class Parametric(Severity):
     @abstractmethod
     def _isf(self, q: Array) -> Array: ...
 
-    @abstractmethod
     def _moment(self, order: int) -> float:
-        """E X^order, asked only where it exists."""
+        """E X^order, asked only where it exists, and never of a family with its own `cumulants`."""
+        raise NotImplementedError
 
     def _sf(self, x: Array) -> Array:
         return np.exp(self._log_sf(x))

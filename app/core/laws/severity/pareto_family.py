@@ -56,9 +56,6 @@ class GeneralizedPareto(Parametric):
     def _isf(self, q: Array) -> Array:
         return self._at_hazard(-np.log(q))
 
-    def _moment(self, order: int) -> float:
-        return self.moment(order)
-
     @cached_property
     def cumulants(self) -> Cumulants:
         raw = [1.0]

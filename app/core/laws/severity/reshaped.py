@@ -68,9 +68,6 @@ class Slice(Severity):
         corners = self.piece.payment(edges_within(self.law.breakpoints, self._first, self._last))
         return np.unique(corners[np.isfinite(corners)])
 
-    def _landmarks(self) -> Array:
-        return self.panels
-
     @cached_property
     def panels(self) -> Array:
         end = min(self._last, max(self.law.panels[-1], self._first))
