@@ -67,17 +67,11 @@ class Exponential(Gamma):
     def _log_sf(self, x: Array) -> Array:
         return -x / self.scale
 
-    def _sf(self, x: Array) -> Array:
-        return np.exp(-x / self.scale)
+    def _at_hazard(self, hazard: Array) -> Array:
+        return self.scale * hazard
 
-    def _cdf(self, x: Array) -> Array:
-        return -np.expm1(-x / self.scale)
-
-    def _ppf(self, p: Array) -> Array:
-        return -self.scale * np.log1p(-p)
-
-    def _isf(self, q: Array) -> Array:
-        return -self.scale * np.log(q) + 0.0
+    # These two give the rest, far faster than the incomplete gamma function.
+    _sf, _cdf, _ppf, _isf = Parametric._sf, Parametric._cdf, Parametric._ppf, Parametric._isf
 
 
 @dataclass(frozen=True)
@@ -117,11 +111,8 @@ class Weibull(Parametric):
     def _log_sf(self, x: Array) -> Array:
         return -np.power(x / self.scale, self.shape)
 
-    def _ppf(self, p: Array) -> Array:
-        return self.scale * np.power(-np.log1p(-p), 1 / self.shape)
-
-    def _isf(self, q: Array) -> Array:
-        return self.scale * np.power(-np.log(q) + 0.0, 1 / self.shape)
+    def _at_hazard(self, hazard: Array) -> Array:
+        return self.scale * np.power(hazard, 1 / self.shape)
 
     def _moment(self, order: int) -> float:
         return np.power(self.scale, order) * special.gamma(1 + order / self.shape)

@@ -28,11 +28,15 @@ class Parametric(Severity):
     @abstractmethod
     def _log_sf(self, x: Array) -> Array: ...
 
-    @abstractmethod
-    def _ppf(self, p: Array) -> Array: ...
+    def _at_hazard(self, hazard: Array) -> Array:
+        """The inverse of −`_log_sf`. A family gives this, or else `_ppf` and `_isf`."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def _isf(self, q: Array) -> Array: ...
+    def _ppf(self, p: Array) -> Array:
+        return self._at_hazard(-np.log1p(-p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._at_hazard(-np.log(q) + 0.0)  # The sum turns −0 into 0.
 
     def _moment(self, order: int) -> float:
         """E X^order, asked only where it exists, and never of a family with its own `cumulants`."""

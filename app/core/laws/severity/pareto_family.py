@@ -50,12 +50,6 @@ class GeneralizedPareto(Parametric):
         excess = np.expm1(self._xi * hazard) / self._xi if self._xi else hazard
         return self.location + self._sigma * excess
 
-    def _ppf(self, p: Array) -> Array:
-        return self._at_hazard(-np.log1p(-p))
-
-    def _isf(self, q: Array) -> Array:
-        return self._at_hazard(-np.log(q))
-
     @cached_property
     def cumulants(self) -> Cumulants:
         raw = [1.0]
@@ -115,12 +109,6 @@ class Burr(Parametric):
     def _at_hazard(self, hazard: Array) -> Array:
         reduced = hazard / self.shape
         return self.scale * np.exp((reduced + np.log(-np.expm1(-reduced))) / self.power)
-
-    def _ppf(self, p: Array) -> Array:
-        return self._at_hazard(-np.log1p(-p))
-
-    def _isf(self, q: Array) -> Array:
-        return self._at_hazard(-np.log(q))
 
     def _landmarks(self) -> Array:
         # The law bends at its scale, however far that is from its median.
