@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
 from math import exp
 
@@ -23,18 +22,12 @@ from app.core.laws import frequency
 
 WITH_EXPOSURE = ("poisson", "negative_binomial", "poisson_inverse_gaussian")
 ZERO_PROBABILITY = "zero_probability"
+_MODIFIED = "zero_modified_"
 _FOR_SMALL_COUNTS = ("delaporte", "poisson_gamma_gamma", "logarithmic")
 _SMALL_COUNT = 1000
-_TABLE_NOISE = 1e-12
+_TABLE_NOISE = 1e-12  # a thousand times the absolute error of `Frequency.pmf`
 
 LogProbabilities = Callable[[Counts, Parameters], Array]
-
-
-@dataclass(frozen=True)
-class _CountSearch:
-    log_probabilities: LogProbabilities
-    coordinates: Coordinates
-    start: list[float]
 
 
 def fit_frequency(family: str, data: Counts, *, pooled: bool = False) -> Fit:
@@ -50,52 +43,41 @@ def fit_frequency(family: str, data: Counts, *, pooled: bool = False) -> Fit:
         return Fit(parameters, {"mean": error}, height, 1, data.size)
     if family == "binomial":
         return _fit_binomial(data)
-    search = _search(family, data, pooled)
+    coordinates, start = _search(family, data, pooled)
 
     def likelihood(rows: Counts, parameters: Parameters) -> float:
-        return float(rows.weights @ search.log_probabilities(rows, parameters))
+        return float(rows.weights @ log_probabilities(family, parameters, rows, pooled))
 
-    condensed = partial(likelihood, data.condensed())
-    maximum = maximise(condensed, search.coordinates, [search.start], data.size)
+    maximum = maximise(partial(likelihood, data.condensed()), coordinates, [start], data.size)
     height = likelihood(data, maximum.parameters)
-    return Fit(maximum.parameters, maximum.standard_errors(), height, len(search.start), data.size)
+    return Fit(maximum.parameters, maximum.standard_errors(), height, len(start), data.size)
 
 
 def log_probabilities(family: str, parameters: Parameters, rows: Counts, pooled: bool) -> Array:
     """The logarithm of each row's probability under a fitted law."""
-    if family == "binomial":
-        return _binomial(rows, parameters)
-    return _log_probabilities(family, pooled)(rows, parameters)
-
-
-def _log_probabilities(family: str, pooled: bool) -> LogProbabilities:
-    if family.startswith("zero_modified_"):
-        base = _log_probabilities(family.removeprefix("zero_modified_"), pooled)
-        return partial(_zero_modified, base)
     by_family: dict[str, LogProbabilities] = {
         "poisson": _poisson,
+        "binomial": _binomial,
         "negative_binomial": partial(_mixed, log_negative_binomial, pooled),
         "poisson_inverse_gaussian": partial(_mixed, log_poisson_inverse_gaussian, pooled),
-        "poisson_gamma_gamma": _poisson_gamma_gamma,
+        "poisson_gamma_gamma": lambda rows, shapes: log_poisson_gamma_gamma(rows.counts, **shapes),
         "delaporte": partial(_tabulated, frequency.Delaporte),
         "logarithmic": partial(_tabulated, frequency.Logarithmic),
     }
-    return by_family[family]
+    if family.startswith(_MODIFIED):
+        return _zero_modified(by_family[family.removeprefix(_MODIFIED)], rows, parameters)
+    return by_family[family](rows, parameters)
 
 
-def _search(family: str, data: Counts, pooled: bool) -> _CountSearch:
-    coordinates, start = _coordinates(family.removeprefix("zero_modified_"), data, pooled)
-    search = _CountSearch(_log_probabilities(family, pooled), coordinates, start)
+def _search(family: str, data: Counts, pooled: bool) -> tuple[Coordinates, list[float]]:
+    base, start = _coordinates(family.removeprefix(_MODIFIED), data, pooled)
+    if not family.startswith(_MODIFIED):
+        return base, start
     zeros = float(data.weights @ (data.counts == 0)) / data.size
-    if not family.startswith("zero_modified_"):
-        return search
     if not zeros:
-        return replace(search, coordinates=lambda x: coordinates(x) | {ZERO_PROBABILITY: 0.0})
-    return replace(
-        search,
-        coordinates=lambda x: coordinates(x) | {ZERO_PROBABILITY: special.expit(x[-1])},
-        start=[*start, special.logit(zeros)],
-    )
+        return lambda x: base(x) | {ZERO_PROBABILITY: 0.0}, start
+    start = [*start, special.logit(zeros)]
+    return lambda x: base(x) | {ZERO_PROBABILITY: special.expit(x[-1])}, start
 
 
 def _coordinates(family: str, data: Counts, pooled: bool) -> tuple[Coordinates, list[float]]:
@@ -135,10 +117,6 @@ def _coordinates(family: str, data: Counts, pooled: bool) -> tuple[Coordinates, 
 
 def _poisson(rows: Counts, parameters: Parameters) -> Array:
     return log_poisson(rows.counts, parameters["mean"] * rows.exposures)
-
-
-def _poisson_gamma_gamma(rows: Counts, parameters: Parameters) -> Array:
-    return log_poisson_gamma_gamma(rows.counts, **parameters)
 
 
 def _mixed(
