@@ -6,7 +6,7 @@ generalised Pareto tail is fitted once, and each body together with the tail's p
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -94,7 +94,9 @@ class SpliceFitter:
         """The fit's parameters are the body's, and `tail_probability`."""
         search = SEARCHES[family](LossStatistics.of(self._fine))
         if family == "uniform":
-            search = replace(search, coordinates=self._flat(search), starts=[[]], ends=1)
+            # Cut off at the threshold, it is the same whatever its maximum beyond that.
+            ends = search.coordinates(np.empty(0)) | {"maximum": self._threshold}
+            search = Search(search.law, lambda _: ends, [[]], ends=1)
         estimated = _count_parameters(search, self._body) + 1 + self.tail.estimated
         share = special.logit((self._passed + 0.5) / (self._entered + 1))
         maximum = maximise(
@@ -110,10 +112,6 @@ class SpliceFitter:
         body, probability = _split(search.law, parameters)
         tail = GeneralizedPareto(**self.tail.parameters)
         return SeverityFit(fit, Splice(body, tail, self._threshold, probability))
-
-    def _flat(self, search: Search) -> Callable[[Array], Parameters]:
-        """Cut off at the threshold, a uniform body is the same whatever its maximum beyond it."""
-        return lambda point: search.coordinates(point) | {"maximum": self._threshold}
 
     def _coordinates(self, search: Search, point: Array) -> Parameters:
         """The last coordinate is the log-odds of the tail among the losses that can be seen."""
