@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from numpy.polynomial import Polynomial
 
@@ -12,42 +11,23 @@ from app.core.loss.distribution import LossDistribution
 from app.core.loss.single_claim import SingleClaim
 from app.core.premiums import normal_power as formulas
 from app.core.premiums import translated
-from app.core.premiums.approximation import (
-    BY_MOMENTS,
-    BY_QUANTILES,
-    EVERY_PRINCIPLE,
-    UNSAFE,
-    Unavailable,
-)
+from app.core.premiums.approximation import BY_MOMENTS, BY_QUANTILES, UNSAFE, Unavailable
 
 _LARGEST_SKEWNESS_GAP = 0.3  # for a law that does not match the skewness
 _LARGEST_SKEWNESS = 1.0
 _LEAST_SKEWNESS = 1e-5  # Below this the shift of a translated law swamps its digits.
+_MIXTURE = "gamma_inverse_gaussian_mixture"
 _POLYNOMIALS: dict[str, Callable[..., Polynomial]] = {
     "wilson_hilferty": formulas.wilson_hilferty,
     "wilson_hilferty_series": formulas.wilson_hilferty_series,
     "normal_power_2": formulas.normal_power_2,
     "normal_power_3": formulas.normal_power_3,
 }
+_MOMENTS_NEEDED = {"normal": 2, "lognormal": 2, "normal_power_3": 4, _MIXTURE: 4}
+"""The others need three."""
 
-
-@dataclass(frozen=True)
-class Needs:
-    moments: int
-    principles: tuple[str, ...]
-
-
-MOMENT_APPROXIMATIONS = {
-    "normal": Needs(2, EVERY_PRINCIPLE),
-    "lognormal": Needs(2, EVERY_PRINCIPLE),
-    "translated_gamma": Needs(3, EVERY_PRINCIPLE),
-    "translated_inverse_gaussian": Needs(3, EVERY_PRINCIPLE),
-    "gamma_inverse_gaussian_mixture": Needs(4, BY_MOMENTS + BY_QUANTILES),
-    "wilson_hilferty": Needs(3, BY_MOMENTS + BY_QUANTILES),
-    "wilson_hilferty_series": Needs(3, BY_MOMENTS + BY_QUANTILES),
-    "normal_power_2": Needs(3, BY_MOMENTS + BY_QUANTILES),
-    "normal_power_3": Needs(4, BY_MOMENTS + BY_QUANTILES),
-}
+SERVED = dict.fromkeys([*_POLYNOMIALS, _MIXTURE], BY_MOMENTS + BY_QUANTILES)
+"""The principles of those that are no law. The others serve every principle."""
 
 
 def fitted_to_moments(
@@ -57,7 +37,7 @@ def fitted_to_moments(
     if moments.variance.value == 0:
         return SingleClaim(Discrete.constant(moments.mean.value))
     figures = [moments.mean, moments.standard_deviation, moments.skewness, moments.excess_kurtosis]
-    needed = figures[: MOMENT_APPROXIMATIONS[name].moments]
+    needed = figures[: _MOMENTS_NEEDED.get(name, 3)]
     if reason := next((figure.reason for figure in needed if not figure.exists), None):
         return Unavailable(exact, f"`{name}` needs the first {len(needed)} moments. {reason}")
     mean, deviation, *shape = (figure.value for figure in needed)

@@ -8,7 +8,8 @@ from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
 from app.core.loss.distribution import LossDistribution
 from app.core.models.portfolios import Portfolio
-from app.core.premiums.moment_approximations import MOMENT_APPROXIMATIONS, fitted_to_moments
+from app.core.premiums.approximation import EVERY_PRINCIPLE
+from app.core.premiums.moment_approximations import SERVED, fitted_to_moments
 from app.core.premiums.poisson_approximations import (
     POISSON_APPROXIMATIONS,
     compound_poisson,
@@ -20,8 +21,7 @@ _APPROXIMATION_TOLERANCE = 1e-8
 
 
 def check_serves(approximation: str, principle: str) -> None:
-    served = POISSON_APPROXIMATIONS.get(approximation)
-    served = served or MOMENT_APPROXIMATIONS[approximation].principles
+    served = (SERVED | POISSON_APPROXIMATIONS).get(approximation, EVERY_PRINCIPLE)
     if principle not in served:
         names = ", ".join(f"`{name}`" for name in served)
         raise InvalidModelError(
