@@ -2,7 +2,7 @@
 """Sets up .venv when it is missing or out of date, then serves or tests. Needs only Python.
 
 python3 run.py serve [--host HOST] [--port PORT] [--workers N]
-python3 run.py test [pytest arguments]
+python3 run.py test [pytest arguments]      on every core, unless given -n0
 python3 run.py setup          everything that development needs, the linters included
 
 Any other command (worker, submit) goes to `lundberg`.
@@ -19,6 +19,8 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = (3, 11)
 EXTRAS = {"test": ["test"], "setup": ["test", "lint"]}
+ON_EVERY_CORE = ["--numprocesses", "auto", "--dist", "worksteal"]
+THREAD_COUNTS = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"]
 
 
 def succeeds(*command, **options):
@@ -61,7 +63,9 @@ def main(arguments):
     set_up(EXTRAS.get(command, []))
     if command == "test":
         os.chdir(ROOT)
-        become(PYTHON, "-m", "pytest", *arguments[1:])
+        for variable in THREAD_COUNTS:  # a worker has one core, so more threads only contend
+            os.environ.setdefault(variable, "1")
+        become(PYTHON, "-m", "pytest", *ON_EVERY_CORE, *arguments[1:])
     elif command != "setup":
         become(PYTHON.with_name("lundberg"), *arguments)
 
