@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,8 +16,9 @@ from app.core.laws.severity import Parametric
 from app.core.laws.tail import Tail
 from app.core.loss.distribution import LossDistribution
 from app.core.models.portfolios import Collective
+from tests.support.paths import ROOT
 
-GUIDE = Path(__file__).parents[2] / "docs" / "architecture.md"
+GUIDE = ROOT / "docs" / "architecture.md"
 
 
 def test_the_new_law_is_priced_by_the_new_principle():

@@ -7,8 +7,9 @@ import sys
 
 import pytest
 
+from tests.support.paths import ROOT
 from tests.support.server import serving
-from tests.support.uploads import ROOT, SAMPLES
+from tests.support.uploads import SAMPLES
 
 BLOCKS = re.findall(r"```(sh|text)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S)
 

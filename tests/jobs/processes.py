@@ -9,14 +9,13 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import httpx
 import psutil
 
 from app.settings import PREFIX, variable
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
 LUNDBERG = (sys.executable, "-c", "import sys; from app.cli import main; sys.exit(main())")
 
 # Only a failing test waits this long. A first chunk may compile kernels on a loaded machine.

@@ -15,8 +15,9 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from tests.jobs.processes import ROOT, environment_with, free_port, result_of, start_job
+from tests.jobs.processes import environment_with, free_port, result_of, start_job
 from tests.jobs.work import AS_JOB, PRICING, SMALL, on_postgres, result_without_a_queue
+from tests.support.paths import ROOT
 
 COMPOSE_FILE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(COMPOSE_FILE.read_text())["services"]

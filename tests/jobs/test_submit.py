@@ -6,8 +6,9 @@ import pytest
 
 from app.cli import main
 from app.client import route_of
-from tests.jobs.processes import ROOT, Deployment, free_port
+from tests.jobs.processes import Deployment, free_port
 from tests.jobs.work import PRICING, SMALL, result_without_a_queue
+from tests.support.paths import ROOT
 
 KEY = "a-key-for-the-test"
 EXAMPLES = [

@@ -9,7 +9,6 @@ import sqlalchemy as sa
 from app.jobs.executor import MOST_RECOVERIES
 from tests.jobs.processes import (
     LUNDBERG,
-    ROOT,
     environment_with,
     is_alive,
     result_of,
@@ -18,6 +17,7 @@ from tests.jobs.processes import (
     wait_for_job,
 )
 from tests.jobs.work import AS_JOB, LONG, PRICING, SMALL, result_without_a_queue, workflows
+from tests.support.paths import ROOT
 
 ASLEEP_BYTES = 30 * 2**20  # one that has loaded DBOS is twice this
 

@@ -5,11 +5,11 @@
 
 import json
 import math
-from pathlib import Path
 
 from app.main import create_app
+from tests.support.paths import ROOT
 
-COMMITTED = Path(__file__).parents[2] / "openapi.json"
+COMMITTED = ROOT / "openapi.json"
 
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minItems", "minLength")
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxItems", "maxLength")

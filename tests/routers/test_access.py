@@ -4,8 +4,9 @@ import pytest
 from fastapi.testclient import TestClient
 
 from app.main import create_app
+from tests.support.paths import ROOT
 from tests.support.samples import W1, problem
-from tests.support.server import LUNDBERG, ROOT, environment
+from tests.support.server import LUNDBERG, environment
 
 
 def test_every_route_under_v1_needs_a_key_when_there_are_keys(client_with):

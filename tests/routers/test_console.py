@@ -10,7 +10,7 @@ from app.schemas.base import Output, Schema
 from app.schemas.simulations import SimulationRequest
 from app.services.catalogue import USE_CASES
 from app.settings import Settings, variable
-from tests.support.server import ROOT
+from tests.support.paths import ROOT
 
 FILES = [file for name in [*USE_CASES, "simulations"] for file in (EXAMPLES / name).glob("*.json")]
 

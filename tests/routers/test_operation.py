@@ -8,8 +8,9 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from app import __version__
+from tests.support.paths import ROOT
 from tests.support.samples import JSON, W1, problem, w1_with
-from tests.support.server import ROOT, serving, wait_for
+from tests.support.server import serving, wait_for
 
 KEY = "a-key-that-is-never-logged"
 LARGE_BODY = json.dumps(W1).encode().ljust(600_000)

@@ -20,7 +20,7 @@ from app.services.catalogue import USE_CASES
 from app.services.rendering import render
 from app.services.rendering.losses import loss_chart
 from app.services.rendering.ruin import ruin_chart
-from tests.support.uploads import ROOT
+from tests.support.paths import ROOT
 
 EXPONENTIAL = {"family": "exponential", "mean": 1}
 GAMMA_TOTAL = {"model": "individual", "risks": [{"count": 5, "severity": EXPONENTIAL}]}

@@ -16,8 +16,9 @@ from app.services.time_slice import SlicedBudget, SliceExceeded, TimeSlice
 from app.serving.answers import answer
 from app.serving.pool import ProcessFailure, ProcessPool
 from app.settings import Settings
+from tests.support.paths import ROOT
 from tests.support.samples import JSON, W1, faults, problem
-from tests.support.server import ROOT, wait_for
+from tests.support.server import wait_for
 
 BODY = json.dumps(W1).encode()
 LARGE_BODY = BODY.ljust(600_000)  # too large to be tried in a thread

@@ -40,10 +40,3 @@ def premium(portfolio, principle, **parameters):
 
 def codes(response):
     return [warning.code for warning in response.warnings]
-
-
-def assert_right(estimate, truth, tolerance=1e-6, known_to=1e-11, floor=0.0):
-    """The error meets the tolerance and covers the truth, which is itself `known_to` a share."""
-    assert estimate.value is not None, estimate.reason
-    assert abs(estimate.value - truth) <= estimate.error + known_to * abs(truth), (estimate, truth)
-    assert estimate.error <= max(tolerance * abs(truth), floor), (estimate, truth)

@@ -26,16 +26,6 @@ def total(marginals, joined_by):
     return exact_sum(marginals, joined_by, Budget())
 
 
-def assert_covers(estimate, truth, tolerance=1e-6, floor=0.0):
-    """The truth, a number or an estimate, lies within the stated error, which is small enough."""
-    value, slack = getattr(truth, "value", truth), getattr(truth, "error", 0.0)
-    assert abs(estimate.value - value) <= estimate.error + slack + 1e-12 * abs(value), (
-        estimate,
-        truth,
-    )
-    assert estimate.meets(tolerance, floor), estimate
-
-
 class Shifted(Severity):
     """A normal or t law moved far to the right. Under its own copula, sums keep its shape."""
 

@@ -1,7 +1,5 @@
 """Short ways to write a ruin request and to judge its answer."""
 
-import pytest
-
 from app.core.budget import Budget
 from app.schemas.ruin import RuinRequest
 from app.services.ruin import ruin_probabilities
@@ -63,13 +61,6 @@ def values(response):
 
 def codes(response):
     return [warning.code for warning in response.warnings]
-
-
-def assert_covers(estimates, truths, slack=1e-13):
-    """Each truth lies within the stated error. `slack` is the reference's own uncertainty."""
-    for estimate, truth in zip(estimates, truths, strict=True):
-        assert estimate.method != "monte_carlo"
-        assert estimate.value == pytest.approx(truth, rel=0, abs=estimate.error + slack)
 
 
 def assert_ordered(smaller, larger):

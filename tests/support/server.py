@@ -12,8 +12,8 @@ from pathlib import Path
 import httpx
 
 from app.settings import variable
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
 LUNDBERG = [sys.executable, "-m", "app"]
 
 

@@ -1,14 +1,12 @@
 """Helpers for sending tables to the fit routes, or straight to their use cases."""
 
-from pathlib import Path
-
 import numpy as np
 
 from app.schemas.fits import CopulaFitRequest, FrequencyFitRequest, SeverityFitRequest
 from app.services import fits
 from app.services.guard import floating_point_guard
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "examples" / "files"
 
 

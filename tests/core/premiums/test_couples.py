@@ -10,7 +10,8 @@ from scipy import stats
 
 from app.core.errors import InvalidModelError
 from tests.support import truths
-from tests.support.answers import assert_right, codes, collective, distribution, poisson, premium
+from tests.support.answers import codes, collective, distribution, poisson, premium
+from tests.support.estimates import assert_covers
 
 COUPLES = [(90, 0.02, 0.02), (80, 0.02, 0.03), (60, 0.03, 0.03)]
 SINGLES = [(30, 0.02), (10, 0.03)]
@@ -52,8 +53,8 @@ def paper_recursion(dependence, upto, exact):
 def test_the_exact_distribution_against_the_papers_recursion(dependence, variance):
     answer = distribution(paper_portfolio(dependence), amounts=list(range(31)))
     for mass, truth in zip(answer.mass, paper_recursion(dependence, 30, exact=True), strict=True):
-        assert_right(mass, truth, floor=1e-10)
-    assert_right(answer.moments.variance, variance)
+        assert_covers(mass, truth, floor=1e-10)
+    assert_covers(answer.moments.variance, variance)
 
 
 def test_de_pril_is_formula_10_and_keeps_its_bound():
@@ -112,8 +113,8 @@ def test_a_hundred_thousand_couples_with_likely_claims_and_unequal_benefits():
         {"model": "couples", "couples": [group]}, levels=[0.995], amounts=[3.205e8]
     )
     assert (answer.quantiles[0].value, answer.quantiles[0].error) == (truth.quantile(0.995), 0)
-    assert_right(answer.mass[0], truth.mass(3.205e8))
-    assert_right(answer.tvar[0], truth.tvar(0.995))
+    assert_covers(answer.mass[0], truth.mass(3.205e8))
+    assert_covers(answer.tvar[0], truth.tvar(0.995))
     assert codes(answer) == []
 
 

@@ -11,15 +11,8 @@ from scipy import integrate, special, stats
 
 from app.core.contracts.terms import Terms
 from tests.support import truths
-from tests.support.answers import (
-    assert_right,
-    collective,
-    distribution,
-    one_claim,
-    poisson,
-    premium,
-    premiums,
-)
+from tests.support.answers import collective, distribution, one_claim, poisson, premium, premiums
+from tests.support.estimates import assert_covers
 
 GAMMA = {"family": "gamma", "shape": 2, "scale": 1}
 DISTORTIONS = [
@@ -62,8 +55,8 @@ def test_catastrophe_premiums_of_nowicka_zagrajek_and_burnecki():
         collective(poisson(34.2), severity), *(principle for principle, _ in expected)
     )
     for estimate, (_, truth) in zip(answer.premiums, expected, strict=True):
-        assert_right(estimate, truth, known_to=2e-9)
-    assert_right(answer.moments.skewness, 1.42421010025)
+        assert_covers(estimate, truth, known_to=2e-9)
+    assert_covers(answer.moments.skewness, 1.42421010025)
 
 
 @pytest.mark.parametrize(("name", "parameters", "distortion"), DISTORTIONS)
@@ -75,7 +68,7 @@ def test_distortions_of_a_light_tail(mean, shape, name, parameters, distortion):
     edges = np.unique(np.maximum(centre + spread * np.array([-1e9, -8, -2, 2, 8, 20, 50]), 0))
     expected = integral(lambda x: distortion(truth.survival(x)), edges)
     portfolio = collective(poisson(mean), GAMMA | {"shape": shape})
-    assert_right(premium(portfolio, name, **parameters), expected, known_to=1e-10)
+    assert_covers(premium(portfolio, name, **parameters), expected, known_to=1e-10)
 
 
 def two_lomax_survival(x, shape):
@@ -98,7 +91,7 @@ def test_distortions_count_a_heavy_tail_beyond_the_grid(shape, index):
     severity = {"family": "lomax", "shape": shape, "scale": 1}
     found = premium(collective({"family": "constant", "count": 2}, severity), name, **parameters)
     # An exponent of 0.3 weighs probabilities below rounding, so its honest error is wider.
-    assert_right(found, expected, tolerance=1e-6 if shape < 5 else 1e-4, known_to=1e-9)
+    assert_covers(found, expected, tolerance=1e-6 if shape < 5 else 1e-4, known_to=1e-9)
 
 
 def test_a_tail_that_the_count_makes_heavy_is_bounded_past_a_rare_huge_claim():
@@ -106,7 +99,7 @@ def test_a_tail_that_the_count_makes_heavy_is_bounded_past_a_rare_huge_claim():
     components = [{"family": "exponential", "mean": mean} for mean in (1e4, 1e10)]
     severity = {"family": "mixture", "components": components, "weights": [0.999, 0.001]}
     found = premium(collective(frequency, severity), "dual_power", power=1 + 1e-12)
-    assert_right(found, 0.0125 * (0.999e4 + 1e7), tolerance=1e-3)
+    assert_covers(found, 0.0125 * (0.999e4 + 1e7), tolerance=1e-3)
 
 
 def test_proportional_hazard_of_one_pareto_claim_near_its_limit():
@@ -115,7 +108,7 @@ def test_proportional_hazard_of_one_pareto_claim_near_its_limit():
         "proportional_hazard",
         exponent=0.5,
     )
-    assert_right(found, 3 / 0.01)
+    assert_covers(found, 3 / 0.01)
 
 
 class PaidOfGammaSum:
@@ -161,18 +154,18 @@ def test_aggregate_terms(terms):
     )
     mean = truth.mean_of(lambda y: y)
     variance, third, fourth = (truth.mean_of(lambda y, k=k: (y - mean) ** k) for k in (2, 3, 4))
-    assert_right(answer.moments.mean, mean)
-    assert_right(answer.moments.variance, variance)
-    assert_right(answer.moments.skewness, third / variance**1.5, floor=1e-3, tolerance=1e-3)
-    assert_right(
+    assert_covers(answer.moments.mean, mean)
+    assert_covers(answer.moments.variance, variance)
+    assert_covers(answer.moments.skewness, third / variance**1.5, floor=1e-3, tolerance=1e-3)
+    assert_covers(
         answer.moments.excess_kurtosis, fourth / variance**2 - 3, floor=1e-3, tolerance=1e-3
     )
     growth = truth.mean_of(lambda y: np.expm1(0.2 * y))
-    assert_right(answer.premiums[0], math.log1p(growth) / 0.2)
-    assert_right(answer.premiums[1], truth.mean_of(lambda y: y * np.exp(0.2 * y)) / (1 + growth))
-    assert_right(answer.premiums[2], mean + 1e-12 * variance / 2)
+    assert_covers(answer.premiums[0], math.log1p(growth) / 0.2)
+    assert_covers(answer.premiums[1], truth.mean_of(lambda y: y * np.exp(0.2 * y)) / (1 + growth))
+    assert_covers(answer.premiums[2], mean + 1e-12 * variance / 2)
     corners = [float(p.payment(x)) for p in truth.terms.pieces for x in (p.start, min(p.end, 250))]
-    assert_right(
+    assert_covers(
         answer.premiums[3],
         integral(lambda y: truth.survival(y) ** 0.7, np.unique(corners)),
         known_to=1e-9,
@@ -188,9 +181,9 @@ def test_an_aggregate_limit_makes_every_premium_exist():
     truth = truths.LevySum(*truths.count_pmf(poisson(2)), 1.0)
     portfolio = collective(poisson(2), severity, aggregate={"limit": 1000})
     edges = [0, 1, 10, 100, 900, 1000]
-    assert_right(premium(portfolio, "net"), integral(truth.survival, edges))
+    assert_covers(premium(portfolio, "net"), integral(truth.survival, edges))
     growth = integral(lambda x: 2 * math.exp(2 * (x - 1000)) * truth.survival(x), [900, 990, 1000])
-    assert_right(premium(portfolio, "exponential", risk_aversion=2), 1000 + math.log(growth) / 2)
+    assert_covers(premium(portfolio, "exponential", risk_aversion=2), 1000 + math.log(growth) / 2)
 
 
 def test_a_deductible_on_a_total_whose_variance_barely_exists():
@@ -201,8 +194,8 @@ def test_a_deductible_on_a_total_whose_variance_barely_exists():
     mean, variance = 2 / 1.05, 2 * 2.05 / 1.05**2 / 0.05
     excess = mean - 6 + integral(lambda x: 1 - two_lomax_survival(x, 2.05), [0, 6])
     shortfall = integral(lambda x: 2 * (6 - x) * (1 - two_lomax_survival(x, 2.05)), [0, 6])
-    assert_right(answer.moments.mean, excess)
-    assert_right(answer.moments.variance, variance + (mean - 6) ** 2 - shortfall - excess**2)
+    assert_covers(answer.moments.mean, excess)
+    assert_covers(answer.moments.variance, variance + (mean - 6) ** 2 - shortfall - excess**2)
     assert "tail index 2.05" in answer.moments.skewness.reason
 
 
@@ -270,7 +263,7 @@ def test_a_premium_that_does_not_exist_names_its_cause(frequency, severity, prin
 
 def test_a_per_claim_limit_far_past_underflow_still_sets_the_exponential_premium():
     portfolio = one_claim({"family": "exponential", "mean": 1}, per_claim={"limit": 5000})
-    assert_right(premium(portfolio, "exponential", risk_aversion=2), (5000 + math.log(2)) / 2)
+    assert_covers(premium(portfolio, "exponential", risk_aversion=2), (5000 + math.log(2)) / 2)
 
 
 def test_expenses():

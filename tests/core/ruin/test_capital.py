@@ -11,11 +11,11 @@ from scipy import optimize
 from app.core.ruin.capital import required_capital
 from app.core.ruin.function import RuinCurve, RuinFunction
 from tests.core.ruin import references
+from tests.support.estimates import assert_covers
 from tests.support.ruin import (
     EXPONENTIAL,
     LOMAX,
     ask,
-    assert_covers,
     assert_ordered,
     classical,
     clayton,
@@ -108,7 +108,7 @@ def root(equation, upper):
 )
 def test_the_adjustment_coefficient_and_its_bound(process, truth):
     response = ask(process, [0, 3, 40])
-    assert_covers([response.adjustment_coefficient], [truth], 2e-12 * truth)
+    assert_covers([response.adjustment_coefficient], [truth], tolerance=None, slack=2e-12 * truth)
     assert_ordered(response.probabilities, response.lundberg_bounds)
     assert not response.warnings
 

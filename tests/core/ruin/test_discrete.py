@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
+from tests.support.estimates import assert_covers
 from tests.support.ruin import (
     GEOMETRIC,
     ONE,
     ask,
-    assert_covers,
     assert_ordered,
     clayton,
     discrete,
@@ -44,7 +44,7 @@ def test_the_gambler_s_ruin_three_ways():
     coin = discrete({"family": "constant", "amount": 2}, 0.45)
     walk = renewal(ONE, listed([0, 2], [0.55, 0.45]), premium_rate=1)
     for response in (ask(coin, capitals), ask(walk, capitals), ask(coin, capitals, horizon=1e12)):
-        assert_covers(response.probabilities, truths)
+        assert_covers(response.probabilities, truths, tolerance=None, slack=1e-13)
         assert not response.warnings
 
 
@@ -66,7 +66,7 @@ def test_joined_indicators_within_a_horizon_average_the_recursion(severity, hori
         for chance in (nodes + 1) / 2
     ]
     found = ask(discrete(severity, 0.5, copula=clayton(1)), capitals, horizon=horizon)
-    assert_covers(found.probabilities, weights @ given / 2)
+    assert_covers(found.probabilities, weights @ given / 2, tolerance=None, slack=1e-13)
 
 
 def test_joined_indicators_need_no_simulation_for_a_thousand_periods():

@@ -14,10 +14,10 @@ from app.core.numerics.quadrature import panel_rule
 from app.core.ruin.classical.ultimate import PollaczekKhinchine
 from app.core.ruin.renewal.wiener_hopf import WienerHopf
 from tests.core.ruin import references
+from tests.support.estimates import assert_covers
 from tests.support.ruin import (
     EXPONENTIAL,
     ask,
-    assert_covers,
     classical,
     clayton,
     codes,
@@ -188,7 +188,7 @@ def test_errors_cover_the_truth_and_meet_the_tolerance(draw):
     for _ in range(CASES[draw]):
         process, capitals, fields, truths = draw(rng)
         response = ask(process, capitals, tolerance=float(rng.choice(TOLERANCES)), **fields)
-        assert_covers(response.probabilities, truths, slack=3e-13)
+        assert_covers(response.probabilities, truths, tolerance=None, slack=3e-13)
         missed += "tolerance_not_met" in codes(response)
     assert missed <= 0.04 * CASES[draw]
 
@@ -198,7 +198,12 @@ def test_the_general_engine_reproduces_exponential_claims_at_any_capital(loading
     capitals = np.array([0, 1e-200, 1e-9, 1, 3, 10, *(np.array([0.1, 1, 9]) / loading), 1e30])
     process = Classical(1, 1 + loading, Exponential(1), loading=loading)
     found = PollaczekKhinchine(process, Budget()).probabilities(capitals, 1e-6)
-    assert_covers(found, np.exp(-loading / (1 + loading) * capitals) / (1 + loading), 1e-16)
+    assert_covers(
+        found,
+        np.exp(-loading / (1 + loading) * capitals) / (1 + loading),
+        tolerance=None,
+        slack=1e-16,
+    )
     assert all(estimate.meets(1e-6, 1e-10) for estimate in found)
 
 
@@ -218,7 +223,7 @@ def test_the_renewal_engine_agrees_with_the_classical_one_for_poisson_claims(sev
     exact = PollaczekKhinchine(Classical(1, premium, severity), Budget())
     walk = WienerHopf(Renewal(Exponential(1), premium, severity), Budget())
     found, truths = walk.probabilities(capitals, 1e-5), exact.probabilities(capitals, 1e-9)
-    assert_covers(found, [truth.value for truth in truths], slack=1e-9)
+    assert_covers(found, [truth.value for truth in truths], tolerance=None, slack=1e-9)
     assert all(estimate.meets(1e-5, 1e-10) for estimate in found)
 
 
@@ -236,5 +241,5 @@ def test_a_small_budget_widens_the_errors_and_keeps_them_honest():
     for operations in (1, 1.5e5, 4e5):
         process = classical(EXPONENTIAL, per_claim={"limit": 1}, loading=0.5)
         response = ask(process, capitals, operations, tolerance=1e-9)
-        assert_covers(response.probabilities[:4], truths)
+        assert_covers(response.probabilities[:4], truths, tolerance=None, slack=1e-13)
         assert "tolerance_not_met" in codes(response)

@@ -5,12 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from examples.papers.heilpern import tables
+from tests.support.estimates import assert_covers
 from tests.support.ruin import (
     COMONOTONIC,
     EXPONENTIAL,
     LOMAX,
     ask,
-    assert_covers,
     assert_ordered,
     classical,
     clayton,
@@ -46,20 +46,20 @@ TABLE_3 = [
 @pytest.mark.parametrize(("copula", "truths", "slack"), TABLE_1)
 def test_table_1(copula, truths, slack):
     response = ask(classical(LOMAX, 4, premium_rate=24, copula=copula), TABLE_1_CAPITALS)
-    assert_covers([*response.probabilities, response.limit], truths, slack)
+    assert_covers([*response.probabilities, response.limit], truths, tolerance=None, slack=slack)
     assert not response.warnings
 
 
 @pytest.mark.parametrize(("theta", "limit"), [(7, 0.405831694674), (100, 0.40081089232)])
 def test_table_2(theta, limit):
     process = classical(listed([5, 7], [0.6, 0.4]), 4, premium_rate=24, copula=clayton(theta))
-    assert_covers([ask(process).limit], [limit], 1e-11)
+    assert_covers([ask(process).limit], [limit], tolerance=None, slack=1e-11)
 
 
 @pytest.mark.parametrize(("theta", "truths"), TABLE_3)
 def test_table_3(theta, truths):
     response = ask(discrete(copula=clayton(theta)), [0, 5, 30])
-    assert_covers([*response.probabilities, response.limit], truths, 1e-11)
+    assert_covers([*response.probabilities, response.limit], truths, tolerance=None, slack=1e-11)
     assert not response.warnings
 
 
@@ -68,7 +68,12 @@ def test_figure_1_jumps_at_a_correlation_of_1():
         geometric = {"family": "geometric", "mean": 2.5}
         return ask(discrete(geometric, markov_correlation=correlation), [0, 5, 30])
 
-    assert_covers(chain(0.2).probabilities, [0.661764705882, 0.35392829949, 0.0154872294048], 1e-9)
+    assert_covers(
+        chain(0.2).probabilities,
+        [0.661764705882, 0.35392829949, 0.0154872294048],
+        tolerance=None,
+        slack=1e-9,
+    )
     assert values(chain(1 - 1e-9)) == pytest.approx([0.75] * 3)
     assert values(chain(1)) == [0.3] * 3
 

@@ -10,23 +10,19 @@ from app.core.budget import Budget
 from app.core.laws.severity import Discrete, Exponential, Mixture
 from app.core.models.processes import Classical
 from app.core.ruin.classical.finite import FiniteHorizon
-from tests.support.ruin import (
-    EXPONENTIAL,
-    ONE,
-    ask,
-    assert_covers,
-    classical,
-    listed,
-    mixture,
-    renewal,
-    values,
-)
+from tests.support.estimates import assert_covers
+from tests.support.ruin import EXPONENTIAL, ONE, ask, classical, listed, mixture, renewal, values
 
 
 def test_a_short_horizon_with_constant_claims_by_hand():
     """Capital 1 and premium 1 for a time of 1: ruin needs a second claim."""
     response = ask(classical(ONE, 2, premium_rate=1), [0, 1], horizon=1)
-    assert_covers(response.probabilities, [-math.expm1(-2), stats.poisson.sf(1, 2)])
+    assert_covers(
+        response.probabilities,
+        [-math.expm1(-2), stats.poisson.sf(1, 2)],
+        tolerance=None,
+        slack=1e-13,
+    )
 
 
 def test_atoms_beside_a_density_are_right_on_their_corners():
@@ -47,7 +43,7 @@ def test_atoms_beside_a_density_are_right_on_their_corners():
 
     fine, coarse = on_lattice(1 / 128), on_lattice(1 / 64)
     found = ruin(Exponential(1))
-    assert_covers(found, fine + (fine - coarse) / 3, 2e-9)
+    assert_covers(found, fine + (fine - coarse) / 3, tolerance=None, slack=2e-9)
     assert all(estimate.meets(1e-6) for estimate in found)
 
 
@@ -62,7 +58,7 @@ def test_claims_near_a_lattice_that_have_no_common_unit(amounts, premium, horizo
 
     on_unit, off_unit = ruin(0, 1e-6), ruin(math.pi * 1e-11, 1e-3)
     assert on_unit.probabilities[0].method != off_unit.probabilities[0].method
-    assert_covers(off_unit.probabilities, values(on_unit), 1e-9)
+    assert_covers(off_unit.probabilities, values(on_unit), tolerance=None, slack=1e-9)
 
 
 def test_a_ripple_that_only_the_series_in_time_resolves_stays_in_the_error():
@@ -72,7 +68,7 @@ def test_a_ripple_that_only_the_series_in_time_resolves_stays_in_the_error():
 
     truths = values(ruin(listed([1, 2.5], [0.6, 0.4]), 5e8))
     near = listed([1, 1 + math.pi * 1e-11, 2.5], [0.3, 0.3, 0.4])
-    assert_covers(ruin(near, 2e7).probabilities, truths, 1e-9)
+    assert_covers(ruin(near, 2e7).probabilities, truths, tolerance=None, slack=1e-9)
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-6])
@@ -88,4 +84,4 @@ def test_the_stairs_of_a_walk_near_a_lattice_stay_in_the_error(blur, tolerance):
     }[blur]
     truths = values(ask(renewal(wait, exact, premium_rate=1), capitals))
     found = ask(renewal(wait, near, premium_rate=1), capitals, 1e8, tolerance=tolerance)
-    assert_covers(found.probabilities, truths, 1e-9)
+    assert_covers(found.probabilities, truths, tolerance=None, slack=1e-9)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.core.ruin import references
+from tests.support.estimates import assert_covers
 from tests.support.ruin import (
     COMONOTONIC,
     EXPONENTIAL,
@@ -13,7 +14,6 @@ from tests.support.ruin import (
     NO_MEAN,
     ONE,
     ask,
-    assert_covers,
     assert_ordered,
     classical,
     clayton,
@@ -71,7 +71,10 @@ def test_a_surplus_that_cannot_fall_is_never_ruined(process, horizon):
 def test_dependent_claims_can_escape_a_premium_below_their_mean():
     response = ask(classical(loading=-0.2, copula=COMONOTONIC), [0])
     assert_covers(
-        [response.limit, *response.probabilities], [math.exp(-0.8), -math.expm1(-0.8) / 0.8]
+        [response.limit, *response.probabilities],
+        [math.exp(-0.8), -math.expm1(-0.8) / 0.8],
+        tolerance=None,
+        slack=1e-13,
     )
     assert codes(response) == ["no_safety_loading"]
 
@@ -92,13 +95,13 @@ def test_frank_s_copula_of_many_claims_differs_from_its_survival_form(survival):
     copula = {"family": "frank", "theta": 5, "survival": survival}
     response = ask(classical(premium_rate=1.2, copula=copula), [0])
     truths = references.frank_ruin(5, 1.2, survival)
-    assert_covers([*response.probabilities, response.limit], truths, 1e-11)
+    assert_covers([*response.probabilities, response.limit], truths, tolerance=None, slack=1e-11)
 
 
 def test_a_capital_far_beyond_the_claims_stays_within_a_rough_error():
     process = classical(gamma(0.1), 50, loading=0.3, copula=clayton(2 / 9))
     fine, rough = (ask(process, [1e4, 1e8], tolerance=tolerance) for tolerance in (1e-7, 1e-3))
-    assert_covers(rough.probabilities, values(fine), 1e-7)
+    assert_covers(rough.probabilities, values(fine), tolerance=None, slack=1e-7)
 
 
 def test_a_heavy_tail_is_followed_to_a_huge_capital():
@@ -111,7 +114,7 @@ def test_constant_claims_on_both_sides_of_the_change_of_formula(loading):
     capitals = [0, 1, 2.5, 7.999, 8, 8.5, 30]
     response = ask(classical(ONE, loading=loading), capitals)
     truths = [references.listed_claims_ruin([1], [1], loading, u) for u in capitals]
-    assert_covers(response.probabilities, truths, 2e-16)
+    assert_covers(response.probabilities, truths, tolerance=None, slack=2e-16)
     assert {estimate.method for estimate in response.probabilities} == {"closed_form"}
 
 
@@ -119,7 +122,7 @@ def test_thousands_of_observed_claims_are_thinned_within_the_error():
     amounts = np.random.default_rng(5).gamma(2, 1, 4000).tolist()
     process = classical({"family": "empirical", "amounts": amounts}, loading=1)
     ultimate, in_time = (ask(process, [0, 5], horizon=t, tolerance=1e-4) for t in (None, 1e4))
-    assert_covers(in_time.probabilities, values(ultimate), 1e-7)
+    assert_covers(in_time.probabilities, values(ultimate), tolerance=None, slack=1e-7)
     assert not in_time.warnings
 
 
@@ -128,7 +131,7 @@ def test_ruin_rises_with_the_horizon_to_its_ultimate_value(severity):
     process = classical(severity, loading=0.3)
     found = [ask(process, [4], horizon=t).probabilities[0] for t in (1e-9, 1, 30, 1e4, 1e15, None)]
     assert_ordered(found[:-1], found[1:])
-    assert_covers([found[-2]], [found[-1].value], found[-1].error)
+    assert_covers([found[-2]], [found[-1].value], tolerance=None, slack=found[-1].error)
 
 
 def test_exponential_waiting_times_are_the_classical_process():
@@ -147,4 +150,9 @@ def test_claims_that_come_in_batches_are_one_larger_claim():
     # first wait is positive, and pays with probability 0.375.
     load, mean, at_once = 0.75 * 1.6 / 2, 1.6, 0.375
     truths = (load + at_once * (1 - load)) * np.exp(-(1 - load) / mean * capitals)
-    assert_covers(ask(renewal(waiting, sometimes, premium_rate=2), capitals).probabilities, truths)
+    assert_covers(
+        ask(renewal(waiting, sometimes, premium_rate=2), capitals).probabilities,
+        truths,
+        tolerance=None,
+        slack=1e-13,
+    )

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from app.core.laws.copulas import from_tau
+from tests.support.estimates import assert_covers
 from tests.support.ruin import (
     COMONOTONIC,
     EXPONENTIAL,
     NO_MEAN,
     ONE,
     ask,
-    assert_covers,
     classical,
     gamma,
     listed,
@@ -31,14 +31,19 @@ def test_either_line_is_exact_for_independent_lines():
     (bounds,) = response.bounds
     independent = one + other - one * other
     assert_covers(
-        [*response.probabilities, bounds.lower, bounds.upper], [independent, one, independent]
+        [*response.probabilities, bounds.lower, bounds.upper],
+        [independent, one, independent],
+        tolerance=None,
+        slack=1e-13,
     )
 
 
 def test_either_line_is_exact_where_one_is_always_the_safer():
     laws = (EXPONENTIAL, {"family": "exponential", "mean": 2})
     process = two_lines(0, 2, (2.5, 6), laws, copula=COMONOTONIC, ruin_of="either")
-    assert_covers(ask(process, [[5, 10]]).probabilities, [exponential_ruin(5)])
+    assert_covers(
+        ask(process, [[5, 10]]).probabilities, [exponential_ruin(5)], tolerance=None, slack=1e-13
+    )
     crossing = ask(process, [[5, 6]], tolerance=0.01)
     assert crossing.probabilities[0].method == "monte_carlo"
     assert crossing.bounds[0].lower.value < values(crossing)[0] < crossing.bounds[0].upper.value
@@ -56,17 +61,21 @@ def test_either_line_under_a_common_shock_is_simulated_and_repeatable():
 def test_pairs_whose_copula_has_an_edge_meet_the_tolerance(family, tau, survival):
     copula = {"family": family, "tau": tau, "survival": survival}
     response = ask(two_lines(severities=(EXPONENTIAL, gamma(2, 2)), copula=copula), [0, 50])
-    assert_covers(response.probabilities[:1], [0.8])
+    assert_covers(response.probabilities[:1], [0.8], tolerance=None, slack=1e-13)
     assert response.probabilities[1].error <= max(1e-6 * values(response)[1], 1e-10)
 
 
 def test_countermonotonic_pairs():
     response = ask(two_lines(0, 2, copula={"family": "countermonotonic"}), [0, 5, 20])
-    assert_covers(response.probabilities, [0.8, 0.344130245288, 0.0245799122483], 1e-7)
+    assert_covers(
+        response.probabilities, [0.8, 0.344130245288, 0.0245799122483], tolerance=None, slack=1e-7
+    )
     uniform = {"family": "uniform", "minimum": 0, "maximum": 1}
     fixed_sum = two_lines(0, 2, (1, 1.5), [uniform] * 2, copula={"family": "countermonotonic"})
     constant = ask(classical(ONE, 2, premium_rate=2.5), [1, 3.3])
-    assert_covers(ask(fixed_sum, [1, 3.3]).probabilities, values(constant))
+    assert_covers(
+        ask(fixed_sum, [1, 3.3]).probabilities, values(constant), tolerance=None, slack=1e-13
+    )
 
 
 def test_two_lines_with_no_mean_have_a_probability_within_a_horizon():
@@ -74,7 +83,7 @@ def test_two_lines_with_no_mean_have_a_probability_within_a_horizon():
     pooled = two_lines(0, 1, (2, 3), [NO_MEAN] * 2, copula=COMONOTONIC)
     single = classical({**NO_MEAN, "minimum": 2}, premium_rate=5)
     found, truths = (ask(process, [0, 1, 1e4], horizon=3) for process in (pooled, single))
-    assert_covers(found.probabilities, values(truths), 1e-7)
+    assert_covers(found.probabilities, values(truths), tolerance=None, slack=1e-7)
     assert not found.warnings
 
 

@@ -7,7 +7,8 @@ from app.core.budget import Budget
 from app.schemas.robustness import RobustnessRequest
 from app.services.robustness import study_robustness
 from tests.support import truths
-from tests.support.answers import assert_right, collective, poisson
+from tests.support.answers import collective, poisson
+from tests.support.estimates import assert_covers
 
 GAMMA = {"family": "gamma", "mean": 10, "variance": 200}
 
@@ -34,8 +35,8 @@ def test_counts_are_contaminated_policy_by_policy():
             "weights": [1 - epsilon, epsilon],
         }
         truth = truths.GammaSum(*truths.count_pmf(mixed, 20), 0.5, 20)
-        assert_right(answer.rows[0].exceedance[k], truth.survival(answer.rows[0].premium.value))
-        assert_right(answer.rows[1].exceedance[k], truth.survival(plain.quantile(0.95)))
+        assert_covers(answer.rows[0].exceedance[k], truth.survival(answer.rows[0].premium.value))
+        assert_covers(answer.rows[1].exceedance[k], truth.survival(plain.quantile(0.95)))
     assert [warning.code for warning in answer.warnings] == ["unsafe_approximation"]
 
 
@@ -46,7 +47,7 @@ def test_claim_sizes_are_contaminated_claim_by_claim():
     halves = np.add.outer(small, 3 * large).ravel()
     truth = truths.GammaSum(halves, np.outer(p, q).ravel(), 0.5, 20)
     premium = truths.GammaSum(*truths.count_pmf(poisson(8)), 0.5, 20).quantile(0.95)
-    assert_right(answer.rows[0].exceedance[0], truth.survival(premium))
+    assert_covers(answer.rows[0].exceedance[0], truth.survival(premium))
 
 
 @pytest.mark.parametrize("name", ["translated_inverse_gaussian", "gamma_inverse_gaussian_mixture"])

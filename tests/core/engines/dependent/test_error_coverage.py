@@ -32,7 +32,8 @@ from app.core.laws.severity import (
     Weibull,
 )
 from app.core.loss.distortions import ProportionalHazard, WangTransform
-from tests.support.dependent import Shifted, assert_covers, copula, risks, total
+from tests.support.dependent import Shifted, copula, risks, total
+from tests.support.estimates import assert_covers
 
 
 @pytest.mark.parametrize("seed", range(24))

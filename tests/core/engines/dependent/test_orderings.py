@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from app.core.laws.copulas import Comonotonic, Independence
 from app.core.laws.severity import Discrete, Gamma, Lognormal, Lomax, Uniform
-from tests.support.dependent import assert_covers, copula, risks, total
+from tests.support.dependent import copula, risks, total
+from tests.support.estimates import assert_covers
 
 LAWS = st.one_of(
     st.builds(Gamma, st.floats(0.4, 8), st.floats(0.5, 2)),

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.support.estimates import assert_covers
+
 EXPONENTIAL = {"family": "exponential", "mean": 1}
 DEVIATION = {"principle": "standard_deviation", "loading": 1}
 TVAR = {"principle": "tvar", "level": 0.99}
@@ -33,16 +35,6 @@ def premiums(client, portfolio, *principles, **fields):
     return response.json()
 
 
-def assert_holds(figure, truth, tolerance=1e-6, slack=0.0):
-    assert figure["method"] != "monte_carlo"
-    assert abs(figure["value"] - truth) <= figure["error"] + slack + 1e-11 * abs(truth)
-    assert figure["error"] <= tolerance * abs(truth)
-
-
-def assert_agree(one, other):
-    assert_holds(one, other["value"], slack=other["error"])
-
-
 @pytest.mark.parametrize(
     ("family", "tau", "quantiles"),
     [
@@ -60,17 +52,17 @@ def test_quantiles_of_ten_exponential_risks(client, family, tau, quantiles):
     ).json()
     assert body["warnings"] == []
     for figure, truth in zip(body["quantiles"], quantiles, strict=True):
-        assert_holds(figure, truth, slack=1e-7)
+        assert_covers(figure, truth, slack=1e-7)
 
 
 def test_a_singular_matrix_of_independent_blocks_needs_no_simulation(client):
     copula = {"family": "gaussian", "correlation": [[1, 0, 0], [0, 1, 1], [0, 1, 1]]}
     median = {"principle": "quantile", "level": 0.5}
     body = premiums(client, individual(copula, {"count": 3}), DEVIATION, median)
-    assert_holds(body["premiums"][0], 3 + math.sqrt(5))
-    assert_holds(body["moments"]["skewness"], 18 / 5**1.5, 1e-3)
+    assert_covers(body["premiums"][0], 3 + math.sqrt(5))
+    assert_covers(body["moments"]["skewness"], 18 / 5**1.5, 1e-3)
     # X + 2Y has the cdf (1 − exp(−x/2))².
-    assert_holds(body["premiums"][1], -2 * math.log(1 - math.sqrt(0.5)))
+    assert_covers(body["premiums"][1], -2 * math.log(1 - math.sqrt(0.5)))
     assert body["warnings"] == []
 
 
@@ -83,10 +75,10 @@ def test_a_general_matrix_has_an_exact_variance_and_simulated_quantiles(client):
     means = np.exp(sigmas**2 / 2)
     covariances = np.outer(means, means) * np.expm1(matrix * np.outer(sigmas, sigmas))
     body = premiums(client, portfolio, DEVIATION, allocate=True)
-    assert_holds(body["moments"]["variance"], covariances.sum())
+    assert_covers(body["moments"]["variance"], covariances.sum())
     shares = means + covariances.sum(axis=1) / math.sqrt(covariances.sum())
     for part, share in zip(body["premiums"][0]["allocation"], shares, strict=True):
-        assert_holds(part["contribution"], share)
+        assert_covers(part["contribution"], share)
     assert body["warnings"] == []
 
     body = premiums(client, portfolio, {"principle": "quantile", "level": 0.9}, tolerance=0.05)
@@ -136,10 +128,10 @@ def test_lines_under_a_vanishing_copula_are_one_poisson_portfolio(client, severi
     body = premiums(client, joined, *principles, allocate=True)
     whole = premiums(client, poisson(20, severity), *principles)
     for found, truth in zip(body["premiums"], whole["premiums"], strict=True):
-        assert_holds(found, truth["value"], slack=truth["error"] + 1e-8)
+        assert_covers(found, truth, slack=1e-8)
     # Given the total, each claim falls to a line in proportion to its rate.
     for part, rate in zip(body["premiums"][1]["allocation"], (12, 5, 3), strict=True):
-        assert_holds(part["contribution"], whole["premiums"][1]["value"] * rate / 20, slack=1e-6)
+        assert_covers(part["contribution"], whole["premiums"][1]["value"] * rate / 20, slack=1e-6)
 
 
 def test_a_nested_line_equals_the_risk_whose_law_it_has(client):
@@ -153,7 +145,7 @@ def test_a_nested_line_equals_the_risk_whose_law_it_has(client):
         premiums(client, each, DEVIATION, TVAR) for each in (nested, individual(copula, gamma, {}))
     ]
     for found, truth in zip(bodies[0]["premiums"], bodies[1]["premiums"], strict=True):
-        assert_agree(found, truth)
+        assert_covers(found, truth)
 
 
 def test_independent_lines_with_terms_of_their_own(client):
@@ -161,7 +153,7 @@ def test_independent_lines_with_terms_of_their_own(client):
     portfolio = lines(None, capped, individual(None, {}))
     body = client.post("/v1/distributions", json={"portfolio": portfolio, "amounts": [3.5]}).json()
     masses = [*stats.poisson.pmf([0, 1], 2), stats.poisson.sf(1, 2)]
-    assert_holds(body["survival"][0], masses @ np.exp(np.arange(3) - 3.5))
+    assert_covers(body["survival"][0], masses @ np.exp(np.arange(3) - 3.5))
 
 
 @pytest.mark.parametrize(
@@ -180,7 +172,7 @@ def test_contributions_are_the_premiums_slopes_and_add_up(client, copula):
         first, second = premium["allocation"]
         slope = (higher["premiums"][k]["value"] - lower["premiums"][k]["value"]) / 0.004
         assert first["name"] == "a"
-        assert_holds(first["contribution"], slope, slack=1e-5)
+        assert_covers(first["contribution"], slope, slack=1e-5)
         parts = first["contribution"]["value"] + second["contribution"]["value"]
         assert parts == pytest.approx(premium["value"], rel=1e-14)
         assert second["contribution"]["value"] <= second["stand_alone"]["value"] * (1 + 1e-9)
@@ -202,7 +194,7 @@ def test_a_line_of_nearly_fixed_claims_keeps_its_spikes_within_the_error(client)
     portfolio = lines({"family": "gaussian", "tau": -0.4}, nothing, narrow)
     request = {"portfolio": portfolio, "levels": [0.98], "amounts": [1, 2.5], "tolerance": 1e-3}
     body = client.post("/v1/distributions", json=request).json()
-    assert_holds(body["moments"]["variance"], 0.7)
-    assert_holds(body["quantiles"][0], 3, 0.05, slack=1e-5)
-    assert_holds(body["survival"][0], stats.poisson.sf([0, 1], 0.7).mean(), 2)
-    assert_holds(body["survival"][1], stats.poisson.sf(2, 0.7), 0.01)
+    assert_covers(body["moments"]["variance"], 0.7 * math.exp(2e-12))
+    assert_covers(body["quantiles"][0], 3, 0.05, slack=1e-5)
+    assert_covers(body["survival"][0], stats.poisson.sf([0, 1], 0.7).mean(), 2)
+    assert_covers(body["survival"][1], stats.poisson.sf(2, 0.7), 0.01)

@@ -14,7 +14,8 @@ from app.core.laws.frequency import Poisson
 from app.core.laws.severity import Exponential, Gamma, Lognormal, Lomax, ScaledBeta
 from app.core.models.portfolios import Collective, Individual, Line, Lines, RiskGroup
 from app.core.numerics.roots import first_reaching
-from tests.support.dependent import assert_covers, copula, risks
+from tests.support.dependent import copula, risks
+from tests.support.estimates import assert_covers
 
 
 def test_a_lines_table_does_not_chase_rounding_in_its_lower_tail():

@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 from tests.support import truths
-from tests.support.answers import assert_right, codes, collective, distribution, poisson, premium
+from tests.support.answers import codes, collective, distribution, poisson, premium
+from tests.support.estimates import assert_covers
 
 IG = {"family": "inverse_gaussian", "mean": 3.0, "shape": 1.0}
 
@@ -16,12 +17,12 @@ IG = {"family": "inverse_gaussian", "mean": 3.0, "shape": 1.0}
 def assert_all_right(portfolio, truth, levels, amounts=(), known_to=1e-11):
     answer = distribution(portfolio, levels=list(levels), amounts=[float(x) for x in amounts])
     for level, quantile, tvar in zip(levels, answer.quantiles, answer.tvar, strict=True):
-        assert_right(quantile, truth.quantile(level), known_to=known_to)
+        assert_covers(quantile, truth.quantile(level), known_to=known_to)
         if tvar.value is not None:
-            assert_right(tvar, truth.tvar(level), known_to=100 * known_to)
+            assert_covers(tvar, truth.tvar(level), known_to=100 * known_to)
     for k, x in enumerate(amounts):
-        assert_right(answer.survival[k], truth.survival(x), known_to=known_to, floor=1e-10)
-        assert_right(answer.mass[k], truth.mass(x), known_to=known_to, floor=1e-10)
+        assert_covers(answer.survival[k], truth.survival(x), known_to=known_to, floor=1e-10)
+        assert_covers(answer.mass[k], truth.mass(x), known_to=known_to, floor=1e-10)
     assert codes(answer) == []
 
 
@@ -63,8 +64,8 @@ def test_a_stop_loss_far_in_a_light_tail():
     truth = truths.GammaSum(*truths.count_pmf(poisson(20)), 2.0, 1.0)
     severity = {"family": "gamma", "shape": 2, "scale": 1}
     answer = distribution(collective(poisson(20), severity), amounts=[130, 250])
-    assert_right(answer.stop_loss[0], truth.stop_loss(130))
-    assert_right(answer.stop_loss[1], truth.stop_loss(250), known_to=1e-9)
+    assert_covers(answer.stop_loss[0], truth.stop_loss(130))
+    assert_covers(answer.stop_loss[1], truth.stop_loss(250), known_to=1e-9)
 
 
 def test_nearly_fixed_claims_leave_steps_however_many_there_are():
@@ -93,8 +94,8 @@ def test_steps_too_many_to_list_are_counted_in_the_error(mean, first, second):
     portfolio, truth = two_amounts(mean, first, second)
     amount = truth.quantile(0.7)
     answer = distribution(portfolio, levels=[0.5, 0.995], amounts=[amount], tolerance=1e-4)
-    assert_right(answer.quantiles[0], truth.quantile(0.5), tolerance=1e-4)
-    assert_right(answer.quantiles[1], truth.quantile(0.995), tolerance=1e-4)
+    assert_covers(answer.quantiles[0], truth.quantile(0.5), tolerance=1e-4)
+    assert_covers(answer.quantiles[1], truth.quantile(0.995), tolerance=1e-4)
     assert abs(answer.survival[0].value - truth.survival(amount)) <= answer.survival[0].error
     assert abs(answer.mass[0].value - truth.mass(amount)) <= answer.mass[0].error
 
@@ -113,10 +114,10 @@ def test_two_uniform_claims_at_their_corners():
         {"family": "constant", "count": 2}, {"family": "uniform", "minimum": 1, "maximum": 2}
     )
     answer = distribution(portfolio, levels=[0.5, 0.02], amounts=[2, 3, 3.5, 4])
-    assert_right(answer.quantiles[0], 3.0)
-    assert_right(answer.quantiles[1], 2.2)
+    assert_covers(answer.quantiles[0], 3.0)
+    assert_covers(answer.quantiles[1], 2.2)
     for estimate, truth in zip(answer.cdf, [0, 0.5, 0.875, 1], strict=True):
-        assert_right(estimate, truth, floor=1e-10)
+        assert_covers(estimate, truth, floor=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +133,7 @@ def test_poisson_gamma_gamma_against_its_double_integral(a, alpha, beta):
     b = np.exp(log_b)
     weights = step * b * stats.gamma.pdf(b, alpha, scale=1 / beta)
     for count, mass in zip(counts, answer.mass, strict=True):
-        assert_right(mass, weights @ stats.nbinom.pmf(count, a, b / (1 + b)), floor=1e-10)
+        assert_covers(mass, weights @ stats.nbinom.pmf(count, a, b / (1 + b)), floor=1e-10)
 
 
 def test_many_fixed_benefits_against_direct_convolution():
@@ -189,12 +190,12 @@ def test_a_few_policies_with_odd_sums_insured():
 def test_a_small_payment_from_a_large_claim_stays_on_its_step(amount, terms, paid):
     portfolio = collective(poisson(2), {"family": "constant", "amount": amount}, per_claim=terms)
     answer = distribution(portfolio, amounts=[paid])
-    assert_right(answer.cdf[0], 3 * math.exp(-2))
-    assert_right(answer.mass[0], 2 * math.exp(-2))
+    assert_covers(answer.cdf[0], 3 * math.exp(-2))
+    assert_covers(answer.mass[0], 2 * math.exp(-2))
     franchised = distribution(
         portfolio | {"aggregate": {"deductible": 2 * paid, "franchise": True}}
     )
-    assert_right(franchised.moments.mean, paid * (2 - 6 * math.exp(-2)))
+    assert_covers(franchised.moments.mean, paid * (2 - 6 * math.exp(-2)))
 
 
 @pytest.mark.parametrize(
@@ -207,7 +208,7 @@ def test_a_level_reached_at_a_gap_in_the_support_gives_its_near_edge(count, leve
         "severity": {"family": "uniform", "minimum": 9e4, "maximum": 1e5},
     }
     answer = distribution({"model": "individual", "risks": [risk]}, levels=[level])
-    assert_right(answer.quantiles[0], edge)
+    assert_covers(answer.quantiles[0], edge)
     assert codes(answer) == []
 
 
@@ -226,11 +227,11 @@ def test_the_rarest_of_a_few_outcomes_keeps_its_digits():
     frequency = {"family": "binomial", "trials": 3, "probability": 1e-5}
     severity = {"family": "empirical", "amounts": [4999.99, 1100]}
     answer = distribution(collective(frequency, severity, aggregate={"deductible": 14_000}))
-    assert_right(answer.moments.mean, 1e-15 / 8 * 999.97)
+    assert_covers(answer.moments.mean, 1e-15 / 8 * 999.97)
 
 
 def test_a_tolerance_out_of_reach_is_said_so():
     truth = truths.InverseGaussianSum(*truths.count_pmf(poisson(5)), 3.0, 1.0)
     answer = distribution(collective(poisson(5), IG), levels=[0.99], tolerance=1e-16)
     assert codes(answer) == ["tolerance_not_met"]
-    assert_right(answer.quantiles[0], truth.quantile(0.99), tolerance=1e-9, known_to=1e-13)
+    assert_covers(answer.quantiles[0], truth.quantile(0.99), tolerance=1e-9, known_to=1e-13)

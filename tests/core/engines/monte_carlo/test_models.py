@@ -2,19 +2,19 @@
 
 import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from app.core.laws.severity import Lomax
+from tests.support.paths import ROOT
 from tests.support.simulation_jobs import codes, run
 from tests.support.simulation_runs import like_risks, simulate
 
 EXPONENTIAL = {"family": "exponential", "mean": 1}
 GAMMA = {"family": "gamma", "shape": 0.5, "scale": 1}
-EXAMPLES = Path(__file__).parents[4] / "examples" / "simulations"
+EXAMPLES = ROOT / "examples" / "simulations"
 
 
 def collective(claims, severity, **more):
