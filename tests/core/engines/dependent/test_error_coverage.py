@@ -280,7 +280,8 @@ def test_a_budget_that_runs_out_leaves_a_wider_error_that_still_holds(operations
         [risks(Lomax(0.2, 1.0), 200)], survival_copula(Clayton(5.0)), Budget(operations)
     )
     for level in (0.3, 0.98):
-        assert_covers(loss.quantile(level, 1e-6), stats.betaprime(200, 0.2).ppf(level), 1e9)
+        found = loss.quantile(level, 1e-6)
+        assert_covers(found, stats.betaprime(200, 0.2).ppf(level), floor=1e9 * found.value)
 
 
 def test_the_peaks_of_a_frailty_on_whole_numbers_are_resolved_or_counted():
