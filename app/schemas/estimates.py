@@ -12,7 +12,7 @@ from app.core.tolerance import PROBABILITY_FLOOR
 from app.schemas.base import Output, WarningOut, omitted_if_none
 
 if TYPE_CHECKING:
-    from app.core.loss.distribution import Moments
+    from app.core.loss.moments import Moments
 
 TOLERANCE_NOT_MET = "tolerance_not_met"
 _MISSES_NAMED = 5

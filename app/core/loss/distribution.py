@@ -16,8 +16,6 @@ from app.core.loss.distortions import Distortion
 from app.core.loss.moments import Moments
 from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
 
-__all__ = ["STEP_ALLOWANCE", "Integrand", "LossDistribution", "Moments"]
-
 Integrand = Callable[[Array, Array], Array]
 """A function of amounts x and of P(S > x), monotone in the latter."""
 

@@ -7,31 +7,3 @@ from app.core.laws.copulas.elliptical import CorrelationMatrix, Elliptical, elli
 from app.core.laws.copulas.factors import Factor, Frailty, NormalFactor, StudentFactors
 from app.core.laws.copulas.families import from_spearman, from_tau, from_theta, survival_copula
 from app.core.laws.copulas.survival import Survival
-
-__all__ = [
-    "Archimedean",
-    "Clayton",
-    "Comonotonic",
-    "Copula",
-    "CorrelationMatrix",
-    "Countermonotonic",
-    "Elliptical",
-    "Factor",
-    "Frailty",
-    "Frank",
-    "Gumbel",
-    "Independence",
-    "Joe",
-    "NegativeClayton",
-    "NegativeFrank",
-    "NormalFactor",
-    "StudentFactors",
-    "Survival",
-    "Yager",
-    "elliptical",
-    "from_matrix",
-    "from_spearman",
-    "from_tau",
-    "from_theta",
-    "survival_copula",
-]

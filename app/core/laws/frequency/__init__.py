@@ -11,19 +11,3 @@ from app.core.laws.frequency.poisson_family import (
     PoissonInverseGaussian,
 )
 from app.core.laws.frequency.poisson_gamma_gamma import PoissonGammaGamma
-
-__all__ = [
-    "Binomial",
-    "ConstantCount",
-    "CountMixture",
-    "Delaporte",
-    "DiscreteCount",
-    "Frequency",
-    "Logarithmic",
-    "NegativeBinomial",
-    "Poisson",
-    "PoissonGammaGamma",
-    "PoissonInverseGaussian",
-    "SummedCopies",
-    "ZeroModified",
-]

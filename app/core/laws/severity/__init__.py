@@ -9,27 +9,3 @@ from app.core.laws.severity.normal_family import InverseGaussian, Lognormal
 from app.core.laws.severity.parametric import Parametric
 from app.core.laws.severity.pareto_family import Burr, GeneralizedPareto, LogLogistic, Lomax, Pareto
 from app.core.laws.severity.reshaped import Splice, with_terms
-
-__all__ = [
-    "Burr",
-    "Discrete",
-    "Exponential",
-    "Gamma",
-    "GeneralizedPareto",
-    "Geometric",
-    "InverseGamma",
-    "InverseGaussian",
-    "LogGamma",
-    "LogLogistic",
-    "Lognormal",
-    "Lomax",
-    "Mixture",
-    "Parametric",
-    "Pareto",
-    "ScaledBeta",
-    "Severity",
-    "Splice",
-    "Uniform",
-    "Weibull",
-    "with_terms",
-]
