@@ -25,7 +25,9 @@ STEP_ALLOWANCE = 1e-12
 _ROUGH = 1e-3
 
 
-class LossDistribution(ABC):
+class LossSummary(ABC):
+    """What is known of a total before its distribution is."""
+
     @property
     @abstractmethod
     def tail(self) -> Tail: ...
@@ -35,13 +37,26 @@ class LossDistribution(ABC):
         """No loss exceeds this."""
         return math.inf
 
+    @abstractmethod
+    def moments(self, tolerance: float) -> Moments: ...
+
+    @abstractmethod
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        """ln E exp(rate × S), for a positive rate."""
+
+    @abstractmethod
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        """E S exp(rate × S) / E exp(rate × S), for a positive rate."""
+
+    def mean(self, tolerance: float) -> Estimate:
+        return self.moments(tolerance).mean
+
+
+class LossDistribution(LossSummary):
     @property
     def is_continuous(self) -> bool:
         """True only if no amount above 0 has a probability of its own."""
         return False
-
-    @abstractmethod
-    def moments(self, tolerance: float) -> Moments: ...
 
     @abstractmethod
     def survival(self, amount: float, tolerance: float) -> Estimate:
@@ -63,17 +78,6 @@ class LossDistribution(ABC):
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
         """∫ integrand(x, P(S > x)) dx. The caller has made sure that the integral is finite."""
-
-    @abstractmethod
-    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
-        """ln E exp(rate × S), for a positive rate."""
-
-    @abstractmethod
-    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        """E S exp(rate × S) / E exp(rate × S), for a positive rate."""
-
-    def mean(self, tolerance: float) -> Estimate:
-        return self.moments(tolerance).mean
 
     def cdf(self, amount: float, tolerance: float) -> Estimate:
         def complement(asked: float) -> Estimate:

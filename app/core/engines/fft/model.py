@@ -1,7 +1,7 @@
 """What the lattice engine needs to know of a total loss."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -11,8 +11,7 @@ from app.core.arrays import Array, ComplexArray
 from app.core.engines.fft.grid import Grid, Spectrum
 from app.core.estimate import Estimate
 from app.core.laws.atoms import Atoms
-from app.core.laws.tail import Tail
-from app.core.loss.moments import Moments
+from app.core.loss.distribution import LossSummary
 
 
 @dataclass(frozen=True)
@@ -32,15 +31,11 @@ class EnumeratedAtoms:
     """If it has others: for each independent part, the transform of the counts gone through."""
 
 
-class LatticeModel(ABC):
+class LatticeModel(LossSummary):
     first_size = 256
     """The points of the coarsest lattice."""
     bounds_its_tail = False
     """Whether `tail_bounds` falls with the tail. If not, a heavy tail can only be extrapolated."""
-
-    @property
-    @abstractmethod
-    def tail(self) -> Tail: ...
 
     @abstractmethod
     def spectrum(self, grid: Grid) -> Spectrum:
@@ -59,26 +54,10 @@ class LatticeModel(ABC):
     def any_loss(self) -> Estimate:
         """P(S > 0)."""
 
-    @abstractmethod
-    def moments(self, tolerance: float) -> Moments: ...
-
-    @abstractmethod
-    def log_mgf(self, rate: float, tolerance: float) -> Estimate: ...
-
-    @abstractmethod
-    def tilted_mean(self, rate: float, tolerance: float) -> Estimate: ...
-
     def own_error(self, grid: Grid) -> tuple[tuple[float, float], ...]:
         """What the model's own quadrature can add to the survival function on a grid whose spectrum
         it has given: exponential terms, each with its size at the origin and its rate."""
         return ()
-
-    def mean(self, tolerance: float) -> Estimate:
-        return self.moments(tolerance).mean
-
-    @property
-    def upper(self) -> float:
-        return math.inf
 
     @property
     def span(self) -> tuple[float, float]:
