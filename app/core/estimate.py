@@ -17,6 +17,8 @@ MONTE_CARLO = "monte_carlo"
 # A figure made of several takes the method that ranks last; approximations rank after these.
 _RANK = {CLOSED_FORM: 0, QUADRATURE: 1, RECURSION: 2, FFT: 3, FOURIER: 4, MONTE_CARLO: 5}
 
+_GROSS_MISS = 1e-9  # of the range: far more than any engine's rounding
+
 TOO_LARGE = "The figure exists, but it is too large for a floating-point number."
 
 
@@ -59,11 +61,19 @@ class Estimate:
         return not self.exists or self.error <= max(tolerance * abs(self.value), floor)
 
     def clipped(self, lower: float, upper: float) -> "Estimate":
-        """The same figure, given that the truth is known to lie between the bounds."""
+        """The same figure, checked against bounds between which the truth is known to lie.
+
+        If it misses them by more than its error, that error is disproved. It is widened to twice
+        the miss or, where the miss is more than rounding, to all that the bounds allow.
+        """
         if not self.exists:
             return self
         value = min(max(self.value, lower), upper)
-        return Estimate(value, min(self.error, max(value - lower, upper - value)), self.method)
+        error, miss = self.error, abs(self.value - value)
+        if miss > error:
+            is_gross = miss > _GROSS_MISS * (upper - lower) and self.method != MONTE_CARLO
+            error = math.inf if is_gross else 2 * miss
+        return Estimate(value, min(error, max(value - lower, upper - value)), self.method)
 
     def mapped(self, monotone: Callable[[float], float]) -> "Estimate":
         if not self.exists:

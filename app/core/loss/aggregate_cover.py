@@ -96,6 +96,9 @@ class AggregateCover(LossDistribution):
         if not self.tail.has_moment(1):
             return Estimate.missing(self.tail.no_moment_reason(1))
 
+        if amount * (1 + SAME_AMOUNT) >= self.upper:
+            return Estimate(0.0)
+
         def layers(asked: float) -> Estimate:
             result = Estimate(0.0)
             for loss, before, after in jumps(self.terms):

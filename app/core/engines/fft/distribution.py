@@ -20,7 +20,7 @@ from app.core.loss.moments import Moments
 from app.core.numerics.decimals import SAME_AMOUNT, common_unit
 from app.core.tolerance import probability_floor
 
-_BELOW_SPAN = 1e-18
+_BELOW_SPAN = 1e-18  # See `LatticeModel.span`.
 _TOO_FAR = "The quantile lies too far out in the tail to be computed."
 
 
@@ -73,11 +73,12 @@ class LatticeDistribution(LossDistribution):
     def _survival(self, amount: float, allowed: Callable[[float], float]) -> Estimate:
         if amount * (1 + SAME_AMOUNT) >= self.upper:
             return Estimate(0.0)
-        if amount <= 0:
-            return self.model.any_loss if amount == 0 else Estimate(1.0)
+        any_loss = self.model.any_loss
+        if amount * (1 + SAME_AMOUNT) < self.model.least_loss or amount <= 0:
+            return any_loss if amount >= 0 else Estimate(1.0)
         if amount < self.model.span[0]:
             return Estimate(1.0, _BELOW_SPAN, FFT)
-        return self._survival_inside(amount, allowed).clipped(0.0, 1.0)
+        return self._survival_inside(amount, allowed).clipped(0.0, any_loss.value + any_loss.error)
 
     def _survival_inside(self, amount: float, allowed: Callable[[float], float]) -> Estimate:
         return self._serving(amount).estimate(lambda curve: curve.survival(amount), allowed)
@@ -90,9 +91,8 @@ class LatticeDistribution(LossDistribution):
         if amount == 0:
             return self.cdf(0.0, tolerance)
         atoms = self.model.atom_amounts
-        if not atoms.size or not atoms[0] * (1 - SAME_AMOUNT) <= amount <= self.upper * (
-            1 + SAME_AMOUNT
-        ):
+        least, most = atoms[:1].sum() * (1 - SAME_AMOUNT), self.upper * (1 + SAME_AMOUNT)
+        if not (atoms.size and least <= amount <= most):
             return Estimate(0.0)
         if self._unit and abs(math.remainder(amount, self._unit)) > 2 * SAME_AMOUNT * amount:
             return Estimate(0.0)
@@ -127,12 +127,14 @@ class LatticeDistribution(LossDistribution):
             lambda curve: curve.limited_mean(amount),
             lambda value: tolerance * abs(mean.value - value) - mean.error,
         )
-        found = (mean - limited).clipped(0.0, math.inf)
+        least = mean - amount * self.model.any_loss
+        bounds = max(least.value - least.error, 0.0), mean.value + mean.error
+        found = (mean - limited).clipped(*bounds)
         if found.meets(tolerance) or found.value > 1e-4 * mean.value:
             return found
         # Far in the tail the difference is rounding, so the tail itself is integrated.
         direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
-        return direct.clipped(0.0, math.inf) if direct.error < found.error else found
+        return direct.clipped(*bounds) if direct.error < found.error else found
 
     def integrate(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
@@ -158,7 +160,7 @@ class LatticeDistribution(LossDistribution):
             tilted = self._windows.tilted(found.value)
             deeper = tilted and quantile_within(tilted, beyond, allowance, tolerance)
             found = deeper if deeper and deeper.error < found.error else found
-        found = found.clipped(0.0, self.upper)
+        found = found.clipped(self.model.least_loss, self.upper)
         return found if math.isfinite(found.error) else Estimate.missing(_TOO_FAR, FFT)
 
     def _window_of_quantile(self, level: float, allowance: float) -> Window | None:

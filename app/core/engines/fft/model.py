@@ -60,6 +60,11 @@ class LatticeModel(LossSummary):
         return ()
 
     @property
+    def least_loss(self) -> float:
+        """No total lies strictly between 0 and this."""
+        return 0.0
+
+    @property
     def span(self) -> tuple[float, float]:
         """An amount below which lies less than 1e-18 of the probability, where the lattice can
         start; and the least width that a lattice starting there must cover."""

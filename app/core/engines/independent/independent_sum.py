@@ -51,6 +51,10 @@ class IndependentSum(LatticeModel):
         return math.fsum(part.upper for part in self._parts)
 
     @cached_property
+    def least_loss(self) -> float:
+        return min(part.severity.least_positive for part in self.compounds)
+
+    @cached_property
     def cumulants(self) -> Cumulants:
         return Cumulants.summed([part.cumulants for part in self._parts])
 

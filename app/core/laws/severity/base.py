@@ -55,6 +55,15 @@ class Severity(ABC):
         return math.inf
 
     @property
+    def least_positive(self) -> float:
+        """No claim lies strictly between 0 and this."""
+        return (
+            float(self.atoms.amounts[self.atoms.amounts > 0].min(initial=math.inf))
+            if self.is_discrete
+            else self.lower
+        )
+
+    @property
     def atoms(self) -> Atoms:
         return Atoms.none()
 

@@ -73,6 +73,10 @@ class Mixture(Severity):
     def lower(self) -> float:
         return self.parts[0][0].lower
 
+    @property
+    def least_positive(self) -> float:
+        return min(law.least_positive for law, _ in self.parts)
+
     @cached_property
     def upper(self) -> float:
         return max(law.upper for law, _ in self.parts)
