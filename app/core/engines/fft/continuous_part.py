@@ -1,11 +1,12 @@
 """The continuous part of a survival function, read between the points of a lattice.
 
 A polynomial goes through eight neighbouring points, corrected for their being sums of lattice
-masses. Sixth differences show where the function is not smooth after all, and give each reading a
-local error.
+masses. Sixth differences show where the function is not smooth after all, and give each value its
+discretisation error.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,9 @@ HALO = 48
 """The points kept on either side of a window, for stencils and for what discretising spills."""
 
 _CORNER_CELLS = 7
-_BESIDE_CORNER = 5.5 + 2 * np.arange(6)
+_BESIDE_CORNER = 5.5 + 2 * np.arange(6)  # in steps: clear of what discretising spills around it
+_LAST_TERM_SAFETY = 4.0
+"""Extrapolating is off by less than its last term: times this, as that may be small by chance."""
 
 
 def _survival_polynomial(positions: Array) -> Array:
@@ -44,13 +47,16 @@ def _stencil() -> Array:
 
 
 _STENCIL = _stencil()
-# A jump of m misleads a reading by at most m / 2 and shows in the sixth differences as 3 m or more.
+_ONE_SIDED = _survival_polynomial(_BESIDE_CORNER), _survival_polynomial(_BESIDE_CORNER[:-1])
+STENCIL_GAIN = 2.0
+"""The stencil's weights sum, in absolute value, to less than this."""
+# A jump of m misleads a value by at most m / 2 and shows in the sixth differences as 3 m or more.
 _ROUGHNESS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class ContinuousPart:
-    """Lattice exceedances, the first of them MARGIN points before `start`."""
+    """Lattice exceedances, the first of them HALO points before `start`."""
 
     start: float
     step: float
@@ -92,38 +98,28 @@ class ContinuousPart:
         _, offset, rows = self._stencil_at(x)
         value, slope = _horner(rows[:8], offset)
         density = abs(slope) / self.step
-        noise_floor = 2 * self.noise_floor.at_amount(x) + AMOUNT_ERROR * (x * density + abs(value))
-        discretisation_error = _ROUGHNESS * max(map(abs, rows[8:14]))
-        for beside in [] if central else self._beside_corner(x, noise_floor):
-            if beside.error < discretisation_error + noise_floor:
-                value, discretisation_error, noise_floor = beside
-        return LatticeValue(
-            value, discretisation_error + self.periodicity_error * density, noise_floor
-        )
+        noise_floor = STENCIL_GAIN * self.noise_floor.at_amount(x)
+        noise_floor += AMOUNT_ERROR * (x * density + abs(value))
+        found = LatticeValue(value, _ROUGHNESS * max(map(abs, rows[8:14])), noise_floor)
+        if not central:
+            found = min([found, *self._beside_corner(x, noise_floor)], key=lambda each: each.error)
+        ripple = self.periodicity_error * density
+        return found._replace(discretisation_error=found.discretisation_error + ripple)
 
-    def _beside_corner(self, x: float, noise_floor: float) -> list[LatticeValue]:
-        """Near a known corner, readings from the points on x's own side of it."""
-        if self.corner_unit is None:
-            return []
-        corner = round(x / self.corner_unit) * self.corner_unit
+    def _beside_corner(self, x: float, noise_floor: float) -> Iterator[LatticeValue]:
+        """Near a known corner, values from the points on x's own side of it."""
+        corner = round(x / self.corner_unit) * self.corner_unit if self.corner_unit else 0.0
         offset = (x - corner) / self.step
         if corner == 0 or abs(offset) > _CORNER_CELLS:
-            return []
+            return
         point = round((corner - self.start) / self.step) + HALO
+        finer, coarser = (polynomial.polyval(abs(offset), each) for each in _ONE_SIDED)
         on_corner = abs(x - corner) <= SAME_AMOUNT * x
-        values_found = []
         for side in (-1, 1) if on_corner else (1 if offset > 0 else -1,):
             values = self.values[np.floor(point + side * _BESIDE_CORNER).astype(np.intp)]
-            finer, coarser = (
-                polynomial.polyval(abs(offset), _survival_polynomial(_BESIDE_CORNER[:count]))
-                for count in (6, 5)
-            )
             value = float(finer @ values)
-            discretisation_error = 4 * abs(value - float(coarser @ values[:5]))
-            values_found.append(
-                LatticeValue(value, discretisation_error, noise_floor * float(np.abs(finer).sum()))
-            )
-        return values_found
+            error = _LAST_TERM_SAFETY * abs(value - float(coarser @ values[:-1]))
+            yield LatticeValue(value, error, noise_floor * float(np.abs(finer).sum()))
 
     def integral(self, x: float) -> LatticeValue:
         """∫ from `start` to x."""
@@ -131,15 +127,12 @@ class ContinuousPart:
         inside = offset * _horner([c / (k + 1) for k, c in enumerate(rows[:8])], offset)[0]
         first = HALO if self.start else 0  # Only a lattice from 0 spills into its margin.
         value = self.step * (float(self.values[first:point].sum()) + rows[14] + inside)
-        discretisation_error = self.step * _ROUGHNESS * max(map(abs, rows[8:14]))
-        return LatticeValue(
-            value,
-            discretisation_error + self.periodicity_error * abs(rows[1]),
-            self.noise_floor.up_to(x),
-        )
+        error = self.step * _ROUGHNESS * max(map(abs, rows[8:14]))
+        error += self.periodicity_error * abs(rows[1])
+        return LatticeValue(value, error, self.noise_floor.up_to(x))
 
     def survivals(self, x: Array) -> tuple[Array, Array, Array]:
-        """Values, local errors, and the change over one step, at many amounts."""
+        """Values, discretisation errors, and the change over one step, at many amounts."""
         positions = (x - self.start) / self.step + HALO
         points = (positions + 0.5).astype(np.intp)
         rows = _STENCIL @ sliding_window_view(self.values, STENCIL)[points - STENCIL // 2].T

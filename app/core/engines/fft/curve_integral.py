@@ -6,22 +6,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.engines.fft.continuous_part import STENCIL
+from app.core.engines.fft.continuous_part import STENCIL, STENCIL_GAIN
 from app.core.engines.fft.curve import DiscretePart, LatticeCurve
 from app.core.engines.fft.lattice_value import LatticeValue
 from app.core.loss.distribution import Integrand
 from app.core.numerics.quadrature import edges_within, panel_rule
 
 _PANELS_AT_ONCE = 8192
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # of a sum of many terms, each with a few roundings of the integrand's own
+_PEAK_SAFETY = 1.25  # A low-order rule may miss this much of how far an error moves the integrand.
+
+# Around a corner, discretising spills an error that has no mass. So it cancels in an integral, but
+# for three shares of it. test_curve_integral.py calibrates them, on single lattices.
+_SPILT_SHARE = 1 / 4
+"""Roughness shows over a whole stencil, four times the width that is really in error."""
+_SPILL_STEPS, _SPILL_HEIGHTS = 8, 4
+"""The survival function changes across a spill by so many steps' fall, and times the roughness."""
+_NEVER_CANCELS = 0.02
+"""The integrand also changes with the amount, and the rule has an error of its own: empirical."""
 
 
 def curve_integral(
     curve: LatticeCurve, integrand: Integrand, lower: float, upper: float
 ) -> LatticeValue:
-    panels = (
-        max(math.ceil((upper - lower) / curve.continuous.step / 2), 16) if curve.continuous else 512
-    )
+    step = curve.continuous.step if curve.continuous else 0.0
+    panels = max(math.ceil((upper - lower) / step / 2), 16) if step else 512
     edges = np.linspace(lower, upper, panels + 1)
     if curve.discrete:
         edges = np.union1d(edges, edges_within(curve.discrete.amounts, lower, upper))
@@ -30,18 +39,16 @@ def curve_integral(
         return _over_steps(curve.discrete, integrand, edges)
     total = np.zeros(3)
     for x, weights in _blocks(edges, 3):
-        survival, discretisation_error, change = curve.continuous.survivals(x)
-        noise_floor = 2 * curve.continuous.noise_floor.at(x)
+        survival, roughness, fall = curve.continuous.survivals(x)
+        noise_floor = STENCIL_GAIN * curve.continuous.noise_floor.at(x)
         if curve.discrete:
             survival += curve.discrete.above[curve.discrete.amounts.searchsorted(x)]
             noise_floor += curve.discrete.noise_floor.at(x)
-        # What discretising spills around a corner has no mass, so it cancels in an integral, but
-        # for what an end cuts off and for how the integrand bends across it.
-        bend = np.minimum(
-            (4 * discretisation_error + 8 * change) / np.maximum(np.abs(survival), 1e-300), 1.0
-        )
-        at_end = np.minimum(x - lower, upper - x) < STENCIL / 2 * curve.continuous.step
-        spilt = discretisation_error * (0.02 + np.where(at_end, 1.0, bend) / 4)
+        # The integrand's slope changes across a spill no faster than the survival function does.
+        change = _SPILL_STEPS * fall + _SPILL_HEIGHTS * roughness
+        left = np.minimum(change / np.maximum(np.abs(survival), 1e-300), 1.0)
+        left[np.minimum(x - lower, upper - x) < STENCIL / 2 * step] = 1.0  # An end cuts it off.
+        spilt = roughness * (_NEVER_CANCELS + _SPILT_SHARE * left)
         total += _with_spreads(integrand, x, weights, survival, spilt, noise_floor)
     return LatticeValue(*total.tolist())
 
@@ -56,7 +63,7 @@ def _over_steps(discrete: DiscretePart, integrand: Integrand, edges: Array) -> L
     for x, weights in _blocks(edges, points + 1):
         survival = discrete.above[discrete.amounts.searchsorted(x)]
         value += float(weights @ integrand(x, np.clip(survival, 0.0, 1.0)))
-    return LatticeValue(value, 0.0, float(1.25 * coarse[1] + abs(value - coarse[0])))
+    return LatticeValue(value, 0.0, float(_PEAK_SAFETY * coarse[1] + abs(value - coarse[0])))
 
 
 def _blocks(edges: Array, points: int) -> Iterator[tuple[Array, Array]]:

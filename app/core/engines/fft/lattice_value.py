@@ -24,6 +24,14 @@ class LatticeValue(NamedTuple):
         return self.discretisation_error + self.noise_floor
 
     @property
+    def least(self) -> float:
+        return self.value - self.error
+
+    @property
+    def most(self) -> float:
+        return self.value + self.error
+
+    @property
     def is_at_noise_floor(self) -> bool:
         return self.discretisation_error <= self.noise_floor
 

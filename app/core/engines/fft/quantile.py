@@ -12,6 +12,11 @@ from app.core.engines.fft.window import Window
 from app.core.estimate import FFT, Estimate
 from app.core.numerics.decimals import SAME_AMOUNT
 
+_SLOPE_SAFETY = 1.25
+"""Within a 64th of a step, the density is taken to change by less than this factor."""
+_ROOT_ERROR = 2e-14  # twice what the lattice's polynomial is solved to
+_CLEAR_OF_CORNER = 16  # steps: beyond the reach of the stencil and of what discretising spills
+
 
 def quantile_within(window: Window, beyond: float, allowance: float, tolerance: float) -> Estimate:
     """The least amount with survival probability `beyond`, or a step within `allowance` of it."""
@@ -38,21 +43,18 @@ def _edge_of_gap(window: Window, beyond: float, allowance: float) -> float | Non
         return None
     step, near = curve.continuous.step, curve.inverse(beyond + max(1e-6 * beyond, 1e3 * allowance))
     corner = round(near / unit) * unit if near < math.inf else math.inf
+    before = corner - _CLEAR_OF_CORNER * step
     if not (
-        curve.start + 16 * step < corner <= window.end - unit / 2 and abs(near - corner) < unit / 4
+        curve.start < before and corner <= window.end - unit / 2 and abs(near - corner) < unit / 4
     ):
         return None
-    before, *within = (curve.survival(corner + x) for x in (-16 * step, unit / 3, unit / 2))
     is_level = all(
-        abs(value - beyond) + discretisation_error <= allowance + noise_floor <= 4e-12
-        for value, discretisation_error, noise_floor in within
+        abs(each.value - beyond) + each.discretisation_error
+        <= allowance + each.noise_floor
+        <= 4e-12
+        for each in (curve.survival(corner + unit / 3), curve.survival(corner + unit / 2))
     )
-    return (
-        corner
-        if is_level
-        and before.value - before.discretisation_error - before.noise_floor > beyond + allowance
-        else None
-    )
+    return corner if is_level and curve.survival(before).least > beyond + allowance else None
 
 
 def _survival(window: Window, amount: float) -> LatticeValue:
@@ -64,25 +66,21 @@ def _amount_error(window: Window, amount: float, target: float, found: LatticeVa
     first_try = 1e-12 * amount
     if curve.continuous:
         step, density = curve.continuous.step, curve.continuous.value_and_density(amount)[1]
-        linear = 1.25 * (error + abs(found.value - target)) / density if density > 0 else math.inf
+        spread = _SLOPE_SAFETY / max(density, 1e-300)
+        linear = spread * (error + abs(found.value - target)) if density > 0 else math.inf
         if not curve.discrete and linear < step / 64:
-            return linear + 2e-14 * amount
-        first_try = max(min(linear, step / 64, 1.25 * error / max(density, 1e-300)), first_try)
+            return linear + _ROOT_ERROR * amount
+        first_try = max(min(linear, step / 64, spread * error), first_try)
 
     def is_above(x: float) -> bool:
-        return sum(_survival(window, x)) <= target
+        return _survival(window, x).most <= target
 
     def is_below(x: float) -> bool:
-        value, discretisation_error, noise_floor = _survival(window, x)
-        return value - discretisation_error - noise_floor > target
+        return _survival(window, x).least > target
 
     above = 0.0 if is_above(amount) else _distance(is_above, amount, first_try, window.end)
-    just_before = amount * (1 - 4 * SAME_AMOUNT)
-    if (
-        curve.discrete
-        and curve.discrete.mass_at(amount)
-        and is_below(max(just_before, curve.start))
-    ):
+    just_before = max(amount * (1 - 4 * SAME_AMOUNT), curve.start)
+    if curve.discrete and curve.discrete.mass_at(amount) and is_below(just_before):
         return above
     return max(above, min(_distance(is_below, amount, -first_try, curve.start), amount))
 

@@ -1,8 +1,7 @@
-"""A range of amounts, and the ladder of ever finer lattices on it.
+"""A range of amounts, and ever finer lattices on it.
 
-A figure is read off three lattices in a row. Its error is twice the last change, or a share of the
-one before where that is more (two lattices can agree by chance), plus what the finest shows of
-itself. On a smooth law each halving gains a factor of 64, so that error is far above the true one.
+A figure is read off three lattices in a row. Its error is what their changes leave to come, plus
+what the finest shows of itself. That is an estimate: tests/sweeps/against_bounds.py tries it.
 """
 
 import math
@@ -25,9 +24,17 @@ from app.core.numerics.decimals import common_unit, multiples_of
 PADDING = 3
 """The circle is this many times the window, so that undoing the damping costs few digits."""
 LARGEST_SIZE = 1 << 22
-_FIRST_DAMPING = 27.0
+_FIRST_DAMPING = (
+    27.0  # exp(−27) wraps around, and exp(27 / PADDING) roundings are undone: 2e-12 each
+)
 _CHEAP_SIZE = 1 << 17
 _NEGLIGIBLE_MASS = 1e-18
+_CHANGES_TO_COME = 2.0
+"""Even if each halving only halves the error, all later changes add up to the last. Twice that."""
+_FASTEST_GAIN = 16
+"""Two lattices can agree by chance, so a halving is believed to gain this at most, and not the 64
+that it gains on a smooth law."""
+_SLOWEST_RATIO = 0.9  # of one change to the one before, which makes their sum nine times the last
 
 
 class Window:
@@ -133,9 +140,8 @@ class Window:
         return Grid(step, size, origin, damping, refinement)
 
     def _cost(self, refinement: int) -> float:
-        return self.model.cost(self.model.first_size << refinement) * (
-            2 if self._atomic_spectrum else 1
-        )
+        spectra = 2 if self._atomic_spectrum else 1
+        return spectra * self.model.cost(self.model.first_size << refinement)
 
     def _next_curve(self) -> LatticeCurve:
         if self.is_exact:
@@ -152,6 +158,7 @@ class Window:
             values, rounding = np.resize([0.0, 1.0], values.size), 0.0
         if grid.origin:
             values[:HALO] = 1 - (self.known_mass if self.discrete else 0.0)
+        # What lies a circle further on is less than what lies past the window, rounding and all.
         beyond = min(float(np.abs(values[-HALO:]).max()) + 1e4 * rounding, 1.0)
         if rounding and not self.tilt:
             # The next lattice takes the damping that balances wrap-around against rounding.
@@ -159,12 +166,9 @@ class Window:
             self._damping = min(max(balanced, 6.0), 30.0)
         unit = self._corner_unit
         sharp = unit if unit and unit >= 32 * grid.step and self.knows_every_atom else None
-        periodicity_error = self.model.periodicity_error(
-            grid.step, self.known_mass, self._enumerated
-        )
-        continuous = ContinuousPart(
-            start, grid.step, values, self._noise(grid, rounding, beyond), periodicity_error, sharp
-        )
+        shift = self.model.periodicity_error(grid.step, self.known_mass, self._enumerated)
+        noise_floor = self._noise(grid, rounding, beyond)
+        continuous = ContinuousPart(start, grid.step, values, noise_floor, shift, sharp)
         return LatticeCurve(start, self.end, self.discrete, continuous)
 
     @property
@@ -191,24 +195,21 @@ class Window:
         return self._curves[-3:] or [self.finest]
 
     def compared(self, read: Callable[[LatticeCurve], LatticeValue]) -> LatticeValue:
-        """The finest reading, its local error raised by how it differs from the coarser ones."""
-        values_found = [read(curve) for curve in self.refinements]
-        if len(values_found) == 1:
-            return values_found[0]
-        coarse, middle, fine = values_found
+        """The finest value, its error raised by how it differs from the coarser ones."""
+        if self.is_exact:
+            return read(self.finest)
+        coarse, middle, fine = map(read, self.refinements)
         earlier, last = abs(middle.value - coarse.value), abs(fine.value - middle.value)
         # Slow convergence leaves more behind than the last change, unless that is only rounding.
-        ratio = min(last / earlier, 0.9) if earlier and last > fine.noise_floor else 0.0
-        change = max(2 * last * max(ratio / (1 - ratio), 1.0), earlier / 16)
+        ratio = min(last / earlier, _SLOWEST_RATIO) if earlier and last > fine.noise_floor else 0.0
+        change = max(
+            _CHANGES_TO_COME * last * max(ratio / (1 - ratio), 1.0), earlier / _FASTEST_GAIN
+        )
         return fine._replace(discretisation_error=fine.discretisation_error + change)
 
     def survival_bounds(self, amount: float) -> tuple[float, float]:
-        value, discretisation_error, noise_floor = self.compared(
-            lambda curve: curve.survival(amount)
-        )
-        return min(max(value - discretisation_error - noise_floor, 0.0), 1.0), min(
-            max(value + discretisation_error + noise_floor, 0.0), 1.0
-        )
+        found = self.compared(lambda curve: curve.survival(amount))
+        return min(max(found.least, 0.0), 1.0), min(max(found.most, 0.0), 1.0)
 
     def estimate(
         self, read: Callable[[LatticeCurve], LatticeValue], allowed: Callable[[float], float]
@@ -216,9 +217,8 @@ class Window:
         """Refine until the error is what `allowed` gives for the value, or can fall no further."""
         while True:
             found = self.compared(read)
-            error = found.error
-            if found.is_at_noise_floor or not self.refine_toward(error, allowed(found.value)):
-                return Estimate(found.value, error, FFT)
+            if found.is_at_noise_floor or not self.refine_toward(found.error, allowed(found.value)):
+                return Estimate(found.value, found.error, FFT)
 
     def refine_toward(self, error: float, allowed: float) -> bool:
         """Refine if the error is too large, unless no lattice could bring it near enough."""
