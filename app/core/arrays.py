@@ -1,4 +1,4 @@
-"""The array type of the core."""
+"""The array type of the core, and its rounding."""
 
 from typing import Any
 
@@ -10,6 +10,10 @@ Array = NDArray[Any]
 ComplexArray = NDArray[Any]
 
 EPSILON = float(np.finfo(float).eps)
+ROUNDING = 4 * EPSILON
+"""The relative error of a formula of a few operations, none of which cancels."""
+SUM_ROUNDING = 1e-14
+"""That of a sum of such terms, relative to their sizes: some forty roundings, as summed in pairs."""
 
 
 def as_array(values: ArrayLike) -> Array:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.core.arrays import EPSILON, Array, as_array
+from app.core.arrays import ROUNDING, Array, as_array
 from app.core.numerics.decimals import SAME_AMOUNT, as_meant
 
 
@@ -31,7 +31,7 @@ class Piece(NamedTuple):
         A small payment inherits the rounding of the large loss that it is cut from, and would miss
         the round amount that it equals: 5000.1 less 5000 is to be 0.1.
         """
-        return as_meant(self.payment(x), self.slope * np.abs(as_array(x)), 4 * EPSILON)
+        return as_meant(self.payment(x), self.slope * np.abs(as_array(x)), ROUNDING)
 
     def loss_paying(self, payment: ArrayLike) -> Array:
         return self.start + (as_array(payment) - self.paid) / self.slope

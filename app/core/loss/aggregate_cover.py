@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import EPSILON
+from app.core.arrays import ROUNDING
 from app.core.contracts.terms import Piece, Terms
 from app.core.estimate import Estimate
 from app.core.laws.tail import Tail
@@ -87,7 +87,7 @@ class AggregateCover(LossDistribution):
         def paid(asked: float) -> Estimate:
             loss = self.total.quantile(level, asked)
             if 0 < loss.value < math.inf:
-                loss += Estimate(0.0, 4 * EPSILON * loss.value)
+                loss += Estimate(0.0, ROUNDING * loss.value)
             return loss.mapped(lambda x: float(self.terms.apply(x)))
 
         return to_tolerance(paid, tolerance)
@@ -118,7 +118,7 @@ class AggregateCover(LossDistribution):
         if upper >= self.total.upper:
             return self.total.stop_loss(lower, tolerance)
         # The two ends are rounded, which counts in a layer that is thin for its height.
-        thinness = Estimate(1.0, 4 * EPSILON * upper / (upper - lower))
+        thinness = Estimate(1.0, ROUNDING * upper / (upper - lower))
         return thinness * self.total.integrate(lambda _, s: s, lower, upper, tolerance)
 
     def mean(self, tolerance: float) -> Estimate:

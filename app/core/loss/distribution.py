@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import EPSILON, ROUNDING, Array
 from app.core.estimate import TOO_LARGE, Estimate
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
@@ -23,6 +23,8 @@ STEP_ALLOWANCE = 1e-12
 """A step of the cdf reaches a level that it misses by no more than this."""
 
 _ROUGH = 1e-3
+_SAME_RATE = 1e-12  # A decay rate is a root, found to about this.
+_MGF_ERROR = 1e-12  # of the rules on a law's panels, summed over the parts
 
 
 class LossSummary(ABC):
@@ -101,7 +103,7 @@ class LossDistribution(LossSummary):
             ends = (max(quantile.value - quantile.error, 0.0), quantile.value + quantile.error)
             survivals = [self.survival(end, _ROUGH) for end in ends]
             slope = max(abs(end.value - beyond) + end.error for end in survivals) / beyond
-        start = replace(quantile, error=quantile.error * slope + 4 * EPSILON * quantile.value)
+        start = replace(quantile, error=quantile.error * slope + ROUNDING * quantile.value)
         excess = self.stop_loss(quantile.value, max(tolerance, _ROUGH)) / beyond
         if excess.value > 0 and not (start + excess).meets(tolerance):
             share = (excess.value + excess.error) / (start + excess).value
@@ -117,10 +119,12 @@ class LossDistribution(LossSummary):
 
 def exponential_figure(formula: Callable[[float], float], rate: float, tail: Tail) -> Estimate:
     """A figure made of E exp(rate × S), or the reason that it has none."""
-    value = formula(rate) if rate <= tail.decay_rate * (1 + 1e-12) else math.inf
+    value = formula(rate) if rate <= tail.decay_rate * (1 + _SAME_RATE) else math.inf
     if math.isfinite(value):
         # Near the end of its range the figure is as uncertain as a small change of rate makes it.
-        return Estimate(value, abs(value - formula(rate * (1 - 4e-13))) + 1e-12 * abs(value))
-    if rate >= tail.decay_rate * (1 - 1e-12):
+        return Estimate(
+            value, abs(value - formula(rate * (1 - 0.4 * _SAME_RATE))) + _MGF_ERROR * abs(value)
+        )
+    if rate >= tail.decay_rate * (1 - _SAME_RATE):
         return Estimate.missing(tail.no_exponential_moment_reason(rate))
     return Estimate.missing(TOO_LARGE)

@@ -9,6 +9,8 @@ from app.core.estimate import TOO_LARGE, Estimate
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
 
+# Of the laws' formulas and panels: empirical, and tried by every test of stated errors.
+_MEAN_ROUNDINGS, _CENTRAL_ROUNDINGS = 128, 4096
 CERTAIN = "The loss has a variance of 0, to rounding, so it has no skewness or kurtosis."
 
 
@@ -64,8 +66,12 @@ def rounded_cumulants(cumulants: Cumulants, tail: Tail) -> list[Estimate]:
             # A moment grows without bound as its order nears the tail index.
             nearness = order / (tail.index - order)
             if order == 1:
-                error = EPSILON * (128 + 4 * nearness) * value
+                error = EPSILON * (_MEAN_ROUNDINGS + 4 * nearness) * value
             else:
-                error = EPSILON * (4096 + 4 * nearness + 8 * narrowness) * max(abs(value), spread)
+                error = (
+                    EPSILON
+                    * (_CENTRAL_ROUNDINGS + 4 * nearness + 8 * narrowness)
+                    * max(abs(value), spread)
+                )
             estimates.append(Estimate(value, error))
     return estimates

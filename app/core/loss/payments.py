@@ -13,6 +13,7 @@ from app.core.arrays import Array
 from app.core.contracts.terms import Piece, Terms
 from app.core.estimate import Estimate
 from app.core.loss.distribution import LossDistribution
+from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.tolerance import to_tolerance
 
 
@@ -29,7 +30,9 @@ def jumps(terms: Terms) -> list[tuple[float, float, float]]:
     """Where the payment jumps, with its values before and after."""
     found = [(b.start, float(a.payment(a.end)), b.paid) for a, b in pairwise(terms.pieces)]
     return [
-        (x, before, after) for x, before, after in found if abs(after - before) > 1e-13 * before
+        (x, before, after)
+        for x, before, after in found
+        if abs(after - before) > SAME_AMOUNT * before
     ]
 
 

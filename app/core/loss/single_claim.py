@@ -23,7 +23,10 @@ from app.core.numerics.quadrature import edges_within, graded
 from app.core.numerics.tail_integral import integral_on
 
 _FUNCTION_ERROR = 1e-13  # of the special functions that the laws are written with
-_AMOUNT_ERROR = 16 * EPSILON
+_AMOUNT_ERROR = 16 * EPSILON  # of an amount that has passed through cover terms and a law's scale
+_QUANTILE_ROUNDINGS = 256  # of the special functions' inverses, which SciPy holds to 1e-13 or so
+_PANEL_ERROR = 1e-12  # of a law's own panels; more as the tail index nears 1
+_UNLISTED_MASS = 1e-20  # what a law with endless atoms leaves out of its list
 
 
 class SingleClaim(LossDistribution):
@@ -64,8 +67,11 @@ class SingleClaim(LossDistribution):
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         mass = self.law.atoms.mass_at(amount)
-        unlisted = 1e-20 if len(self.law.atoms) and amount > self.law.atoms.amounts[-1] else 0.0
-        return Estimate(mass, _FUNCTION_ERROR * mass + unlisted * (amount <= self.upper))
+        is_unlisted = self.law.atoms.amounts.max(initial=0.0) < amount <= self.upper
+        return Estimate(
+            mass,
+            _FUNCTION_ERROR * mass + _UNLISTED_MASS * (is_unlisted and len(self.law.atoms) > 0),
+        )
 
     def _inverse(self, level: float, shifts: Array) -> Array:
         if level <= 0.5:
@@ -90,7 +96,7 @@ class SingleClaim(LossDistribution):
             edge = ends[np.abs(ends - low).argmin()]
             if abs(self.law.cdf(edge) - level) <= allowance and edge <= amount:
                 return Estimate.rounded(float(edge))
-        found = Estimate.rounded(float(amount), 256)
+        found = Estimate.rounded(float(amount), _QUANTILE_ROUNDINGS)
         return found + Estimate(0.0, float(max(amount - low, high - amount)) + 1e-300)
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
@@ -99,7 +105,9 @@ class SingleClaim(LossDistribution):
         if amount * (1 + SAME_AMOUNT) >= self.upper:
             return Estimate(0.0)
         values = self.law.stop_loss(_roundings(amount, _AMOUNT_ERROR))
-        error = abs(values[1] - values[2]) + 1e-12 * values[0] / min(self.tail.index - 1, 1.0)
+        error = abs(values[1] - values[2]) + _PANEL_ERROR * values[0] / min(
+            self.tail.index - 1, 1.0
+        )
         found = Estimate(0.0, 0.0, QUADRATURE) + Estimate(float(values[0]), float(error))
         return found.clipped(0.0, math.inf)
 

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import SUM_ROUNDING, Array
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.numerics.quadrature import graded, panel_rule, resolved_edges
 
 _FAR = 1e68
+_DRIFT_SAFETY, _MOST_DRIFT = 8.0, 4.0  # Empirical: a slope that drifts fast is soon steep.
 
 
 def integral_on(function: Callable[[Array], Array], edges: Array, unbounded: bool) -> Estimate:
@@ -17,7 +18,7 @@ def integral_on(function: Callable[[Array], Array], edges: Array, unbounded: boo
     with np.errstate(all="ignore"):
         edges = resolved_edges(function, edges)
         coarse, fine = (w * function(x) for x, w in (panel_rule(edges, 8), panel_rule(edges)))
-    error = np.abs(fine.sum(axis=1) - coarse.sum(axis=1)).sum() + 1e-14 * np.abs(fine).sum()
+    error = np.abs(fine.sum(axis=1) - coarse.sum(axis=1)).sum() + SUM_ROUNDING * np.abs(fine).sum()
     inside = Estimate(0.0, 0.0, QUADRATURE) + Estimate(float(fine.sum()), float(error))
     return inside + _power_remainder(function, float(edges[-1])) if unbounded else inside
 
@@ -41,5 +42,5 @@ def _power_remainder(function: Callable[[Array], Array], end: float) -> Estimate
         return Estimate.missing("The integral converges too slowly to be computed.", QUADRATURE)
     remainder = float(values[-1]) * end / last
     # The slope's drift, kept up over the range that the remainder comes from, bounds the error.
-    drift = (8 * abs(last - earlier) / last + 1e-13) / last
-    return Estimate(remainder, abs(remainder) * (drift if drift < 4 else 4.0))
+    drift = (_DRIFT_SAFETY * abs(last - earlier) / last + 10 * SUM_ROUNDING) / last
+    return Estimate(remainder, abs(remainder) * (drift if drift < _MOST_DRIFT else _MOST_DRIFT))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.core.arrays import EPSILON, Array, as_array
+from app.core.arrays import SUM_ROUNDING, Array, as_array
 from app.core.engines.fft.continuous_part import HALO, ContinuousPart
 from app.core.engines.fft.lattice_value import AMOUNT_ERROR, LatticeValue, NoiseFloor
 from app.core.numerics.decimals import SAME_AMOUNT
@@ -57,7 +57,7 @@ class LatticeCurve:
         if not self.discrete:
             return found
         above = float(self.discrete.above[self.discrete.count_up_to(x)])
-        noise_floor = self.discrete.noise_floor.at_amount(x) + 32 * EPSILON * abs(above)
+        noise_floor = self.discrete.noise_floor.at_amount(x) + SUM_ROUNDING * abs(above)
         return LatticeValue(
             found.value + above, found.discretisation_error, found.noise_floor + noise_floor
         )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from app.core.arrays import EPSILON
+from app.core.arrays import EPSILON, SUM_ROUNDING
 from app.core.budget import Budget
 from app.core.engines.fft.curve import LatticeCurve
 from app.core.engines.fft.integral import integrate_survival
@@ -21,6 +21,7 @@ from app.core.numerics.decimals import SAME_AMOUNT, common_unit
 from app.core.tolerance import probability_floor
 
 _BELOW_SPAN = 1e-18  # See `LatticeModel.span`.
+_MASS_OF_ROUGHNESS = 3.0  # An atom of mass m gives a discretisation error of at least m / 2.
 _TOO_FAR = "The quantile lies too far out in the tail to be computed."
 
 
@@ -103,7 +104,9 @@ class LatticeDistribution(LossDistribution):
         known = Estimate(0.0, 0.0, FFT)
         if discrete:
             known = Estimate(
-                discrete.mass_at(amount), 2 * discrete.noise_floor.at_amount(amount) + 1e-14, FFT
+                discrete.mass_at(amount),
+                2 * discrete.noise_floor.at_amount(amount) + SUM_ROUNDING,
+                FFT,
             )
         if window.knows_every_atom:
             return known.clipped(0.0, 1.0)
@@ -111,10 +114,12 @@ class LatticeDistribution(LossDistribution):
         def hidden(curve: LatticeCurve) -> LatticeValue:
             """An atom that is not known shows as roughness, or as periodicity error."""
             found = curve.survival(amount)
-            return LatticeValue(0.0, 3 * found.discretisation_error, found.noise_floor)
+            return LatticeValue(
+                0.0, _MASS_OF_ROUGHNESS * found.discretisation_error, found.noise_floor
+            )
 
         unknown = window.estimate(hidden, lambda _: _allowed(known.value, tolerance) / 2)
-        at_most = max(self.model.atomic_mass - window.known_mass, 0.0) + 1e-14
+        at_most = max(self.model.atomic_mass - window.known_mass, 0.0) + SUM_ROUNDING
         return (known + unknown.clipped(0.0, at_most)).clipped(0.0, 1.0)
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:

@@ -19,6 +19,7 @@ OVERHANG = 2
 """A discretised law begins this many points before 0."""
 
 _ROUNDINGS = 12
+"""A rounding error's largest value over its root mean square, with room: empirical."""
 
 
 def _turns(size: int) -> tuple[ComplexArray, ComplexArray]:

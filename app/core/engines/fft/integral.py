@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import SUM_ROUNDING, Array
 from app.core.engines.fft.curve import LatticeCurve
 from app.core.engines.fft.curve_integral import curve_integral
 from app.core.engines.fft.far_tail import far_tail
@@ -96,7 +96,7 @@ class _Problem:
         """The integral over a range in which the survival probability has these bounds."""
         x, weights = (part.ravel() for part in panel_rule(np.linspace(lower, upper, 33)))
         low, high = (weights * self.integrand(x, np.full(x.size, p)) for p in (least, most))
-        error = np.abs(high - low).sum() / 2 + 1e-14 * np.abs(high).sum()
+        error = np.abs(high - low).sum() / 2 + SUM_ROUNDING * np.abs(high).sum()
         return Estimate(float((low + high).sum() / 2), float(error), FFT)
 
     def along(self, survival: Callable[[Array], Array], lower: float, upper: float) -> Estimate:

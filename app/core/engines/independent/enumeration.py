@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import EPSILON, ComplexArray
+from app.core.arrays import EPSILON, ROUNDING, ComplexArray
 from app.core.engines.fft.grid import Grid, Spectrum
 from app.core.engines.fft.model import EnumeratedAtoms
 from app.core.engines.independent.compound import Compound
@@ -43,7 +43,7 @@ def _added(first: Atoms, second: Atoms, upto: float) -> Atoms:
     kept = (amounts <= upto * (1 + 1e-9)) & (masses > 1e-24)
     sums = Atoms.merged(amounts[kept], masses[kept])
     # Over a thousand additions, rounding would part amounts that are the same.
-    return Atoms(as_meant(sums.amounts, sums.amounts, 4 * EPSILON), sums.masses)
+    return Atoms(as_meant(sums.amounts, sums.amounts, ROUNDING), sums.masses)
 
 
 def every_outcome(parts: Sequence[Compound]) -> Atoms | None:
