@@ -13,7 +13,7 @@ EPSILON = float(np.finfo(float).eps)
 ROUNDING = 4 * EPSILON
 """The relative error of a formula of a few operations, none of which cancels."""
 SUM_ROUNDING = 1e-14
-"""That of a sum of such terms, relative to their sizes: some forty roundings, as summed in pairs."""
+"""That of a sum of such terms, relative to their sizes: forty roundings, as they add in pairs."""
 
 
 def as_array(values: ArrayLike) -> Array:

@@ -173,7 +173,7 @@ class AggregateCover(LossDistribution):
     ) -> Estimate:
         result = Estimate(0.0)
         for loss, before, after in jumps(self.terms):
-            result += _level_integral(
+            result += level_integral(
                 integrand,
                 max(before, lower),
                 min(after, upper),
@@ -183,7 +183,7 @@ class AggregateCover(LossDistribution):
             if piece.slope:
                 result += self._piece_integral(piece, integrand, lower, upper, tolerance)
         if self._last.slope == 0 and self._last.paid < upper < math.inf:
-            result += _level_integral(integrand, max(self._last.paid, lower), upper, Estimate(0.0))
+            result += level_integral(integrand, max(self._last.paid, lower), upper, Estimate(0.0))
         return result
 
     def _piece_integral(
@@ -204,7 +204,7 @@ class AggregateCover(LossDistribution):
         return TiltedPayment(self, self.total, self.terms, rate, tolerance).mean()
 
 
-def _level_integral(
+def level_integral(
     integrand: Integrand, lower: float, upper: float, survival: Estimate
 ) -> Estimate:
     """Over payments that no loss gives, across which the survival probability stays the same."""

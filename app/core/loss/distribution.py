@@ -9,6 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from app.core.arrays import EPSILON, ROUNDING, Array
 from app.core.estimate import TOO_LARGE, Estimate
 from app.core.laws.tail import Tail
@@ -80,6 +82,10 @@ class LossDistribution(LossSummary):
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
         """∫ integrand(x, P(S > x)) dx. The caller has made sure that the integral is finite."""
+
+    def atoms_up_to(self, amount: float, most: int) -> Array | None:
+        """Where the cdf may step; None if that is not known, or in more than `most` places."""
+        return np.empty(0) if self.is_continuous else None
 
     def cdf(self, amount: float, tolerance: float) -> Estimate:
         def complement(asked: float) -> Estimate:

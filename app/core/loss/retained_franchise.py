@@ -4,50 +4,58 @@ Its quantiles are not those of the total, so they and its integrals are found fr
 its survival function.
 """
 
-import heapq
-import math
 from itertools import pairwise
 
 import numpy as np
 
 from app.core.arrays import Array
 from app.core.estimate import Estimate
-from app.core.loss.aggregate_cover import AggregateCover
+from app.core.laws.atoms import Atoms
+from app.core.loss.aggregate_cover import AggregateCover, level_integral
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
+from app.core.numerics.decimals import JUST_BELOW, SAME_AMOUNT
+from app.core.numerics.panels import Panels, integrate_each
+from app.core.numerics.quadrature import edges_within
+from app.core.tolerance import to_tolerance
 
 _MOST_INTERVALS = 400
+_MOST_ATOMS = 3000
+_STEEPER = 1000
+"""A cdf that rises this much faster before an amount than after it has a step or a gap there."""
+_CORNER_SAFETY = 4.0  # Two rules are off by like amounts at a corner: empirical.
 
 
 class RetainedUnderFranchise(AggregateCover):
     def quantile(self, level: float, tolerance: float) -> Estimate:
-        beyond = 1 - level + min(STEP_ALLOWANCE, (1 - level) / 2) * (not self.is_continuous)
-        loss = self.total.quantile(level, 1e-3)
+        loss, beyond = self.total.quantile(level, 1e-3), 1 - level
         if not loss.exists:
             return loss
         highest = min((1 + self.terms.inflation) * (loss.value + loss.error), self.upper)
+        at_step = beyond + min(STEP_ALLOWANCE, beyond / 2, level / 2) * (not self.is_continuous)
 
-        def first_reaching(sign: int, asked: float) -> tuple[float, float]:
-            """Brackets where the survival function, moved by its error, falls to the level."""
+        def bracket(asked: float) -> Estimate:
+            def first_below(target: float, sign: int) -> tuple[float, float]:
+                """Around where the survival function, moved by its error, falls to the target."""
+                lower, upper, middle = 0.0, highest, 0.0
+                while upper - lower > max(asked / 16, 10 * SAME_AMOUNT) * upper + 1e-300:
+                    survival = self.survival(middle, asked / 16)
+                    reached = survival.value + sign * survival.error <= target
+                    lower, upper = (lower, middle) if reached else (middle, upper)
+                    middle = (lower + upper) / 2
+                return lower, upper
 
-            def reached(amount: float) -> bool:
-                survival = self.survival(amount, asked)
-                return survival.value + sign * survival.error <= beyond
+            lower, upper = first_below(at_step, -1)[0], first_below(at_step, 1)[1]
+            before, at, after = (
+                self.survival(x, asked / 16) for x in (lower, upper, 2 * upper - lower)
+            )
+            if at.value + at.error > beyond and upper > 0:
+                is_step = (
+                    before.value - at.value > _STEEPER * abs(at.value - after.value) + at.error
+                )
+                upper = upper if is_step else first_below(beyond, 1)[1]
+            return Estimate.between(lower, Estimate(upper, 2 * SAME_AMOUNT * upper, at.method))
 
-            lower, upper = 0.0, 0.0 if reached(0.0) else highest
-            for _ in range(200):
-                if upper - lower <= max(tolerance / 16, 1e-12) * upper:
-                    break
-                middle = (lower + upper) / 2
-                lower, upper = (lower, middle) if reached(middle) else (middle, upper)
-            return lower, upper
-
-        for asked in (tolerance / 16, tolerance / 4096):
-            lower, upper = first_reaching(-1, asked)[0], first_reaching(1, asked)[1]
-            method = self.survival(upper, asked).method
-            found = Estimate((lower + upper) / 2, (upper - lower) * 0.501 + 2e-13 * upper, method)
-            if found.meets(tolerance):
-                break
-        return found
+        return to_tolerance(bracket, tolerance).clipped(0.0, self.upper)
 
     def integrate(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
@@ -86,33 +94,45 @@ class RetainedUnderFranchise(AggregateCover):
     def _by_single_values(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
-        def interval(start: float, end: float) -> tuple[float, float, float, Estimate]:
-            amounts = np.linspace(start, end, 5)
-            survivals = [self.survival(float(amount), tolerance / 8) for amount in amounts]
-            values, errors = np.array([(s.value, s.error) for s in survivals]).T
+        """An interval's ends bracket it. If that is too wide and it has no atom, a rule follows."""
+        last = self.terms.pieces[-1]
+        reach = max(last.start, float(last.loss_paying(upper)))
+        atoms = self.total.atoms_up_to(reach, _MOST_ATOMS)
+        losses = np.append([0.0, reach], [] if atoms is None else atoms)
+        marks = [p.payment(np.clip(losses, p.start, p.end)) for p in self.terms.pieces]
+        marks += [np.linspace(lower, upper, _MOST_INTERVALS if atoms is None else 2)]
+        edges = edges_within(Atoms.merged(*[np.concatenate(marks)] * 2).amounts, lower, upper)
+        asked, total, smooth = tolerance / 8, Estimate(0.0), []
+        for start, end in pairwise(edges.tolist()):
+            ends = (self.survival(x, asked) for x in (start, end * JUST_BELOW))
+            found = level_integral(integrand, start, end, Estimate.between(*ends))
+            if atoms is None or found.meets(tolerance / 2):
+                total += found
+            else:
+                smooth.append((start, end))
+
+        def heights(amounts: Array, _: object) -> Array:
+            found = [self.survival(amount, asked) for amount in amounts.tolist()]
+            values, errors = np.array([(each.value, each.error) for each in found]).T
             low, middle, high = (
                 integrand(amounts, np.clip(values + k * errors, 0, 1)) for k in (-1, 0, 1)
             )
-            fine, coarse = middle @ [1, 4, 2, 4, 1] / 12, middle[::2] @ [1, 4, 1] / 6
-            error = 4 * float(abs(fine - coarse))
-            if not self.total.is_continuous:  # Steps can pass for a line; monotonicity is sure.
-                held = (integrand(amounts, np.full(5, values[k])) for k in (0, -1))
-                error += float(np.abs(np.subtract(*held)).max()) / 4
-            noise = float(np.abs(high - low).max())
-            found = Estimate(float(fine), error + noise, survivals[0].method) * (end - start)
-            return -error * (end - start), start, end, found
+            return np.column_stack((middle, np.maximum(abs(high - middle), abs(low - middle))))
 
-        corners = [float(p.payment(x)) for p in self.terms.pieces for x in (p.start, p.end)]
-        corners += [self.quantile(level, 1e-2).value for level in (1e-3, 0.1, 0.5, 0.9, 0.999)]
-        edges = sorted({lower, upper, *(y for y in corners if lower < y < upper)})
-        intervals = [interval(start, end) for start, end in pairwise(edges)]
-        heapq.heapify(intervals)
-        while len(intervals) < _MOST_INTERVALS:
-            if -math.fsum(entry[0] for entry in intervals) <= tolerance / 2 * abs(
-                math.fsum(entry[3].value for entry in intervals)
-            ):
-                break
-            _, start, end, _ = heapq.heappop(intervals)
-            heapq.heappush(intervals, interval(start, (start + end) / 2))
-            heapq.heappush(intervals, interval((start + end) / 2, end))
-        return sum((entry[3] for entry in intervals), Estimate(0.0))
+        if not smooth:
+            return total
+        panels = Panels.of_rows(np.array(smooth))._replace(owner=np.zeros(len(smooth), np.intp))
+        floor = [tolerance / 16 * abs(total.value), np.inf]
+        ((value, inherited),), ((error, _),) = integrate_each(
+            heights, panels, 1, _closed_rule, tolerance / 16, floor, len(smooth) + 100
+        )
+        return total + Estimate(value, _CORNER_SAFETY * error + inherited, found.method)
+
+
+def _closed_rule(left: Array, right: Array, order: int) -> tuple[Array, Array]:
+    """Clenshaw and Curtis's. It includes the ends, so a steep fall beside one cannot hide."""
+    nodes = (np.polynomial.chebyshev.chebpts2(order) + 1) / 2
+    weights = np.linalg.solve(np.vander(nodes, increasing=True).T, 1 / np.arange(1, order + 1))
+    return left[:, None] + np.outer(right * JUST_BELOW - left, nodes), np.outer(
+        right - left, weights
+    )

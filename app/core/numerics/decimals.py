@@ -9,6 +9,8 @@ from app.core.arrays import Array, as_array
 
 SAME_AMOUNT = 1e-13
 """Amounts closer than this, relatively, are one amount: 0.1 + 0.2 is 0.3."""
+JUST_BELOW = 1 - 3 * SAME_AMOUNT
+"""Takes an amount to one that is surely another, and smaller."""
 
 
 def as_meant(amounts: ArrayLike, sizes: ArrayLike, rounding: float) -> Array:

@@ -22,11 +22,10 @@ from app.core.loss.distortions import Distortion
 from app.core.loss.distribution import LossDistribution
 from app.core.loss.moments import CERTAIN, Moments, rounded_cumulants
 from app.core.loss.single_claim import SingleClaim
-from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.decimals import JUST_BELOW
 
 _WORK_OF_MOMENTS = 2e5
 _VARIANCE = "The variance of these risks"
-JUST_BELOW = 1 - 3 * SAME_AMOUNT
 
 Shape = tuple[Estimate, Estimate]
 """Skewness and excess kurtosis."""

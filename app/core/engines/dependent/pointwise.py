@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import EPSILON, Array
-from app.core.engines.dependent.copula_sum import JUST_BELOW, CopulaSum
+from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.estimate import QUADRATURE, Estimate, Estimates
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
-from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.decimals import JUST_BELOW, SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Panels, integrate_each
 from app.core.numerics.quadrature import edges_within, panel_rule, rule_between

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from app.core.arrays import EPSILON, SUM_ROUNDING
+import numpy as np
+
+from app.core.arrays import EPSILON, SUM_ROUNDING, Array
 from app.core.budget import Budget
 from app.core.engines.fft.curve import LatticeCurve
 from app.core.engines.fft.integral import integrate_survival
@@ -121,6 +123,12 @@ class LatticeDistribution(LossDistribution):
         unknown = window.estimate(hidden, lambda _: _allowed(known.value, tolerance) / 2)
         at_most = max(self.model.atomic_mass - window.known_mass, 0.0) + SUM_ROUNDING
         return (known + unknown.clipped(0.0, at_most)).clipped(0.0, 1.0)
+
+    def atoms_up_to(self, amount: float, most: int) -> Array | None:
+        if self.is_continuous or not (window := self._serving(amount)).discrete:
+            return super().atoms_up_to(amount, most)
+        atoms = window.discrete.amounts[-np.diff(window.discrete.above) > 10 * SUM_ROUNDING]
+        return atoms if window.knows_every_atom and len(atoms) <= most else None
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
         if amount * (1 + SAME_AMOUNT) >= self.upper:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.engines.dependent.copula_sum import JUST_BELOW
 from app.core.engines.dependent.factor.accuracy_target import AccuracyTarget
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.factor_model import FactorModel
 from app.core.engines.fft.distribution import LatticeDistribution
 from app.core.estimate import FFT, Estimate
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
+from app.core.numerics.decimals import JUST_BELOW
 
 _MOST_TARGETS = 12
 
