@@ -17,7 +17,7 @@ _ROUNDING = 1e-13  # of a sum of many terms, each with a few roundings of the in
 _PEAK_SAFETY = 1.25  # A low-order rule may miss this much of how far an error moves the integrand.
 
 # Around a corner, discretising spills an error that has no mass. So it cancels in an integral, but
-# for three shares of it. test_curve_integral.py calibrates them, on single lattices.
+# for three shares of it. test_curve_integral.py holds them to eight times the true error.
 _SPILT_SHARE = 1 / 4
 """Roughness shows over a whole stencil, four times the width that is really in error."""
 _SPILL_STEPS, _SPILL_HEIGHTS = 8, 4

@@ -1,6 +1,7 @@
-"""Calibrates the error of an integral across corners: one lattice's own error must hold the truth.
+"""Calibrates the error of an integral across corners: one lattice's own error is at least eight
+times the true one.
 
-The engine adds the change between lattices, so this asks more of the constants than it needs.
+The engine adds the change between lattices to that.
 """
 
 import numpy as np
@@ -50,4 +51,4 @@ def test_one_lattice_owns_up_to_its_error(seed):
             truth = np.sum(weights * integrand(x, beyond(x, least, most)))
             for curve in window.refinements:
                 found = curve_integral(curve, integrand, lower, upper)
-                assert abs(found.value - truth) <= found.error
+                assert 8 * abs(found.value - truth) <= found.error
