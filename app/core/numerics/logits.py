@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from app.core.arrays import Array, as_array
+from app.core.numerics.piecewise import Piecewise
 
 DEEPEST = 700.0
 """The logit of the least probability that floating point holds to full precision, roughly."""
@@ -82,27 +83,19 @@ def student_score(logits: ArrayLike, degrees_of_freedom: float) -> Array:
     logits = as_array(logits)
     if logits.size < 4000 or not np.abs(logits).max() <= DEEPEST:
         return _exact_student_score(logits, degrees_of_freedom)
-    edges, coefficients = _student_table(degrees_of_freedom)
-    size = np.abs(logits)
-    panel = np.minimum(edges.searchsorted(size, "right"), len(edges) - 1) - 1
-    position = 2 * (size - edges[panel]) / np.diff(edges)[panel] - 1
-    slope = coefficients[-1][panel]
-    for coefficient in coefficients[-2::-1]:
-        slope *= position
-        slope += coefficient[panel]
-    return np.clip(
-        np.sinh(np.clip(slope * logits, -DEEPEST, DEEPEST)), -_LARGEST_SCORE, _LARGEST_SCORE
-    )
+    slopes = _student_table(degrees_of_freedom)(np.abs(logits))
+    scores = np.sinh(np.clip(slopes * logits, -DEEPEST, DEEPEST))
+    return np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
 
 
 @lru_cache(maxsize=16)
-def _student_table(degrees_of_freedom: float) -> tuple[Array, Array]:
-    """Piecewise polynomials for asinh(score) / logit: good to rounding, and ten times faster."""
-    edges = np.append(0.0, np.geomspace(0.2, DEEPEST, 80))
-    positions = np.polynomial.chebyshev.chebpts1(9)
-    logits = edges[:-1] + np.diff(edges) * (positions[:, None] + 1) / 2
-    slopes = np.arcsinh(_exact_student_score(logits, degrees_of_freedom)) / logits
-    return edges, np.linalg.solve(np.vander(positions, increasing=True), slopes)
+def _student_table(degrees_of_freedom: float) -> Piecewise:
+    """Of asinh(score) / logit: good to rounding, and ten times faster."""
+    return Piecewise.fitted(
+        lambda logits: np.arcsinh(_exact_student_score(logits, degrees_of_freedom)) / logits,
+        np.append(0.0, np.geomspace(0.2, DEEPEST, 80)),
+        points=9,
+    )
 
 
 def _exact_student_score(logits: Array, degrees_of_freedom: float) -> Array:

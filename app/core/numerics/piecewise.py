@@ -5,7 +5,7 @@ The transform of such a table is exact at any frequency, as in Filon's quadratur
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,10 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from app.core.arrays import EPSILON, Array, ComplexArray
-from app.core.numerics.quadrature import gauss_rule, rule_between
+from app.core.numerics.quadrature import PANEL_POINTS, gauss_rule, rule_between
 
 POINTS = 16
-_NODES, _WEIGHTS = gauss_rule(POINTS)
-_PROJECTION = (
-    legendre.legvander(2 * _NODES - 1, POINTS - 1) * _WEIGHTS[:, None] * (2 * np.arange(POINTS) + 1)
-)
+_MOST_HALVINGS = 40
 _END_DERIVATIVES = np.array(
     [legendre.legval([-1, 1], legendre.legder(np.eye(POINTS), k, scl=2)).T for k in range(POINTS)]
 )
@@ -38,8 +35,9 @@ class Piecewise:
     def fitted(
         function: Callable[[Array], np.ndarray],
         edges: Array,
-        allowed: Callable[[Array, Array, Array], Array | float],
-        most_panels: int,
+        allowed: Callable[[Array, Array, Array], Array | float] = lambda *_: np.inf,
+        most_panels: int = 0,
+        points: int = POINTS,
     ) -> "Piecewise":
         """Halve panels until the residual of each is `allowed(starts, ends, sizes)`.
 
@@ -47,16 +45,18 @@ class Piecewise:
         """
         starts, ends = edges[:-1], edges[1:]
         kept_starts, kept, room = [], [], most_panels - starts.size
-        while starts.size:
-            values = function(rule_between(starts, ends, POINTS)[0])
-            coefficients = values @ _PROJECTION
+        for halvings_left in range(_MOST_HALVINGS, -1, -1):
+            values = function(rule_between(starts, ends, points)[0])
+            coefficients = values @ _projection(points)
             excess = _residuals(coefficients) / allowed(starts, ends, np.abs(values).max(axis=1))
-            split = (excess > 1) & (ends - starts > 1e-12 * np.abs(ends))
+            split = (excess > 1) & (ends - starts > 1e-12 * np.abs(ends)) & (halvings_left > 0)
             if 2 * split.sum() > room:
                 split[np.argsort(-np.where(split, excess, 0.0))[max(room, 0) // 2 :]] = False
             room -= 2 * int(split.sum())
             kept_starts.append(starts[~split])
             kept.append(coefficients[~split])
+            if not split.any():
+                break
             middles = (starts[split] + ends[split]) / 2
             starts, ends = np.append(starts[split], middles), np.append(middles, ends[split])
         starts = np.concatenate(kept_starts)
@@ -74,9 +74,14 @@ class Piecewise:
     def __call__(self, x: Array) -> np.ndarray:
         """Outside the edges, the value at the nearer end."""
         x = np.clip(x, self.edges[0], self.edges[-1])
-        panel = np.minimum(self.edges.searchsorted(x, "right"), len(self)) - 1
-        within = 2 * (x - self.edges[panel]) / np.diff(self.edges)[panel] - 1
-        return legendre.legval(within, self.coefficients.T[:, panel], tensor=False)
+        panel = self.edges[1:-1].searchsorted(x, "right")
+        within = (x - self.edges[panel]) / (np.diff(self.edges) / 2)[panel] - 1
+        return _horner(self._powers, panel, within)
+
+    @cached_property
+    def _powers(self) -> np.ndarray:
+        """Horner's rule is the fastest, and loses no digits on a series that has died away."""
+        return _legendre_powers(self.coefficients.shape[1]) @ self.coefficients.T
 
     def transform(self, s: ComplexArray) -> ComplexArray:
         """∫ e^(−sx) f(x) dx, for Re s ≥ 0."""
@@ -176,17 +181,46 @@ class _Forms(NamedTuple):
         return _Forms(to_edge, moments.copy(), weighted, np.stack([of_f, of_xf], axis=1))
 
 
+@cache
+def _projection(points: int) -> Array:
+    """From values at the Gauss nodes to Legendre coefficients."""
+    nodes, weights = gauss_rule(points)
+    norms = 2 * np.arange(points) + 1
+    return legendre.legvander(2 * nodes - 1, points - 1) * weights[:, None] * norms
+
+
+@cache
+def _legendre_powers(points: int) -> Array:
+    """A column for each Legendre polynomial: its coefficients in powers."""
+    columns = [legendre.leg2poly(row) for row in np.eye(points)]
+    return np.transpose([np.pad(column, (0, points - column.size)) for column in columns])
+
+
 def _residuals(coefficients: np.ndarray) -> Array:
     return np.abs(coefficients[:, -2:]).sum(axis=1)
 
 
-def _horner(coefficients: Array, chosen: np.ndarray, x: ComplexArray) -> ComplexArray:
+def _horner(coefficients: Array, chosen: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Power series, whose coefficients run along the first axis and are chosen from the last."""
-    value = coefficients[-1].take(chosen, axis=-1).astype(complex)
+    value = (
+        coefficients[-1].take(chosen, axis=-1).astype(np.result_type(coefficients, x), copy=False)
+    )
     for row in coefficients[-2::-1]:
         value *= x
         value += row.take(chosen, axis=-1)
     return value
+
+
+def resolved_edges(function: Callable[[Array], Array], edges: Array) -> Array:
+    """Halve panels until the function's series on each has died to seven digits.
+
+    The Gauss rule is exact to twice the degree, so it then has about fourteen.
+    """
+
+    def allowed(starts: Array, ends: Array, sizes: Array) -> Array:
+        return 1e-7 * sizes + 1e-16
+
+    return Piecewise.fitted(function, edges, allowed, edges.size + 4000, PANEL_POINTS).edges
 
 
 def survival_table(sf: Callable[[Array], Array], edges: Array) -> Piecewise:

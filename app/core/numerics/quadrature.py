@@ -49,25 +49,6 @@ def graded(distances: Array, ratio: float = PANEL_RATIO) -> Array:
     return np.append(distances[panel] * np.exp((growth / parts)[panel] * position), distances[-1])
 
 
-def resolved_edges(function: Callable[[Array], Array], edges: Array) -> Array:
-    """Halve panels until the function's Legendre series on each has died away."""
-    nodes, weights = gauss_rule()
-    highest = np.polynomial.legendre.legvander(2 * nodes - 1, PANEL_POINTS - 1)[:, -2:]
-    projection = 2 * PANEL_POINTS * weights[:, None] * highest
-    starts, ends, found = edges[:-1], edges[1:], [edges]
-    for _ in range(40):
-        values = function(rule_between(starts, ends)[0])
-        rough = np.abs(values @ projection).sum(axis=1) > 1e-7 * np.abs(values).max(axis=1) + 1e-16
-        rough &= ends - starts > 1e-12 * ends
-        # So many rough panels are noise in the function, which halving would chase for ever.
-        if not 0 < rough.sum() < 2000:
-            break
-        middles = (starts[rough] + ends[rough]) / 2
-        found.append(middles)
-        starts, ends = np.append(starts[rough], middles), np.append(middles, ends[rough])
-    return np.unique(np.concatenate(found))
-
-
 def log_rule(log_integrand: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
     """Nodes, and the logarithm of each one's share of an integral that may overflow.
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from app.core.arrays import SUM_ROUNDING, Array
 from app.core.estimate import QUADRATURE, Estimate
-from app.core.numerics.quadrature import graded, panel_rule, resolved_edges
+from app.core.numerics.piecewise import resolved_edges
+from app.core.numerics.quadrature import graded, panel_rule
 
 _FAR = 1e68
 _DRIFT_SAFETY, _MOST_DRIFT = 8.0, 4.0  # Empirical: a slope that drifts fast is soon steep.

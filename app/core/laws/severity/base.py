@@ -18,12 +18,12 @@ from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
 from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import logit_of
+from app.core.numerics.piecewise import resolved_edges
 from app.core.numerics.quadrature import (
     edges_within,
     graded,
     log_rule,
     panel_rule,
-    resolved_edges,
     rule_between,
 )
 from app.core.numerics.roots import first_where

@@ -90,4 +90,4 @@ class WalkStep:
         if not 0 < amounts.size * waits.size < 1000:
             return None
         edges = np.union1d([0.0], np.subtract.outer(amounts, waits).clip(0.0))
-        return Piecewise.fitted(self.ruin_by_atom, edges, lambda *_: 1.0, 0)
+        return Piecewise.fitted(self.ruin_by_atom, edges)
