@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import mpmath
 import numpy as np
-from scipy import integrate, linalg, optimize
+from scipy import fft, integrate, linalg, optimize, special, stats
 
 
 def erlang_mixture_ruin(parts, loading, capital):
@@ -123,3 +123,94 @@ def enumerated_ruin(law, after_none, after_claim, claim_before, capital, periods
                     following[surplus + 1 - amount, 1] += mass * chance * probability
         alive = following
     return ruined
+
+
+def volterra_ruin(survival, mean, intensity, capitals):
+    """Smooth claims: φ(u) = φ(0) + intensity × ∫ φ(u − x) survival(x) dx, with φ = 1 − ψ.
+
+    `intensity` is the claim rate over the premium rate, and the capitals are multiples of 0.2. The
+    trapezoid rule makes this a division of power series; Romberg's weights remove h² and h⁴.
+    """
+
+    def by_trapezoids(step):
+        index = np.arange(round(max(capitals) / step) + 1)
+        length = fft.next_fast_len(4 * len(index), real=True)
+        damping = np.exp(-30 * index / length)
+        kernel = intensity * step * survival(step * index)
+        known = (1 - intensity * mean) * (1 - kernel / 2)
+        kernel[0] /= 2
+        series = fft.rfft(known * damping, length) / (1 - fft.rfft(kernel * damping, length))
+        escape = fft.irfft(series, length)[: len(index)] / damping
+        return 1 - escape[np.rint(np.divide(capitals, step)).astype(int)]
+
+    return (by_trapezoids(0.2) - 20 * by_trapezoids(0.1) + 64 * by_trapezoids(0.05)) / 45
+
+
+def _gauss(edges, points=10):
+    nodes, weights = special.roots_sh_legendre(points)
+    starts, widths = np.array(edges[:-1])[:, None], np.diff(edges)[:, None]
+    return (starts + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+def over_gamma_frailty(ruin, theta, critical):
+    """The mean of ruin(frailty), then its limit. Ruin is certain up to the critical frailty."""
+    frailty = stats.gamma(1 / theta)
+    distances = np.append(0, np.geomspace(1e-3 * critical, frailty.isf(1e-14), 16))
+    nodes, weights = _gauss(critical + distances)
+    limit = frailty.cdf(critical)
+    return [*(limit + weights * frailty.pdf(nodes) @ np.array([ruin(z) for z in nodes])), limit]
+
+
+def clayton_lomax_ruin(theta, intensity, capitals):
+    """Lomax(2, 3) claims under survival Clayton, and the limit. Given the frailty, independent."""
+    power = 2 * theta
+
+    def mean(frailty):
+        with mpmath.workdps(20):
+            tail = mpmath.exp(frailty) * mpmath.gammainc(1 / power, frailty)
+        return 3 / power * frailty ** (-1 / power) * float(tail)
+
+    def ruin(frailty):
+        def survival(x):
+            return np.exp(-frailty * ((1 + x / 3) ** power - 1))
+
+        return volterra_ruin(survival, mean(frailty), intensity, capitals)
+
+    critical = optimize.brentq(lambda z: intensity * mean(z) - 1, 1e-9, 10, xtol=1e-16)
+    return over_gamma_frailty(ruin, theta, critical)
+
+
+def comonotonic_ruin(claim, intensity, capital):
+    """Every claim is the same draw from the SciPy law `claim`, so ruin is that of fixed claims."""
+
+    def given(amount):
+        load = intensity * amount
+        if capital < 12 * amount:
+            return listed_claims_ruin([amount], [1], 1 / load - 1, capital)
+        # Cramér's term: past twelve claims the next root adds less than 1e-10.
+        root = optimize.brentq(lambda r: load * math.expm1(r) / r - 1, 1e-12, 50, xtol=1e-16)
+        return (1 - load) / (load + root - 1) * math.exp(-root * capital / amount)
+
+    critical = 1 / intensity
+    corners = [capital / k for k in range(1, 13) if capital / k < critical]
+    nodes, weights = _gauss(np.unique([*corners, *critical * (1 - 0.5 ** np.arange(9)), critical]))
+    return claim.sf(critical) + weights * claim.pdf(nodes) @ [given(amount) for amount in nodes]
+
+
+def geometric_discrete_ruin(claim_probability, mean, capitals):
+    """The discrete model with independent geometric claims, in closed form."""
+    quiet = 1 - claim_probability
+    return claim_probability * (mean - 1) / quiet * ((1 - 1 / mean) / quiet) ** np.array(capitals)
+
+
+def markov_geometric_ruin(claim_probability, correlation, mean, capitals, safe=400):
+    """The first period's equations, solved as one linear system. A surplus of `safe` is safe."""
+    surplus = np.arange(safe)
+    claim = stats.geom(1 / mean)
+    quiet_move, claim_move = np.eye(safe, k=1), claim.pmf(surplus[:, None] + 1 - surplus)
+    after_none = claim_probability * (1 - correlation)
+    chances = [after_none, after_none + correlation]
+    moves = np.block([[(1 - chance) * quiet_move, chance * claim_move] for chance in chances])
+    at_once = np.concatenate([chance * claim.sf(surplus + 1) for chance in chances])
+    ruin = np.linalg.solve(np.eye(2 * safe) - moves, at_once).reshape(2, safe)
+    return [1 - claim_probability, claim_probability] @ ruin[:, capitals]

@@ -1,10 +1,17 @@
-"""Heilpern's tables, corrected where the print is wrong, and his six theorems as properties."""
+"""Heilpern's tables, worked out again by other methods, and his six theorems as properties.
+
+His table 1 is right only at no capital and in the limit; see docs/papers.md.
+"""
+
+import math
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from examples.papers.heilpern import tables
+from tests.core.ruin import references
 from tests.support.estimates import assert_covers
 from tests.support.ruin import (
     COMONOTONIC,
@@ -21,45 +28,55 @@ from tests.support.ruin import (
     values,
 )
 
-TABLE_1_CAPITALS = [0, 4, 20, 100, 600]
-TABLE_1 = [
-    (None, [0.5, 0.320094321035, 0.140157386902, 0.0331514519699, 0.00519420516356, 0], 5e-10),
-    (
-        clayton(2 / 3),
-        [0.380306184, 0.208157135, 0.126429277, 0.10050131, 0.094372784, 0.093109445],
-        3e-7,
-    ),
-    (
-        clayton(2),
-        [0.345173905, 0.181639623, 0.125370162, 0.108773581, 0.104823164, 0.104005508],
-        3e-7,
-    ),
-    (COMONOTONIC, [1 / 3, 0.17794651, 0.130106749, 0.115391774, 0.111846986, 1 / 9], 1e-8),
-]
-TABLE_3 = [
-    (0.1, [0.457662224539, 0.176888710709, 0.0648554461915, 0.0496125576769]),
-    (1, [0.420545518455, 0.312080199563, 0.267456830291, 0.257002855432]),
-    (4, [0.350635131815, 0.319440795584, 0.30576066315, 0.302272339352]),
-]
+CAPITALS = [0, 4, 20, 100, 600]
+INTENSITY = 4 / 24
 
 
-@pytest.mark.parametrize(("copula", "truths", "slack"), TABLE_1)
-def test_table_1(copula, truths, slack):
-    response = ask(classical(LOMAX, 4, premium_rate=24, copula=copula), TABLE_1_CAPITALS)
-    assert_covers([*response.probabilities, response.limit], truths, tolerance=None, slack=slack)
+def assert_table_1(copula, truths, slack):
+    response = ask(classical(LOMAX, 4, premium_rate=24, copula=copula), CAPITALS)
+    assert_covers([*response.probabilities, response.limit], truths, floor=1e-10, slack=slack)
     assert not response.warnings
 
 
-@pytest.mark.parametrize(("theta", "limit"), [(7, 0.405831694674), (100, 0.40081089232)])
-def test_table_2(theta, limit):
+def test_table_1_with_independent_claims():
+    truths = references.volterra_ruin(stats.lomax(2, scale=3).sf, 3, INTENSITY, CAPITALS)
+    assert_table_1(None, [*truths, 0], slack=5e-10)
+
+
+@pytest.mark.parametrize("theta", [2 / 3, 2])
+def test_table_1_under_clayton(theta):
+    truths = references.clayton_lomax_ruin(theta, INTENSITY, CAPITALS)
+    assert_table_1(clayton(theta), truths, slack=1e-9)
+
+
+def test_table_1_with_comonotonic_claims():
+    claim = stats.lomax(2, scale=3)
+    truths = [references.comonotonic_ruin(claim, INTENSITY, capital) for capital in CAPITALS[1:]]
+    assert_table_1(COMONOTONIC, [1 / 3, *truths, 1 / 9], slack=1e-9)
+
+
+def frailty_at_even_odds(theta, probability):
+    """Given the frailty z, an event of this probability has exp(−z (probability^−θ − 1))."""
+    return math.log(2) / (probability**-theta - 1)
+
+
+@pytest.mark.parametrize("theta", [7, 100])
+def test_table_2(theta):
+    """Claims outrun the premium if at least half of them are the larger."""
     process = classical(listed([5, 7], [0.6, 0.4]), 4, premium_rate=24, copula=clayton(theta))
-    assert_covers([ask(process).limit], [limit], tolerance=None, slack=1e-11)
+    assert_covers(ask(process).limit, stats.gamma(1 / theta).cdf(frailty_at_even_odds(theta, 0.4)))
 
 
-@pytest.mark.parametrize(("theta", "truths"), TABLE_3)
-def test_table_3(theta, truths):
-    response = ask(discrete(copula=clayton(theta)), [0, 5, 30])
-    assert_covers([*response.probabilities, response.limit], truths, tolerance=None, slack=1e-11)
+@pytest.mark.parametrize("theta", [0.1, 1, 4])
+def test_table_3(theta):
+    critical, capitals = frailty_at_even_odds(theta, 0.3), [0, 5, 30]
+    truths = references.over_gamma_frailty(
+        lambda z: references.geometric_discrete_ruin(0.5 ** (z / critical), 2, capitals),
+        theta,
+        critical,
+    )
+    response = ask(discrete(copula=clayton(theta)), capitals)
+    assert_covers([*response.probabilities, response.limit], truths, slack=1e-11)
     assert not response.warnings
 
 
@@ -68,12 +85,8 @@ def test_figure_1_jumps_at_a_correlation_of_1():
         geometric = {"family": "geometric", "mean": 2.5}
         return ask(discrete(geometric, markov_correlation=correlation), [0, 5, 30])
 
-    assert_covers(
-        chain(0.2).probabilities,
-        [0.661764705882, 0.35392829949, 0.0154872294048],
-        tolerance=None,
-        slack=1e-9,
-    )
+    truths = references.markov_geometric_ruin(0.3, 0.2, 2.5, [0, 5, 30])
+    assert_covers(chain(0.2).probabilities, truths)
     assert values(chain(1 - 1e-9)) == pytest.approx([0.75] * 3)
     assert values(chain(1)) == [0.3] * 3
 
