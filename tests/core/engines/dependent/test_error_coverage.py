@@ -218,7 +218,14 @@ def test_variance_at_the_edge_of_existence():
         truth,
         1e-3,
     )
-    assert total([risks(Lomax(2.05, 1.0), 10)], Clayton(1.0)).moments(1e-6).variance.meets(1e-6)
+
+
+def test_variance_at_the_edge_of_existence_when_large_losses_stay_apart():
+    """With s and t for 1 − u and 1 − v, C − uv is Σ uv (st)^k, so Hoeffding's integral parts."""
+    shape, powers = 2.05, np.arange(1, 100_000)
+    covariance = np.sum(np.diff(1 / (shape * powers - 1)) ** 2)
+    found = total([risks(Lomax(shape, 1.0), 10)], Clayton(1.0)).moments(1e-6).variance
+    assert_covers(found, 10 * stats.lomax(shape).var() + 90 * covariance)
 
 
 def test_countermonotonic_exponentials():
