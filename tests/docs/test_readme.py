@@ -1,10 +1,12 @@
-"""The README's request gets the answer printed below it."""
+"""The answer printed in the README is true, and its request gets one like it."""
 
 import json
 import re
 
-import pytest
+import numpy as np
+from scipy import fft, stats
 
+from tests.support.estimates import assert_covers
 from tests.support.paths import ROOT
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -18,14 +20,30 @@ def test_the_first_screen_shows_a_real_answer(client):
     answer = client.post(route, json=json.loads(body)).json()
     assert answer.keys() == printed.keys()
     assert (answer["warnings"], answer["version"]) == (printed["warnings"], printed["version"])
-    for found, shown in zip(_figures(answer), _figures(printed), strict=True):
-        # Another processor may round differently.
-        value, error = (
-            pytest.approx(shown["value"], rel=1e-10),
-            pytest.approx(shown["error"], rel=0.05),
-        )
-        assert found == shown | {"value": value, "error": error}
+    assert list(answer["moments"]) == list(printed["moments"])
+    moments, quantile = _truths(json.loads(body))
+    for figures in (answer, printed):
+        assert_covers(list(figures["moments"].values()), moments)
+        assert_covers(figures["premiums"], [quantile], known_to=1e-8)
+    assert _but_for_digits(answer) == _but_for_digits(printed)
 
 
-def _figures(answer):
-    return [*answer["moments"].values(), *answer["premiums"]]
+def _but_for_digits(answer):
+    figures = [*answer["moments"].values(), *answer["premiums"]]
+    return [figure | {"value": None, "error": None} for figure in figures]
+
+
+def _truths(request):
+    """The moments from the cumulants, and the quantile from claims rounded to a very fine step."""
+    portfolio, level = request["portfolio"], request["principles"][0]["level"]
+    count, mean = portfolio["frequency"]["mean"], portfolio["severity"]["mean"]
+    spread = 1 + portfolio["severity"]["variance"] / mean**2
+    k1, k2, k3, k4 = (count * mean**k * spread ** (k * (k - 1) / 2) for k in (1, 2, 3, 4))
+    claim = stats.lognorm(np.log(spread) ** 0.5, scale=mean / spread**0.5)
+    ends = (np.arange(2**20) + 0.5) * 4 * k1 / 2**20
+    damping = np.exp(-15 * np.arange(2**20) / 2**20)
+    transform = fft.rfft(np.diff(claim.cdf(ends), prepend=0) * damping)
+    cdf = np.cumsum(fft.irfft(np.exp(count * (transform - 1))) / damping)
+    cell = np.argmax(cdf >= level)
+    quantile = np.interp(level, cdf[cell - 1 : cell + 1], ends[cell - 1 : cell + 1])
+    return [k1, k2, k2**0.5, k3 / k2**1.5, k4 / k2**2], quantile
