@@ -3,6 +3,7 @@ import importlib
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +11,7 @@ from tests.routers.contract import COMMITTED, breaking_changes
 from tests.support.samples import W1
 
 DOCUMENT = json.loads(COMMITTED.read_bytes())
+RELEASED = Path(__file__).with_name("openapi-1.0.0.json")
 SCHEMAS = "components schemas"
 PREMIUMS = "paths /v1/premiums post"
 REMOVED = object()
@@ -29,6 +31,13 @@ def changed(place, value):
 
 def test_the_service_keeps_the_committed_contract(client):
     assert breaking_changes(DOCUMENT, client.get("/openapi.json").json()) == []
+
+
+def test_the_service_keeps_the_released_contract(client):
+    """The committed document is rewritten after each change. This copy, less its prose, is not."""
+    released = json.loads(RELEASED.read_bytes())
+    assert breaking_changes(released, client.get("/openapi.json").json()) == []
+    assert breaking_changes(released, changed(f"{SCHEMAS} EstimateOut properties error", REMOVED))
 
 
 @pytest.mark.parametrize(
