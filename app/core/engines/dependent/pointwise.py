@@ -3,15 +3,17 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import Array
 from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.estimate import QUADRATURE, Estimate, Estimates
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
+from app.core.numerics.bracket import Bracket, KnownSteps, narrowed, step_target
 from app.core.numerics.decimals import JUST_BELOW, SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Panels, integrate_each
@@ -24,7 +26,6 @@ _MOST_KINKS = 200
 _MOST_STEPS = 5000
 _FARTHEST = 1e60
 _BATCH = 300
-_AT_STEP = STEP_ALLOWANCE / 10
 
 
 class PointwiseSum(CopulaSum):
@@ -76,9 +77,8 @@ class PointwiseSum(CopulaSum):
         return Estimate(float(values[0] - values[1]), error, self.method).clipped(0.0, 1.0)
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
-        """Narrow a bracket whose ends lie on either side of the level by more than their errors."""
         beyond = 1 - level
-        at_step = min(beyond + STEP_ALLOWANCE, 1 - level / 2)
+        at_step = step_target(beyond, STEP_ALLOWANCE)
         low, high = self.quantile_bounds(at_step)[0], self.quantile_bounds(beyond)[1]
         if low == self.lower:
             value, error = self.clipped_survivals(np.array([low]), 1e-3 * level, 0.0)
@@ -86,64 +86,20 @@ class PointwiseSum(CopulaSum):
                 value, error = self.clipped_survivals(np.array([low]), _FINEST, 0.0)
             if value <= at_step:
                 return Estimate(low, 0.0, self.method)
-        low *= JUST_BELOW
-        guess = min(max(self.first_guess(level), low), high) or high / 4
-        reach = guess / 12
-        asked, stalled, ends = 1e-3 * min(beyond, level), 0, [1.0, 0.0]
-        for _ in range(200):
-            steps = self.kinks(low / JUST_BELOW**0.5, high, 3) if not self.is_continuous else None
-            amounts = self._trial_amounts(guess, reach, low, high, tolerance, steps)
-            values, errors = self.clipped_survivals(amounts, 0.0, asked)
-            if steps is not None:
-                befores, afters = (
-                    values[amounts.searchsorted(at)] for at in (steps * JUST_BELOW, steps)
-                )
-                doubt = errors.max() if errors.max() > STEP_ALLOWANCE else 0.0
-                reached = (befores - doubt > at_step) & (afters + doubt <= at_step)
-                if (reached := reached & (befores - afters > 1e-11 * befores)).any():
-                    return Estimate(float(steps[reached][0]), 0.0, self.method)
-                if asked > _AT_STEP and (np.abs(afters - at_step) <= doubt).any():
-                    asked = _AT_STEP  # The level may lie exactly on a step.
-                    continue
-            target = at_step if self.is_discrete else beyond
-            below, above = values - errors > target, values + errors <= target
-            width = high - low
-            if below.any() and amounts[below][-1] > low:
-                low, ends[0] = float(amounts[below][-1]), values[below][-1]
-            if above.any() and amounts[above][0] < high:
-                high, ends[1] = float(amounts[above][0]), values[above][0]
-            last, guess = guess, _crossing(amounts, values, low, high, ends, target)
-            stalled = stalled + 1 if high - low > 0.9 * width else 0
-            settled = max(guess - low, high - guess) <= tolerance * guess
-            stepping = steps is not None and len(steps) > 0
-            if (settled and not (self.is_discrete or stepping)) or stalled > 1:
-                break
-            if not self.budget.affords(0) and high < 1.001 * low:
-                break
-            reach = min(max(abs(guess - last), (high - low) / 50) / 30, (high - low) / 4)
-            reach = max(reach, tolerance * guess / 2) if not settled else (high - low) / 4
-            slope = (ends[0] - ends[1]) / (high - low)
-            asked = max(min(asked, slope * reach / 4) / 30**stalled, 1e-13 * beyond)
-        return Estimate(guess, max(guess - low, high - guess), self.method)
+        found = narrowed(
+            Bracket(beyond, low * JUST_BELOW, high),
+            lambda amounts, error: self.clipped_survivals(amounts, 0.0, error),
+            self.first_guess(level),
+            tolerance,
+            None
+            if self.is_continuous
+            else KnownSteps(self.kinks, STEP_ALLOWANCE, self.is_discrete),
+            lambda: self.budget.affords(0),
+        )
+        return replace(found, method=self.method)
 
     def first_guess(self, level: float) -> float:
         return float(self.comonotonic_amounts(special.logit([level]))[0])
-
-    def _trial_amounts(
-        self,
-        guess: float,
-        reach: float,
-        low: float,
-        high: float,
-        tolerance: float,
-        steps: Array | None,
-    ) -> Array:
-        middle = (low + high) / 2 if high < 8 * low else math.sqrt(max(low, 1e-6 * high) * high)
-        amounts = np.append(guess + reach * np.array([-8.0, -1, 1, 8]), middle)
-        amounts = amounts[(amounts > low) & (amounts < high)]
-        if steps is not None:
-            amounts = np.concatenate([amounts, steps, steps * JUST_BELOW])
-        return np.unique(amounts) if len(amounts) else np.array([high])
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
         mean = self.mean(tolerance)
@@ -169,17 +125,6 @@ class PointwiseSum(CopulaSum):
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
         return integrate_curve(self, integrand, lower, min(upper, self.upper), tolerance)
-
-
-def _crossing(
-    amounts: Array, values: Array, low: float, high: float, ends: list[float], target: float
-) -> float:
-    """Interpolate, on the logit scale, between the nearest amounts on either side of the level."""
-    inside = (amounts > low) & (amounts < high)
-    amounts = np.concatenate([[low], amounts[inside], [high]])
-    values = np.concatenate([ends[:1], values[inside], ends[1:]])
-    logits = special.logit(np.clip(np.minimum.accumulate(values), 1e-300, 1 - EPSILON))
-    return float(np.interp(-special.logit(target), -logits, amounts))
 
 
 def integrate_curve(
