@@ -135,9 +135,9 @@ def _computed_curves(request: Any, marks: dict[str, float], budget: Budget) -> _
     if not math.isfinite(low + high + middle + far):
         raise InvalidModelError("Its quantiles are beyond the range of floating point.")
     high = min(high, 12 * middle) if middle > 0 else high
-    margin = 0.04 * (high - low) or 0.1 * high or 1.0
-    low = 0.0 if low < 0.2 * high or any_loss < 0.999 else max(low - margin, 0.0)
-    body = np.linspace(low, high + margin, _BODY_POINTS)
+    padding = 0.04 * (high - low) or 0.1 * high or 1.0
+    low = 0.0 if low < 0.2 * high or any_loss < 0.999 else max(low - padding, 0.0)
+    body = np.linspace(low, high + padding, _BODY_POINTS)
     end = max(far, body[-1], *(min(at, 1e3 * far) for at in marks.values()))
     end += 0.03 * (end - low)
     tail = np.geomspace(body[-1], end, _TAIL_POINTS)[1:]

@@ -49,9 +49,9 @@ class Digest:
 
     @staticmethod
     def of(totals: Array, fineness: Fineness) -> "Digest":
-        return ordered(totals, fineness, np.empty(0)).thinned(fineness)
+        return ordered(totals, fineness, np.empty(0)).compressed(fineness)
 
-    def thinned(self, fineness: Fineness) -> "Digest":
+    def compressed(self, fineness: Fineness) -> "Digest":
         from app.core.engines.monte_carlo.kernels import gathering
 
         cells = (self.lows, self.highs, self.before)
@@ -67,7 +67,7 @@ class Digest:
         return Digest(self.lows[firsts], self.highs[cuts[1:] - 1], counts, sums)
 
     def beside(self, other: "Digest") -> "Digest":
-        """The cells of both, in order. Those that overlap are joined when thinned."""
+        """The cells of both, in order. Those that overlap are joined when compressed."""
         places = self.lows.searchsorted(other.lows)
         return Digest(
             np.insert(self.lows, places, other.lows),
@@ -77,7 +77,7 @@ class Digest:
         )
 
     def merged(self, other: "Digest", fineness: Fineness) -> "Digest":
-        return self.beside(other).thinned(fineness)
+        return self.beside(other).compressed(fineness)
 
     @cached_property
     def before(self) -> Array:

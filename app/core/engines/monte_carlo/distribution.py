@@ -154,7 +154,8 @@ class SimulatedDistribution(LossDistribution):
 
     def _review_pool(self, name: str, beyond: float) -> None:
         if self._sampler.is_reordered and beyond * self._pool < _FEW_IN_A_POOL:
-            self.cautions.small_pool(name, self._pool)
+            cause = f"lines are joined in pools of {self._pool:,}, too few for this tail"
+            self.cautions.too_few(name, cause)
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         return self._probability(amount, exactly=False)
@@ -214,7 +215,9 @@ class SimulatedDistribution(LossDistribution):
             with np.errstate(all="ignore"):
                 seen = self.whole.sample.log_mgf(rate)
                 if falls_short(seen.value, combined_error(seen), self._least_log_mgf(rate)):
-                    self.cautions.unseen_losses(name)
+                    self.cautions.too_few(
+                        name, "the figure rests on losses too rare to have been drawn"
+                    )
         return self._figure(name, read)
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:

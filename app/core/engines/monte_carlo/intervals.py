@@ -54,19 +54,14 @@ class Cautions:
         elif math.isinf(estimate.sampling):
             self._warn(FEW_SCENARIOS, name, "has no bound: too few scenarios reach the tail")
         elif not estimate.is_reliable:
-            self._warn(FEW_SCENARIOS, name, "cannot be trusted: it rests on too few scenarios")
+            self.too_few(name, "it rests on too few scenarios")
 
     def infinite_variance(self, name: str, cause: str) -> None:
         fault = f"cannot be trusted: the estimate has no finite variance, since {cause}"
         self._warn(INFINITE_VARIANCE, name, fault)
 
-    def unseen_losses(self, name: str) -> None:
-        fault = "cannot be trusted: the figure rests on losses too rare to have been drawn"
-        self._warn(FEW_SCENARIOS, name, fault)
-
-    def small_pool(self, name: str, pool: int) -> None:
-        fault = f"cannot be trusted: lines are joined in pools of {pool:,}, too few for this tail"
-        self._warn(FEW_SCENARIOS, name, fault)
+    def too_few(self, name: str, cause: str) -> None:
+        self._warn(FEW_SCENARIOS, name, f"cannot be trusted: {cause}")
 
     def _warn(self, code: str, name: str, fault: str) -> None:
         if name in self._named:

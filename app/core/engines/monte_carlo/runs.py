@@ -125,7 +125,7 @@ def run_chunk(
     cells = ordered(totals, FINE, marks.ravel())
     places = [cells.lows.searchsorted(marks[:, 0]), cells.lows.searchsorted(marks[:, 1], "right")]
     return RunSummary(
-        cells.thinned(FINE),
+        cells.compressed(FINE),
         cells.before[np.column_stack(places)],
         by_part,
         Digest.of(rough, FINE) if sampler.is_reordered else None,
@@ -136,4 +136,6 @@ def run_chunk(
 def _by_part(totals: Array, parts: list[Array]) -> Digest:
     order = np.argsort(totals)
     totals, losses = totals[order], np.array([part[order] for part in parts])
-    return Digest.of_each(totals, np.vstack([losses, losses**2, losses * totals]).T).thinned(COARSE)
+    return Digest.of_each(totals, np.vstack([losses, losses**2, losses * totals]).T).compressed(
+        COARSE
+    )

@@ -29,7 +29,7 @@ class _Group:
     def __init__(self, count: int, law: Severity, scores: Scores, tabled: bool) -> None:
         self.count, self.law, self.scores, self.tabled = count, law, scores, tabled
         self.claim_probability = float(law.sf(0.0))
-        self.is_thinned = count * (1 - self.claim_probability) > _IDLE_POLICIES
+        self.counts_first = count * (1 - self.claim_probability) > _IDLE_POLICIES
         self.pays_one_amount = law.is_discrete and np.count_nonzero(law.atoms.amounts) <= 1
 
     @cached_property
@@ -62,7 +62,7 @@ class _Group:
     @property
     def cost(self) -> Cost:
         claims = self.count * self.claim_probability
-        if isinstance(self.scores, FactorScores) and self.is_thinned:
+        if isinstance(self.scores, FactorScores) and self.counts_first:
             draws = 2 * sampler.COUNT_DRAW + claims * self.scores.each_risk
             if self.pays_one_amount:
                 return Cost(4 * sampler.CALL, 2 * sampler.COUNT_DRAW)
@@ -79,7 +79,7 @@ class _Group:
 
         shifts, stretches = common.shifts - self.origin, common.stretches
         least, size = self.threshold - self.origin, len(shifts)
-        if self.is_thinned:
+        if self.counts_first:
             reaches = scores.noise_above((least - shifts) / stretches)
             counts = rng.binomial(self.count, reaches)
             if self.pays_one_amount:
@@ -91,7 +91,7 @@ class _Group:
 
         losses = self.table.cells(size * self.count * self.claim_probability * self.tabled)
         noise, totals = scores.noise.cells(math.inf), np.zeros(size)
-        if self.is_thinned:
+        if self.counts_first:
             joining = noise, shifts, stretches, reaches
             sum_claims(rng, counts, totals, exact, drawing.add_claims, losses, joining)
         else:
