@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -25,7 +25,11 @@ from app.core.loss.distortions import Distortion, ProportionalHazard
 from app.core.loss.distribution import Integrand, LossDistribution
 from app.core.loss.moments import CERTAIN, Moments
 
+Read = Callable[[OrderStatistics], SampleEstimate]
+
 _FEW_IN_A_POOL = 10
+_FEW_HITS = 100
+"""With fewer, a section has about six, and their spread is too often too small by chance."""
 
 
 class SimulatedDistribution(LossDistribution):
@@ -73,28 +77,34 @@ class SimulatedDistribution(LossDistribution):
     def _sections(self) -> list[OrderStatistics]:
         return [self._read(digest) for _, digest in sorted(self.summary.sections.items())]
 
-    def _figure(
-        self,
-        name: str,
-        read: Callable[[OrderStatistics], SampleEstimate],
-        order: float = 0,
-        steps: bool = False,
-    ) -> Estimate:
-        """`order` is that of the moment which the figure needs; `steps`, that it moves in steps."""
+    @cached_property
+    def _has_steps(self) -> bool:
+        """Whether the total has an atom, other than its least amount."""
+        return bool((self.whole.sample.is_atom & (self.whole.counts > 1))[1:].any())
+
+    def _error(self, read: Read, estimate: SampleEstimate, hits: float = math.inf) -> float:
+        """For reordered scenarios it comes from the sections. Where those can agree by chance, it
+        is no less than that of independent scenarios. `hits` are the scenarios that decide it."""
+        if self._rough is None:
+            return combined_error(estimate)
+        sampling = spread_of_sections([(read(s).value, s.scenarios) for s in self._sections])
+        if self._has_steps or hits < _FEW_HITS or not (sampling > 0 and estimate.is_reliable):
+            sampling = float(np.fmax(sampling, estimate.sampling))
+        blur = abs(read(self._rough).value - estimate.value)
+        return combined_error(estimate._replace(sampling=sampling), blur)
+
+    def _share_error(self, read: Read) -> float:
+        found = read(self.whole)
+        return self._error(read, found, self.whole.scenarios * min(found.value, 1 - found.value))
+
+    def _figure(self, name: str, read: Read, order: float = 0) -> Estimate:
+        """`order` is that of the moment which the figure needs."""
         with np.errstate(all="ignore"):
             estimate = read(self.whole)
             if not math.isfinite(estimate.value):
                 return Estimate.missing(TOO_LARGE, MONTE_CARLO)
             self.cautions.review(name, estimate, order)
-            blur = 0.0
-            if self._rough is not None:
-                blur = abs(read(self._rough).value - estimate.value)
-                values = [(read(each).value, each.scenarios) for each in self._sections]
-                sampling = spread_of_sections(values)
-                if steps or not (sampling > 0 and estimate.is_reliable):
-                    sampling = float(np.fmax(sampling, estimate.sampling))
-                estimate = estimate._replace(sampling=sampling)
-        return Estimate(estimate.value, combined_error(estimate, blur), MONTE_CARLO)
+            return Estimate(estimate.value, self._error(read, estimate), MONTE_CARLO)
 
     def _missing(self, order: int) -> Estimate | None:
         if self.tail.has_moment(order):
@@ -143,14 +153,12 @@ class SimulatedDistribution(LossDistribution):
             if ranks is self.whole and amount in self._tallied:
                 below, up_to = self.summary.tallies[self._tallied[amount]].tolist()
                 return share(up_to - below if exactly else ranks.scenarios - up_to, ranks.scenarios)
-            count, resolution = ranks.count_at(amount) if exactly else ranks.count_up_to(amount)
-            return share(count if exactly else ranks.scenarios - count, ranks.scenarios, resolution)
+            return ranks.mass(amount) if exactly else ranks.survival(amount)
 
-        name = f"the probability {'of' if exactly else 'beyond'} {amount:g}"
-        found = self._figure(name, read, steps=exactly)
+        value = read(self.whole).value
         if not exactly:
-            self._review_pool(name, found.value)
-        return found
+            self._review_pool(f"the probability beyond {amount:g}", value)
+        return Estimate(value, self._share_error(read), MONTE_CARLO)
 
     def _review_pool(self, name: str, beyond: float) -> None:
         if self._sampler.is_reordered and beyond * self._pool < _FEW_IN_A_POOL:
@@ -166,7 +174,19 @@ class SimulatedDistribution(LossDistribution):
     def quantile(self, level: float, tolerance: float) -> Estimate:
         name = f"the quantile at {level:.15g}"
         self._review_pool(name, 1 - level)
-        return self._figure(name, lambda r: r.quantile(level), steps=self.whole.is_on_atom(level))
+        found = self.whole.quantile(level)
+        if not math.isfinite(found.value):
+            return Estimate.missing(TOO_LARGE, MONTE_CARLO)
+        if self._rough is not None:
+            # Beside a step or a gap, the sections' own quantiles say nothing of its far side. So
+            # the cdf's interval is inverted (Woodruff, 1952), from either side of an atom.
+            sides = found.value * (1 - 4 * SAME_TOTAL), found.value
+            doubt = max(
+                self._share_error(partial(OrderStatistics.survival, amount=x)) for x in sides
+            )
+            found = self.whole.quantile(level, doubt)
+        self.cautions.review(name, found, 0)
+        return Estimate(found.value, combined_error(found), MONTE_CARLO)
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
         if missing := self._missing(1):
@@ -204,9 +224,7 @@ class SimulatedDistribution(LossDistribution):
             order,
         )
 
-    def _exponential(
-        self, name: str, rate: float, read: Callable[[OrderStatistics], SampleEstimate]
-    ) -> Estimate:
+    def _exponential(self, name: str, rate: float, read: Read) -> Estimate:
         if rate >= self.tail.decay_rate * (1 - 1e-12):
             return Estimate.missing(self.tail.no_exponential_moment_reason(rate), MONTE_CARLO)
         if 2 * rate >= self.tail.decay_rate:

@@ -12,6 +12,11 @@ from app.core.laws.tail import Tail
 INFINITE_VARIANCE = "infinite_variance"
 FEW_SCENARIOS = "few_scenarios_in_tail"
 
+PER_BLUR = 1.5
+"""Pools a quarter the size have two to four times the bias, so the change is one to three times it.
+This weight is empirical, between those cases: test_interval_coverage.py holds it."""
+_PER_BIAS = 2.0
+"""A bias b widens a normal 95% interval to no more than the hypotenuse with 2b."""
 _MOST_NAMED = 12
 _ERRORS_APART = 2.5  # about five standard errors
 
@@ -22,11 +27,7 @@ def falls_short(value: float, error: float, least: float) -> bool:
 
 
 def combined_error(estimate: SampleEstimate, blur: float = 0.0) -> float:
-    """A bias b widens a normal 95% interval to no more than the hypotenuse with 2b.
-
-    The `blur` of ranking is a bound already, up to three times the bias that it stands for.
-    """
-    error = math.hypot(estimate.sampling, 2 * estimate.resolution, 1.5 * blur)
+    error = math.hypot(estimate.sampling, _PER_BIAS * estimate.resolution, PER_BLUR * blur)
     return math.inf if math.isnan(error) else error
 
 

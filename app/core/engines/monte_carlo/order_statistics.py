@@ -57,20 +57,18 @@ class OrderStatistics:
         step = (high - low) / (self.counts[cell] - 1)
         return low + step * (rank - self.before[cell] - 1), step * self._misplaced[cell]
 
-    def is_on_atom(self, level: float) -> bool:
-        cell = max(int(self.before.searchsorted(self.scenarios * level)) - 1, 0)
-        return bool(self.sample.is_atom[cell] and self.counts[cell] > 1)
-
-    def _ranks_around(self, level: float) -> tuple[int, int]:
+    def _ranks_around(self, level: float, doubt: float | None = None) -> tuple[int, int]:
         """The 95% range of the true quantile's rank, to the first term of Cornish and Fisher."""
         middle = self.scenarios * level + (1 - 2 * level) * (NORMAL_95**2 - 1) / 6
-        reach = NORMAL_95 * math.sqrt(self.scenarios * level * (1 - level))
+        binomial = NORMAL_95 * math.sqrt(self.scenarios * level * (1 - level))
+        reach = binomial if doubt is None else self.scenarios * min(doubt, 1.0)
         return math.ceil(middle - reach - 0.5), math.ceil(middle + reach + 0.5)
 
-    def quantile(self, level: float) -> SampleEstimate:
+    def quantile(self, level: float, doubt: float | None = None) -> SampleEstimate:
+        """`doubt` is the error of the cdf there, if the scenarios are not independent."""
         rank = max(math.ceil(self.scenarios * (level - STEP_ALLOWANCE)), 1)
         value, resolution = self._order_statistic(rank)
-        first, last = self._ranks_around(level)
+        first, last = self._ranks_around(level, doubt)
         lower, upper = self._order_statistic(first)[0], self._order_statistic(last)[0]
         sampling = max(value - lower, upper - value, 0.0)
         unbounded = sampling > 0 and (first < 1 or last > self.scenarios)
@@ -89,7 +87,11 @@ class OrderStatistics:
         reach = other.sampling - (other.value - found.value)
         return found._replace(sampling=reach) if reach > found.sampling else found
 
-    def count_up_to(self, amount: float) -> tuple[float, float]:
+    def survival(self, amount: float) -> SampleEstimate:
+        count, resolution = self._count_up_to(amount)
+        return share(self.scenarios - count, self.scenarios, resolution)
+
+    def _count_up_to(self, amount: float) -> tuple[float, float]:
         """The scenarios with totals up to an amount, and the resolution of their share."""
         cell = int(self.lows.searchsorted(amount * (1 + SAME_TOTAL), "right")) - 1
         if cell < 0 or self.sample.is_atom[cell] or amount >= self.highs[cell]:
@@ -98,18 +100,18 @@ class OrderStatistics:
         count = self.before[cell] + 0.5 + within * (self.counts[cell] - 1)
         return float(count), float(self._misplaced[cell]) / self.scenarios
 
-    def count_at(self, amount: float) -> tuple[float, float]:
+    def mass(self, amount: float) -> SampleEstimate:
         """An atom that shares its cell with other totals shows only in the resolution."""
         near = slice(
             self.highs.searchsorted(amount * (1 - SAME_TOTAL)),
             self.lows.searchsorted(amount * (1 + SAME_TOTAL), "right"),
         )
         count = self.counts[near] @ self.sample.is_atom[near]
-        return float(count), float(self._misplaced[near].sum()) / self.scenarios
+        return share(count, self.scenarios, self._misplaced[near].sum() / self.scenarios)
 
     def exceedance_curve(self) -> list[tuple[float, float]]:
         """Amounts with the share of scenarios above: even in the body, then out to the last 10."""
         last = min(10 / self.scenarios, 0.1)
         shares = np.append(np.linspace(1, 0.1, 75, endpoint=False), np.geomspace(0.1, last, 75))
         amounts = sorted({self.quantile(1 - beyond).value for beyond in shares} - {math.inf})
-        return [(x, 1 - self.count_up_to(x)[0] / self.scenarios) for x in amounts]
+        return [(x, self.survival(x).value) for x in amounts]
