@@ -1,4 +1,4 @@
-"""Summaries as JSON. Stored jobs hold these, so a change of form needs a new plan format."""
+"""Summaries as JSON. Stored jobs hold these, so what is added must be optional."""
 
 import base64
 import zlib
@@ -42,6 +42,10 @@ def stored_summary(summary: RunSummary) -> Stored:
         "parts": summary.parts and _stored_digest(summary.parts),
         "rough": summary.rough and _stored_digest(summary.rough),
         "sections": {str(key): _stored_digest(each) for key, each in summary.sections.items()},
+        "rough_parts": summary.rough_parts and _stored_digest(summary.rough_parts),
+        "part_sections": {
+            str(k): _stored_digest(each) for k, each in summary.part_sections.items()
+        },
     }
 
 
@@ -52,6 +56,9 @@ def summary_of(stored: Stored) -> RunSummary:
         stored["parts"] and _digest(stored["parts"]),
         stored["rough"] and _digest(stored["rough"]),
         {int(key): _digest(each) for key, each in stored["sections"].items()},
+        # Version 1.0.0 stored neither of these, and its contributions are read without them.
+        _digest(stored["rough_parts"]) if stored.get("rough_parts") else None,
+        {int(key): _digest(each) for key, each in stored.get("part_sections", {}).items()},
     )
 
 

@@ -4,12 +4,18 @@ Each estimate has an influence of the form a(S) X + b(S), for a part's loss X an
 the sums of X and X² in each cell of the total give its variance.
 """
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from app.core.arrays import Array
+from app.core.engines.monte_carlo.digest import Digest
 from app.core.engines.monte_carlo.distribution import SimulatedDistribution
+from app.core.engines.monte_carlo.intervals import PER_BLUR, spread_of_sections
 from app.core.engines.monte_carlo.sample import student_quantile
-from app.core.estimate import MONTE_CARLO, Estimate
+from app.core.estimate import MONTE_CARLO, Estimate, Estimates
+from app.core.numerics.intervals import NORMAL_95
 
 
 class Contributions:
@@ -21,6 +27,7 @@ class Contributions:
         self._loss, self._digest, self._scenarios = loss, digest, digest.scenarios
         self._counts, self._totals = digest.counts[:, None], digest.means[:, None]
         self._sums, self._squares, self._products = np.hsplit(digest.sums[:, 1:], 3)
+        self._columns = slice(1, 1 + self._sums.shape[1])
 
     def standard_deviation(self, loading: float) -> list[Estimate]:
         """E X + loading × Cov(X, S) / sd S."""
@@ -30,42 +37,74 @@ class Contributions:
         if loading:
             whole += loading * deviation
         if not (loading and deviation.value > 0):
-            return self._estimates(whole, means, np.ones_like(self._totals), np.zeros(1), 0.0)
+            return self._estimates(whole, means, self._halves(np.ones(1), np.zeros(1)))
+
+        def by_cells(digest: Digest) -> Array:
+            gaps = digest.means - np.average(digest.means, weights=digest.counts)
+            spread = math.sqrt(digest.counts @ gaps**2 / digest.scenarios) or math.inf
+            return (1 + loading * gaps / spread) @ digest.sums[:, self._columns] / digest.scenarios
+
         covariances = self._products.sum(axis=0) / self._scenarios - means * means.sum()
         shares = covariances / covariances.sum()
         z = (self._totals - means.sum()) / deviation.value
         offsets = -loading * z * (means + shares * deviation.value * z / 2)
-        values = means + loading * deviation.value * shares
-        return self._estimates(whole, values, 1 + loading * z, offsets, 0.0)
+        halves = self._with_ranking(by_cells, self._halves(1 + loading * z, offsets))
+        return self._estimates(whole, means + loading * deviation.value * shares, halves)
 
     def tvar(self, level: float) -> list[Estimate]:
         """The mean of X over the worst scenarios, of which those at the quantile count in part."""
-        whole, worst = self._loss.tvar(level, 0.0), self._scenarios * (1 - level)
-        above = self._scenarios - np.cumsum(self._counts)[:, None]
-        taken = np.clip((worst - above) / self._counts, 0.0, 1.0)
-        edge = int(np.argmax(taken > 0))
-        at_quantile = self._sums[edge] / self._counts[edge]
-        values = (taken * self._sums).sum(axis=0) / worst
+
+        def by_cells(digest: Digest) -> Array:
+            return _tail_weights(digest, level) @ digest.sums[:, self._columns] / digest.scenarios
+
+        # Near a step the true quantile may be another atom, where the parts are otherwise.
+        reach = NORMAL_95 * math.sqrt(level * (1 - level) / self._scenarios)
+        ranks = self._scenarios * np.array([level, level - reach, level + reach])
+        cells = self._digest.before[1:-1].searchsorted(ranks, "right")
+        edges = self._sums[cells] / self._counts[cells]
+        weights = _tail_weights(self._digest, level)[:, None]
+        halves = np.max([self._halves(weights, -weights * edge) for edge in edges], axis=0)
+        whole, values = self._loss.tvar(level, 0.0), by_cells(self._digest)
         # The worst of the edge's cell are worse than its mean; the whole knows by how much.
         shortfall = whole.value - values.sum()
-        if at_quantile.sum() > 0:
-            values += shortfall * at_quantile / at_quantile.sum()
-        weights = taken / (1 - level)
-        return self._estimates(whole, values, weights, -weights * at_quantile, abs(shortfall))
+        if edges[0].sum() > 0:
+            values += shortfall * edges[0] / edges[0].sum()
+        halves = np.hypot(self._with_ranking(by_cells, halves), shortfall)
+        return self._estimates(whole, values, halves)
 
-    def _estimates(
-        self, whole: Estimate, values: Array, slopes: Array, offsets: Array, resolution: float
-    ) -> list[Estimate]:
-        if not whole.exists:
-            return [whole] * len(values)
+    def _halves(self, slopes: Array, offsets: Array) -> Array:
+        """The half widths for independent scenarios, from the influence slope × X + offset."""
         n = self._scenarios
         mean = (slopes * self._sums + offsets * self._counts).sum(axis=0) / n
         square = slopes**2 * self._squares + offsets * (2 * slopes * self._sums)
         variances = (square + offsets**2 * self._counts).sum(axis=0) / n - mean**2
-        halves = student_quantile(n - 1) * np.sqrt(np.maximum(variances, 0.0) / n)
+        # A part can be the same in nearly all scenarios that count. As in Wilson's interval, z²
+        # others may have been missed, in which it differs by as much as it does anywhere.
+        largest = (self._squares / (self._sums + 1e-300)).max(axis=0)
+        jumps = np.minimum(np.where(largest > 0, largest, np.inf), self._loss.sampler.spans)
+        weight = np.sum(slopes**2 * self._counts) / np.sum(np.abs(slopes) * self._counts)
+        normal = student_quantile(n - 1) * np.sqrt(np.maximum(variances, 0.0) / n)
+        return np.hypot(normal, NORMAL_95**2 * weight * jumps / n)
+
+    def _with_ranking(self, by_cells: Callable[[Digest], Array], halves: Array) -> Array:
+        """For reordered scenarios, the spread of the sections and the blur of the pools."""
+        rough, sections = self._loss.summary.rough_parts, self._loss.summary.part_sections
+        if rough is None:
+            return halves
+        spread = spread_of_sections([(by_cells(s), s.scenarios) for s in sections.values()])
+        blur = by_cells(rough) - by_cells(self._digest)
+        return np.hypot(np.maximum(halves, spread), PER_BLUR * blur)
+
+    @staticmethod
+    def _estimates(whole: Estimate, values: Array, halves: Array) -> list[Estimate]:
+        if not whole.exists:
+            return [whole] * len(values)
         # Whatever else widens the interval of the whole past its parts' widens theirs.
-        rest = max(whole.error - float(halves.sum()), 0.0)
-        return [
-            Estimate(float(value), float(np.hypot(half + rest, resolution)), MONTE_CARLO)
-            for value, half in zip(values, halves, strict=True)
-        ]
+        rest = np.fmax(whole.error - halves.sum(), 0.0)
+        return Estimates(values, halves + rest).listed(MONTE_CARLO)
+
+
+def _tail_weights(digest: Digest, level: float) -> Array:
+    """The weight in the TVaR of each cell's scenarios."""
+    beyond = digest.before[1:] - digest.scenarios * level
+    return np.clip(beyond / digest.counts, 0.0, 1.0) / (1 - level)

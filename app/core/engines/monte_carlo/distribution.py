@@ -46,7 +46,7 @@ class SimulatedDistribution(LossDistribution):
         least_log_mgf: Callable[[float], float] = lambda rate: 0.0,
     ) -> None:
         self._least_log_mgf = least_log_mgf
-        self._summarise, self._sampler, self._tail, self._pool = summarise, sampler, tail, pool
+        self._summarise, self.sampler, self._tail, self._pool = summarise, sampler, tail, pool
         self._tallied = {amount: row for row, amount in enumerate(tallied_amounts)}
         self.cautions = Cautions(budget, tail)
 
@@ -56,14 +56,14 @@ class SimulatedDistribution(LossDistribution):
 
     @property
     def upper(self) -> float:
-        return self._sampler.most
+        return self.sampler.most
 
     @cached_property
     def summary(self) -> RunSummary:
         return self._summarise()
 
     def _read(self, digest: Digest) -> OrderStatistics:
-        return OrderStatistics(Sample(digest, self._sampler.least, self._sampler.most))
+        return OrderStatistics(Sample(digest, self.sampler.least, self.sampler.most))
 
     @cached_property
     def whole(self) -> OrderStatistics:
@@ -87,7 +87,7 @@ class SimulatedDistribution(LossDistribution):
         is no less than that of independent scenarios. `hits` are the scenarios that decide it."""
         if self._rough is None:
             return combined_error(estimate)
-        sampling = spread_of_sections([(read(s).value, s.scenarios) for s in self._sections])
+        sampling = float(spread_of_sections([(read(s).value, s.scenarios) for s in self._sections]))
         if self._has_steps or hits < _FEW_HITS or not (sampling > 0 and estimate.is_reliable):
             sampling = float(np.fmax(sampling, estimate.sampling))
         blur = abs(read(self._rough).value - estimate.value)
@@ -131,7 +131,7 @@ class SimulatedDistribution(LossDistribution):
         if missing := self._missing(order):
             return missing
         if self.whole.sample.deviation.value == 0:
-            is_certain = self._sampler.least == self._sampler.most
+            is_certain = self.sampler.least == self.sampler.most
             reason = CERTAIN if is_certain else "Every scenario gave the same total."
             return Estimate.missing(reason, MONTE_CARLO)
         name = "the skewness" if order == 3 else "the kurtosis"
@@ -139,7 +139,7 @@ class SimulatedDistribution(LossDistribution):
 
     def _probability(self, amount: float, exactly: bool) -> Estimate:
         """P(S = amount) if `exactly`, or else P(S > amount)."""
-        least, most = self._sampler.least, self._sampler.most
+        least, most = self.sampler.least, self.sampler.most
         if amount < least * (1 - SAME_TOTAL):
             return Estimate(float(not exactly), 0.0, MONTE_CARLO)
         if amount >= most * (1 + SAME_TOTAL if exactly else 1 - SAME_TOTAL) and not (
@@ -161,7 +161,7 @@ class SimulatedDistribution(LossDistribution):
         return Estimate(value, self._share_error(read), MONTE_CARLO)
 
     def _review_pool(self, name: str, beyond: float) -> None:
-        if self._sampler.is_reordered and beyond * self._pool < _FEW_IN_A_POOL:
+        if self.sampler.is_reordered and beyond * self._pool < _FEW_IN_A_POOL:
             cause = f"lines are joined in pools of {self._pool:,}, too few for this tail"
             self.cautions.too_few(name, cause)
 

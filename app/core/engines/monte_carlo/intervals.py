@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.monte_carlo.sample import SampleEstimate, student_quantile
 from app.core.laws.tail import Tail
@@ -31,14 +32,14 @@ def combined_error(estimate: SampleEstimate, blur: float = 0.0) -> float:
     return math.inf if math.isnan(error) else error
 
 
-def spread_of_sections(sections: Sequence[tuple[float, float]]) -> float:
+def spread_of_sections(sections: Sequence[tuple[float | Array, float]]) -> Array:
     """The half width from a figure's value in separate runs, each given with its scenarios."""
+    values, scenarios = map(np.array, zip(*sections, strict=True))
     if len(sections) < 2:
-        return math.inf
-    values, scenarios = np.array(sections).T
-    deviations = values - np.average(values, weights=scenarios)
-    variance = np.average(deviations**2, weights=scenarios) / (len(sections) - 1)
-    return student_quantile(len(sections) - 1) * math.sqrt(variance)
+        return np.full(values.shape[1:], np.inf)
+    deviations = values - np.average(values, 0, scenarios)
+    variance = np.average(deviations**2, 0, scenarios) / (len(sections) - 1)
+    return student_quantile(len(sections) - 1) * np.sqrt(variance)
 
 
 class Cautions:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -75,23 +75,28 @@ class RunSummary:
     """For allocation. Its columns are each part's X, then X², then X × total."""
     rough: Digest | None = None
     sections: Mapping[int, Digest] = field(default_factory=dict)
-    """These two are kept only for reordered scenarios."""
+    rough_parts: Digest | None = None
+    part_sections: Mapping[int, Digest] = field(default_factory=dict)
+    """These four are kept only for reordered scenarios. The last two have each part's X."""
 
     def merged(self, other: "RunSummary") -> "RunSummary":
-        sections = dict(self.sections)
-        for number, digest in other.sections.items():
-            sections[number] = _onto(sections.get(number), digest, COARSE)
         return RunSummary(
             self.totals.merged(other.totals, FINE),
             self.tallies + other.tallies,
-            other.parts and _onto(self.parts, other.parts, COARSE),
+            other.parts and _onto(self.parts, other.parts),
             other.rough and _onto(self.rough, other.rough, FINE),
-            sections,
+            _each_onto(self.sections, other.sections),
+            other.rough_parts and _onto(self.rough_parts, other.rough_parts),
+            _each_onto(self.part_sections, other.part_sections),
         )
 
 
-def _onto(earlier: Digest | None, later: Digest, fineness: Fineness) -> Digest:
+def _onto(earlier: Digest | None, later: Digest, fineness: Fineness = COARSE) -> Digest:
     return later if earlier is None else earlier.merged(later, fineness)
+
+
+def _each_onto(earlier: Mapping[int, Digest], later: Mapping[int, Digest]) -> dict[int, Digest]:
+    return {**earlier, **{key: _onto(earlier.get(key), each) for key, each in later.items()}}
 
 
 def _bounded(totals: Array, sampler: Sampler) -> Array:
@@ -106,8 +111,9 @@ def run_chunk(
 ) -> RunSummary:
     rng, size, block = stream(seed, chunk), layout.size_of(chunk), layout.block_scenarios
     totals, rough = np.empty(size), np.empty(size if sampler.is_reordered else 0)
-    by_part: Digest | None = None
+    by_part = rough_parts = None
     sections: dict[int, Digest] = {}
+    part_sections: dict[int, Digest] = {}
     for start in range(0, size, block):
         here = slice(start, min(start + block, size))
         parts = sampler.parts(rng, here.stop - start)
@@ -115,12 +121,17 @@ def run_chunk(
         drawn = sampler.total(kept or parts)
         totals[here] = _bounded(drawn.amounts, sampler)
         if allocate:
-            by_part = _onto(by_part, _by_part(totals[here], [p.amounts for p in kept]), COARSE)
+            own = _by_part(totals[here], [part.amounts for part in kept], products=True)
+            by_part = _onto(by_part, own)
         if sampler.is_reordered:
             rough[here] = _bounded(drawn.rough_or_exact, sampler)
             number = (chunk * layout.chunk_scenarios + start) // block % SECTIONS
-            section = Digest.of(totals[here], COARSE)
-            sections[number] = _onto(sections.get(number), section, COARSE)
+            sections = _each_onto(sections, {number: Digest.of(totals[here], COARSE)})
+            if allocate:
+                section = replace(own, sums=own.sums[:, : 1 + len(kept)])
+                part_sections = _each_onto(part_sections, {number: section})
+                losses = [part.rough_or_exact for part in kept]
+                rough_parts = _onto(rough_parts, _by_part(rough[here], losses))
     marks = np.outer(amounts, [1 - SAME_TOTAL, 1 + SAME_TOTAL])
     cells = ordered(totals, FINE, marks.ravel())
     places = [cells.lows.searchsorted(marks[:, 0]), cells.lows.searchsorted(marks[:, 1], "right")]
@@ -130,12 +141,13 @@ def run_chunk(
         by_part,
         Digest.of(rough, FINE) if sampler.is_reordered else None,
         sections,
+        rough_parts,
+        part_sections,
     )
 
 
-def _by_part(totals: Array, parts: list[Array]) -> Digest:
+def _by_part(totals: Array, parts: list[Array], products: bool = False) -> Digest:
     order = np.argsort(totals)
     totals, losses = totals[order], np.array([part[order] for part in parts])
-    return Digest.of_each(totals, np.vstack([losses, losses**2, losses * totals]).T).compressed(
-        COARSE
-    )
+    columns = np.vstack([losses, losses**2, losses * totals]) if products else losses
+    return Digest.of_each(totals, columns.T).compressed(COARSE)

@@ -117,8 +117,7 @@ class CopulaRisks(Sampler):
             _Group(1 if copula.is_comonotonic else count, law, self._scores, tabled)
             for count, law in groups
         ]
-        self.least = sum(count * law.lower for count, law in groups)
-        self.most = sum(count * law.upper for count, law in groups)
+        self._add_up([(count * law.lower, count * law.upper) for count, law in groups])
         self.cost = Cost(0.0, self._scores.each_scenario)
         self.cost += Cost.summed(group.cost for group in self._groups)
         if not isinstance(self._scores, FactorScores):

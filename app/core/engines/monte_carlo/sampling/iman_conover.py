@@ -24,8 +24,7 @@ class ImanConover(Sampler):
 
     def __init__(self, lines: Sequence[Sampler], copula: Copula) -> None:
         self._lines, self._scores = lines, scores_of(copula)
-        self.least = sum(line.least for line in lines)
-        self.most = sum(line.most for line in lines)
+        self._add_up([(line.least, line.most) for line in lines])
         self.width = len(lines) + max(line.width for line in lines)
         joining = self._scores.each_scenario + len(lines) * (self._scores.each_risk + _RANKING)
         self.cost = Cost(0.0, joining) + Cost.summed(line.cost for line in lines)

@@ -97,7 +97,7 @@ class _IndependentSum(Sampler):
     def __init__(self, terms: Sequence[Sampler]) -> None:
         self._terms = terms
         self.cost = Cost.summed(term.cost for term in terms)
-        self.least, self.most = sum(t.least for t in terms), sum(t.most for t in terms)
+        self._add_up([(term.least, term.most) for term in terms])
         self.width = max(term.width for term in terms)
         self.is_reordered = any(term.is_reordered for term in terms)
 
@@ -111,7 +111,7 @@ class _UnderTerms(Sampler):
     def __init__(self, gross: Sampler, terms: Terms) -> None:
         self._gross, self._terms = gross, terms
         self.cost = gross.cost + Cost(CALL, 10 * ARRAY_PASS)
-        self.width, self.is_reordered = gross.width, gross.is_reordered
+        self.width, self.is_reordered, self.spans = gross.width, gross.is_reordered, gross.spans
         ends = [
             float(piece.payment(end))
             for piece in terms.pieces

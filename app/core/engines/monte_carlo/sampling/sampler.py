@@ -1,7 +1,7 @@
 """What every source of scenarios offers, and what it is expected to cost."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,10 +54,17 @@ class Sampler(ABC):
     least: float
     most: float
     """No total lies outside these two."""
+    spans: Sequence[float] = ()
+    """For each part, its greatest loss less its least."""
     width: int = 1
     """The numbers held at once for each scenario."""
     is_reordered: bool = False
     """Whether the scenarios of one call depend on each other, through their ranks."""
+
+    def _add_up(self, ranges: Sequence[tuple[float, float]]) -> None:
+        """Take the bounds of the total from those of its parts."""
+        self.least, self.most = (sum(ends) for ends in zip(*ranges, strict=True))
+        self.spans = [most - least for least, most in ranges]
 
     @abstractmethod
     def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
