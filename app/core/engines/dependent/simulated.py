@@ -9,19 +9,30 @@ from functools import cached_property
 
 import numpy as np
 
+from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.moments.exponential import Tilted
+from app.core.engines.monte_carlo.intervals import FEW_SCENARIOS
+from app.core.engines.monte_carlo.sample import RULE_OF_THREE
 from app.core.estimate import MONTE_CARLO, Estimate
 from app.core.laws.copulas import Copula
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
 from app.core.loss.distribution import Integrand, LossDistribution
+from app.core.numerics.quadrature import panel_rule
 
+_SEED = 0
 _SHAPE_DRAWS = 400_000
 _BATCHES = 20
 _FEWEST_SCENARIOS = 100
+_MOST_RISKS = 2000
+_STANDARD_ERRORS = 4.2
+"""High powers are so skewed that the usual interval is too short: this is twice that."""
+_MOST_UNSAMPLED = 0.25
+"""The share of the risks' own moments that may lie beyond the sample's reach, before nothing is
+claimed. Both are empirical: test_simulated_shape.py holds them."""
 
 
 class SimulatedSum(CopulaSum):
@@ -41,9 +52,6 @@ class SimulatedSum(CopulaSum):
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         return self._sample.survival(amount, tolerance)
-
-    def cdf(self, amount: float, tolerance: float) -> Estimate:
-        return self._sample.cdf(amount, tolerance)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         return self._sample.mass(amount, tolerance)
@@ -74,36 +82,50 @@ class SimulatedSum(CopulaSum):
 
     def _standardised(self, variance: Estimate, orders: int) -> list[Estimate]:
         """From a small sample, since every answer carries these. Each risk's own part is exact."""
-        scenarios = _SHAPE_DRAWS // (_BATCHES * max(self.risks, 8))
-        if self.risks > 2000:
+        if self.risks > _MOST_RISKS:
             reason = "So many negatively correlated risks need a simulation job for this figure."
             return [Estimate.missing(reason, MONTE_CARLO)] * (orders - 2)
-        scenarios, deviation = max(int(scenarios), _FEWEST_SCENARIOS), math.sqrt(variance.value)
-        self.budget.spend(30 * _BATCHES * scenarios * self.risks)
-        logits = self.copula.sample(np.random.default_rng(0), _BATCHES * scenarios, int(self.risks))
-        grid = np.linspace(logits.min(), logits.max(), 4001)
-        starts = np.cumsum([0, *(int(marginal.count) for marginal in self.marginals)])
-        for marginal, first, last in zip(self.marginals, starts, starts[1:], strict=False):
-            own = logits[:, first:last]
-            exact = marginal.law.is_discrete or own.size < len(grid)
-            own[:] = (
-                marginal.amounts(own) if exact else np.interp(own, grid, marginal.amounts(grid))
-            )
-            own[:] = (own - marginal.law.mean) / deviation
-        found = []
+        size = max(int(_SHAPE_DRAWS / max(self.risks, 8)) // _BATCHES, _FEWEST_SCENARIOS) * _BATCHES
+        deviation, found = math.sqrt(variance.value), []
+        losses = self._centred_losses(size) / deviation
+        largest = np.sort(np.abs(losses).max(axis=0))[-2:]
         for k in range(3, orders + 1):
-            exact_part = sum(
+            own = sum(
                 one.count * one.law.cumulants.moments_about(one.law.mean)[k - 1]
                 for one in self.marginals
             )
-            cross = (
-                (logits.sum(axis=1) ** k - (logits**k).sum(axis=1))
-                .reshape(_BATCHES, -1)
-                .mean(axis=1)
-            )
-            # High powers are so skewed that the usual interval is too short: this is twice that.
-            error = 4.2 * cross.std(ddof=1) / math.sqrt(_BATCHES)
-            found.append(
-                Estimate(float(cross.mean() + exact_part / deviation**k), float(error), MONTE_CARLO)
-            )
+            cross = losses.sum(axis=1) ** k - (losses**k).sum(axis=1)
+            value, batches = cross.mean() + own / deviation**k, cross.reshape(_BATCHES, -1).mean(1)
+            # Two rare losses may never have been drawn together.
+            unmet = RULE_OF_THREE * (largest.sum() ** k - (largest**k).sum()) / size
+            error = math.hypot(_STANDARD_ERRORS * batches.std(ddof=1) / math.sqrt(_BATCHES), unmet)
+            error += k / 2 * variance.error / variance.value * abs(value)
+            if self._unsampled_share(k, size) > _MOST_UNSAMPLED:
+                error, name = math.inf, "skewness" if k == 3 else "kurtosis"
+                detail = f"The error of the {name} is unknown: it rests on losses too rare to draw."
+                self.budget.warn(FEW_SCENARIOS, detail)
+            found.append(Estimate(float(value), float(error), MONTE_CARLO))
         return found
+
+    def _centred_losses(self, size: int) -> Array:
+        """A row for each scenario, and a column for each risk."""
+        self.budget.spend(30 * size * self.risks)
+        draws = self.copula.sample(np.random.default_rng(_SEED), size, int(self.risks))
+        grid = np.linspace(draws.min(), draws.max(), 4001)
+        ends = np.cumsum([int(marginal.count) for marginal in self.marginals])
+        for one, own in zip(self.marginals, np.hsplit(draws, ends[:-1]), strict=True):
+            exact = one.law.is_discrete or own.size < len(grid)
+            amounts = one.amounts(own) if exact else np.interp(own, grid, one.amounts(grid))
+            own[:] = amounts - one.law.mean
+        return draws
+
+    def _unsampled_share(self, order: int, size: int) -> float:
+        """Of Σ E |X − E X|^order, what comes from levels that no scenario is expected to reach."""
+        rare = whole = 0.0
+        for one in self.marginals:
+            nodes, weights = panel_rule(np.union1d(one.law.panels, [one.law.mean]))
+            gaps, above = nodes - one.law.mean, one.law.sf(nodes)
+            chances = np.where(gaps > 0, above, 1 - above)
+            terms = one.count * weights * chances * np.abs(gaps) ** (order - 1)
+            rare, whole = rare + terms[chances * size < 1].sum(), whole + terms.sum()
+        return rare / whole

@@ -135,7 +135,10 @@ class SimulatedDistribution(LossDistribution):
             reason = CERTAIN if is_certain else "Every scenario gave the same total."
             return Estimate.missing(reason, MONTE_CARLO)
         name = "the skewness" if order == 3 else "the kurtosis"
-        return self._figure(name, lambda r: r.sample.shape(order), order)
+        found = self._figure(name, lambda r: r.sample.shape(order), order)
+        # A heavy tail can put a high moment orders of magnitude beyond a sample's.
+        is_known = self.whole.sample.shape(order).is_reliable and self.tail.has_moment(2 * order)
+        return found if is_known or self.tail.decay_rate > 0 else replace(found, error=math.inf)
 
     def _probability(self, amount: float, exactly: bool) -> Estimate:
         """P(S = amount) if `exactly`, or else P(S > amount)."""

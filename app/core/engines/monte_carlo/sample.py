@@ -22,9 +22,13 @@ from app.core.loss.distribution import Integrand
 from app.core.numerics.intervals import NORMAL_95
 from app.core.numerics.quadrature import panel_rule
 
-_ONE_SIDED = 3.0  # an event never seen in n scenarios has probability below 3 / n, at 95%
+RULE_OF_THREE = 3.0
+"""An event never met in n scenarios has a probability below 3 / n, at 95%."""
 _END_PANELS = 65
 _MOST_SKEWNESS = 0.3
+"""That of an estimate which rests on 11 scenarios. Empirical: see test_interval_coverage.py."""
+_TOP_SCENARIOS = 10
+"""So many of the largest totals show how far the next ones might lie."""
 
 
 class SampleEstimate(NamedTuple):
@@ -80,7 +84,7 @@ class Sample:
         """For a figure on which all scenarios agree, and which others could move by `reach`."""
         if reach <= SAME_TOTAL * abs(value):
             return reach, 0.0
-        return reach * min(_ONE_SIDED / self.scenarios, 1.0), math.inf
+        return reach * min(RULE_OF_THREE / self.scenarios, 1.0), math.inf
 
     def spread(self, influence: Array) -> tuple[float, float]:
         """The half width and the skewness of an estimate with this influence at each point."""
@@ -105,7 +109,7 @@ class Sample:
         mean, n = self.mean.value, self.scenarios
         if self.is_atom.all() and self.points[-1, 2] - self.points[0, 0] <= SAME_TOTAL * mean:
             unsampled, skewness = self._unsampled(max(self.most - mean, mean - self.least), mean)
-            return SampleEstimate(0.0, unsampled * math.sqrt(n / _ONE_SIDED), 0.0, skewness)
+            return SampleEstimate(0.0, unsampled * math.sqrt(n / RULE_OF_THREE), 0.0, skewness)
         unit = float(np.abs(self.points - mean).max())
         square = self.expectation(lambda x: ((x - mean) / unit) ** 2)
         root = math.sqrt(square.value * n / (n - 1))
@@ -125,6 +129,9 @@ class Sample:
         moment, before = (float(np.sum(self.weights * each)) for each in (power, lower))
         sampling, skewness = self.spread(power - order * (before * z + moment * square / 2))
         sampling += (NORMAL_95 * order / 2) ** 2 / self.scenarios
+        # A sample that falls short in the tail also looks too sure, so allow for what it missed.
+        beyond = abs(z[-1, 2] + self._excess_at_the_top() / deviation) ** order
+        sampling = math.hypot(sampling, RULE_OF_THREE * beyond / self.scenarios)
         resolution = abs(float(np.sum((self._outer - self.weights) * power)))
         return SampleEstimate(moment - 3 * (order == 4), sampling, resolution, skewness)
 
@@ -163,7 +170,7 @@ class Sample:
         """
         points = self.points.ravel()
         top = max(float(points[-1]), lower)
-        rare = min(_ONE_SIDED / self.scenarios, 1.0)
+        rare = min(RULE_OF_THREE / self.scenarios, 1.0)
 
         def over(edges: Array, survival: Array | float) -> Array:
             nodes, weights = panel_rule(np.clip(edges, lower, upper), rule)
@@ -199,9 +206,9 @@ class Sample:
         return SampleEstimate(value, sampling, resolution, skewness)
 
     def _excess_at_the_top(self) -> float:
-        """The mean excess of the ten or so largest scenarios, as far as the totals can go."""
+        """The mean excess of the largest scenarios, as far as the totals can go."""
         from_top = np.cumsum(self.digest.counts[::-1])
-        cells = min(int(from_top.searchsorted(10)) + 1, len(from_top) - 1)
+        cells = min(int(from_top.searchsorted(_TOP_SCENARIOS)) + 1, len(from_top) - 1)
         if cells == 0:
             return 0.0
         excess = self.digest.sums[-cells:, 0].sum() / from_top[cells - 1]
