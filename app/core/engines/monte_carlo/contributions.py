@@ -60,15 +60,17 @@ class Contributions:
         # Near a step the true quantile may be another atom, where the parts are otherwise.
         reach = NORMAL_95 * math.sqrt(level * (1 - level) / self._scenarios)
         ranks = self._scenarios * np.array([level, level - reach, level + reach])
-        cells = self._digest.before[1:-1].searchsorted(ranks, "right")
-        edges = self._sums[cells] / self._counts[cells]
+        edge, first, last = self._digest.before[1:-1].searchsorted(ranks, "right")
+        means = self._sums / self._counts
         weights = _tail_weights(self._digest, level)[:, None]
-        halves = np.max([self._halves(weights, -weights * edge) for edge in edges], axis=0)
+        halves = np.max(
+            [self._halves(weights, -weights * m) for m in means[first : last + 1]], axis=0
+        )
         whole, values = self._loss.tvar(level, 0.0), by_cells(self._digest)
         # The worst of the edge's cell are worse than its mean; the whole knows by how much.
         shortfall = whole.value - values.sum()
-        if edges[0].sum() > 0:
-            values += shortfall * edges[0] / edges[0].sum()
+        if means[edge].sum() > 0:
+            values += shortfall * means[edge] / means[edge].sum()
         halves = np.hypot(self._with_ranking(by_cells, halves), shortfall)
         return self._estimates(whole, values, halves)
 
@@ -79,12 +81,12 @@ class Contributions:
         square = slopes**2 * self._squares + offsets * (2 * slopes * self._sums)
         variances = (square + offsets**2 * self._counts).sum(axis=0) / n - mean**2
         # A part can be the same in nearly all scenarios that count. As in Wilson's interval, z²
-        # others may have been missed, in which it differs by as much as it does anywhere.
-        largest = (self._squares / (self._sums + 1e-300)).max(axis=0)
-        jumps = np.minimum(np.where(largest > 0, largest, np.inf), self._loss.sampler.spans)
-        weight = np.sum(slopes**2 * self._counts) / np.sum(np.abs(slopes) * self._counts)
+        # others may have been missed, in which it differs by its size-biased mean. A part that was
+        # never drawn may differ by its whole span.
+        usual = self._squares.sum(axis=0) / (self._sums.sum(axis=0) + 1e-300)
+        jumps = np.minimum(np.where(usual > 0, usual, np.inf), self._loss.sampler.spans)
         normal = student_quantile(n - 1) * np.sqrt(np.maximum(variances, 0.0) / n)
-        return np.hypot(normal, NORMAL_95**2 * weight * jumps / n)
+        return np.hypot(normal, NORMAL_95**2 * np.abs(slopes).max() * jumps / n)
 
     def _with_ranking(self, by_cells: Callable[[Digest], Array], halves: Array) -> Array:
         """For reordered scenarios, the spread of the sections and the blur of the pools."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -93,10 +93,6 @@ class SimulatedDistribution(LossDistribution):
         blur = abs(read(self._rough).value - estimate.value)
         return combined_error(estimate._replace(sampling=sampling), blur)
 
-    def _share_error(self, read: Read) -> float:
-        found = read(self.whole)
-        return self._error(read, found, self.whole.scenarios * min(found.value, 1 - found.value))
-
     def _figure(self, name: str, read: Read, order: float = 0) -> Estimate:
         """`order` is that of the moment which the figure needs."""
         with np.errstate(all="ignore"):
@@ -152,16 +148,22 @@ class SimulatedDistribution(LossDistribution):
         if least == most:
             return Estimate(1.0, 0.0, MONTE_CARLO)
 
+        found = self._share(amount, exactly)
+        if not exactly:
+            self._review_pool(f"the probability beyond {amount:g}", found.value)
+        return found
+
+    def _share(self, amount: float, exactly: bool = False) -> Estimate:
         def read(ranks: OrderStatistics) -> SampleEstimate:
             if ranks is self.whole and amount in self._tallied:
                 below, up_to = self.summary.tallies[self._tallied[amount]].tolist()
                 return share(up_to - below if exactly else ranks.scenarios - up_to, ranks.scenarios)
-            return ranks.mass(amount) if exactly else ranks.survival(amount)
+            count, resolution = ranks.count_at(amount) if exactly else ranks.count_up_to(amount)
+            return share(count if exactly else ranks.scenarios - count, ranks.scenarios, resolution)
 
-        value = read(self.whole).value
-        if not exactly:
-            self._review_pool(f"the probability beyond {amount:g}", value)
-        return Estimate(value, self._share_error(read), MONTE_CARLO)
+        found = read(self.whole)
+        hits = self.whole.scenarios * min(found.value, 1 - found.value)
+        return Estimate(found.value, self._error(read, found, hits), MONTE_CARLO)
 
     def _review_pool(self, name: str, beyond: float) -> None:
         if self.sampler.is_reordered and beyond * self._pool < _FEW_IN_A_POOL:
@@ -184,10 +186,7 @@ class SimulatedDistribution(LossDistribution):
             # Beside a step or a gap, the sections' own quantiles say nothing of its far side. So
             # the cdf's interval is inverted (Woodruff, 1952), from either side of an atom.
             sides = found.value * (1 - 4 * SAME_TOTAL), found.value
-            doubt = max(
-                self._share_error(partial(OrderStatistics.survival, amount=x)) for x in sides
-            )
-            found = self.whole.quantile(level, doubt)
+            found = self.whole.quantile(level, max(self._share(side).error for side in sides))
         self.cautions.review(name, found, 0)
         return Estimate(found.value, combined_error(found), MONTE_CARLO)
 

@@ -87,11 +87,7 @@ class OrderStatistics:
         reach = other.sampling - (other.value - found.value)
         return found._replace(sampling=reach) if reach > found.sampling else found
 
-    def survival(self, amount: float) -> SampleEstimate:
-        count, resolution = self._count_up_to(amount)
-        return share(self.scenarios - count, self.scenarios, resolution)
-
-    def _count_up_to(self, amount: float) -> tuple[float, float]:
+    def count_up_to(self, amount: float) -> tuple[float, float]:
         """The scenarios with totals up to an amount, and the resolution of their share."""
         cell = int(self.lows.searchsorted(amount * (1 + SAME_TOTAL), "right")) - 1
         if cell < 0 or self.sample.is_atom[cell] or amount >= self.highs[cell]:
@@ -100,18 +96,18 @@ class OrderStatistics:
         count = self.before[cell] + 0.5 + within * (self.counts[cell] - 1)
         return float(count), float(self._misplaced[cell]) / self.scenarios
 
-    def mass(self, amount: float) -> SampleEstimate:
+    def count_at(self, amount: float) -> tuple[float, float]:
         """An atom that shares its cell with other totals shows only in the resolution."""
         near = slice(
             self.highs.searchsorted(amount * (1 - SAME_TOTAL)),
             self.lows.searchsorted(amount * (1 + SAME_TOTAL), "right"),
         )
         count = self.counts[near] @ self.sample.is_atom[near]
-        return share(count, self.scenarios, self._misplaced[near].sum() / self.scenarios)
+        return float(count), float(self._misplaced[near].sum()) / self.scenarios
 
     def exceedance_curve(self) -> list[tuple[float, float]]:
         """Amounts with the share of scenarios above: even in the body, then out to the last 10."""
         last = min(10 / self.scenarios, 0.1)
         shares = np.append(np.linspace(1, 0.1, 75, endpoint=False), np.geomspace(0.1, last, 75))
         amounts = sorted({self.quantile(1 - beyond).value for beyond in shares} - {math.inf})
-        return [(x, self.survival(x).value) for x in amounts]
+        return [(x, 1 - self.count_up_to(x)[0] / self.scenarios) for x in amounts]
