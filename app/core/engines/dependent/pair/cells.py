@@ -17,7 +17,9 @@ from app.core.numerics.quadrature import graded
 
 EXACT_AMOUNTS = 512
 _FEW_AMOUNTS = 64
-_ROUNDING = 1e-13
+_ROUNDING, _STRAY_SAFETY = 1e-13, 3.0
+"""Relative rounding of the masses, and a factor on what they miss of a known law. Empirical:
+tests/core/ruin/test_two_lines.py sets listed pairs against the copula's own masses."""
 _DEPTH = 46.0
 
 
@@ -38,7 +40,7 @@ def summed_cells(
     # What a quadrature misplaces shows in the second claim's law, which is known.
     strays = np.abs(masses.sum(axis=0) - second.masses)
     mean = float(second.masses @ second.amounts)
-    error = _ROUNDING + 3 * float(strays @ (1 + second.amounts / mean))
+    error = _ROUNDING + _STRAY_SAFETY * float(strays @ (1 + second.amounts / mean))
     sums = Atoms.merged(np.add.outer(first.amounts, second.amounts), masses)
     if all(map(is_listed, laws)):
         return Discrete(sums.amounts, sums.masses), error

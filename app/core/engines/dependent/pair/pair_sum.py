@@ -1,12 +1,14 @@
 """Two risks under any copula: P(X + Y > x) = E P(Y > x − X | X), by adaptive quadrature."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from app.core.arrays import Array
+from app.core.budget import Budget
 from app.core.engines.dependent.marginal import SHALLOWEST, Marginal
 from app.core.engines.dependent.moments.covariance import two_risks
 from app.core.engines.dependent.pointwise import PointwiseSum
@@ -15,16 +17,24 @@ from app.core.laws.copulas import Copula
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Indices, Panels, integrate_each, logistic_rule
+from app.core.numerics.roots import first_where
 
 _MOST_PANELS = 20_000
+_MOST_TURNS = 40
+_BESIDE = np.array([1e-11])
 _STEEP = 25.0
+"""A panel over which the conditional logit changes by more is cut before any rule is trusted."""
+_QUADRATURE_SAFETY = 2.0
+_ROUNDING_OF_STEPS, _ROUNDING = 2e-13, 1e-11
+"""Relative, with a first law that is discrete or not. These and the safety factor are empirical,
+and held by tests/core/engines/dependent/test_error_coverage.py."""
 
 
 class PairSum(PointwiseSum):
     @cached_property
-    def _orders(self) -> tuple["_GivenFirst", "_GivenFirst"]:
-        first, second = two_risks(self.marginals)
-        return _GivenFirst(self, first, second), _GivenFirst(self, second, first)
+    def _orders(self) -> tuple["GivenFirst", "GivenFirst"]:
+        (first, second), rest = two_risks(self.marginals), (self.copula, self.budget)
+        return GivenFirst(first, second, *rest), GivenFirst(second, first, *rest)
 
     @cached_property
     def is_continuous(self) -> bool:
@@ -84,10 +94,34 @@ class PairSum(PointwiseSum):
         return found + Estimate(0.0, abs(moved))
 
 
-class _GivenFirst:
-    def __init__(self, pair: PairSum, first: Marginal, second: Marginal) -> None:
-        self.copula: Copula = pair.copula
-        self.first, self.second, self.budget = first, second, pair.budget
+@dataclass
+class GivenFirst:
+    """Integrals over the first risk's logit."""
+
+    first: Marginal
+    second: Marginal
+    copula: Copula
+    budget: Budget
+
+    def _total(self, at: Array, logit: float) -> Array:
+        """Along the curve on which the second risk, given the first, has this logit."""
+        other = self.copula.conditional_quantile(at, logit)
+        return self.first.amounts(at) + self.second.amounts(other)
+
+    def _beside_breaks(self, logit: float, offsets: Array) -> Array:
+        """First logits on both sides of where that curve meets a corner of either law."""
+        # The copula is symmetric, so an edge of its support is its own inverse.
+        met = self.copula.conditional_quantile(self.second.law.corner_logits[:_MOST_TURNS], logit)
+        breaks = np.append(self.first.law.corner_logits[:_MOST_TURNS], met[np.abs(met) < DEEPEST])
+        return np.add.outer(breaks, np.outer([-1, 1], offsets)).ravel()
+
+    @property
+    def corners(self) -> Array:
+        """Totals at which an edge of the copula's support turns, or meets a law's corner."""
+        has_edge = self.copula.two_risks_only or self.copula.is_comonotonic
+        edges = (-np.inf, np.inf) if has_edge else ()
+        totals = [self._total(self._beside_breaks(edge, _BESIDE), edge) for edge in edges]
+        return np.concatenate([self.turning_points[1], *totals])
 
     @cached_property
     def turning_points(self) -> tuple[Array, Array]:
@@ -98,23 +132,23 @@ class _GivenFirst:
         if self.copula.kendall_tau >= 0 and self.copula.family != "yager":
             return np.empty(0), np.empty(0)
         turns, totals = [], []
-        for logit in (-np.inf, 0.0, np.inf):
-
-            def total(at: Array, logit: float = logit) -> Array:
-                other = self.copula.conditional_quantile(at, logit)
-                return self.first.amounts(at) + self.second.amounts(other)
-
+        for logit in (0.0,) if self.copula.kendall_tau == -1 else (-np.inf, 0.0, np.inf):
             grid = np.linspace(-24, 24, 385)
-            values = total(grid)
+            if not (self.first.law.is_discrete or self.second.law.is_discrete):
+                # The total may turn at a corner and again just beside it.
+                grid = np.union1d(grid, self._beside_breaks(logit, 8.0 ** -np.arange(2, 7)))
+            values = self._total(grid, logit)
             rises = np.diff(values)
             signs = np.sign(rises) * (np.abs(rises) > SAME_AMOUNT * values[1:])
-            places = np.flatnonzero(signs[1:] != signs[:-1])[:40]
+            places = np.flatnonzero(signs[1:] != signs[:-1])[:_MOST_TURNS]
             at, signs = grid[places + 1], np.sign(signs[places + 1] - signs[places])
-            for width in 0.125 / 8.0 ** np.arange(8):
-                near = at[:, None] + width * np.linspace(-1, 1, 17)
-                at = near[np.arange(len(at)), (signs[:, None] * total(near)).argmin(axis=1)]
+            low, high, columns = grid[places], grid[places + 2], np.arange(len(at))
+            for _ in range(10):
+                near = np.linspace(low, high, 17)
+                best = (signs * self._total(near, logit)).argmin(axis=0).clip(1, 15)
+                low, at, high = (near[best + side, columns] for side in (-1, 0, 1))
             turns.append(at)
-            totals.append(np.append(total(at), values[192] if not np.any(signs) else []))
+            totals.append(self._total(at if len(at) else np.zeros(1), logit))  # It may be constant.
         self.budget.spend(1e6)
         return np.concatenate(turns), np.concatenate(totals)
 
@@ -150,6 +184,8 @@ class _GivenFirst:
             )
             ends_of = np.stack([panels.left + inset, panels.right - inset])
             conditional = self._conditional(ends_of, amounts[panels.owner])[1]
+            if abs(self.copula.kendall_tau) == 1:
+                return self._cut_at_steps(panels, conditional > 0, amounts)
             steep = np.abs(np.diff(np.clip(conditional, -40, 40), axis=0)[0]) > _STEEP
             steep |= np.isposinf(conditional).sum(axis=0) == 1
             steep &= panels.right - panels.left > 1e-12 * (1 + np.abs(panels.left))
@@ -158,21 +194,36 @@ class _GivenFirst:
                 break
         return done.joined(panels)
 
+    def _cut_at_steps(self, panels: Panels, is_within: Array, amounts: Array) -> Panels:
+        """Where one risk fixes the other, the integrand is 0 or 1. These are the parts with 1."""
+        stepping = is_within[0] != is_within[1]
+        (left, right, owner), falls = panels.chosen(stepping), is_within[1, stepping]
+
+        def is_past(place: Array) -> Array:
+            found = self._conditional(left + (place - 1) * (right - left), amounts[owner])[1]
+            return (found > 0) == falls
+
+        # Between 1 and 2 the floats are evenly spaced.
+        place = first_where(is_past, np.ones(len(left)), np.full(len(left), 2.0))
+        step = left + (place - 1) * (right - left)
+        parts = Panels(np.where(falls, left, step), np.where(falls, step, right), owner)
+        return panels.chosen(~(is_within[0] | is_within[1])).joined(parts)
+
     def integrals(
-        self, amounts: Array, centre: float | None, tolerance: float, floor: float
+        self, amounts: Array, centre: float | None, tolerance: float, floor: Array | float
     ) -> Estimates:
         """P(sum > amount), or with a `centre` E (first − centre; sum > amount); and the errors."""
         size = 80 + len(self.first.breaks) + len(self.second.breaks)
         self.budget.require(1000 * size, "The sum of these two risks")
-        batches = np.array_split(
-            amounts, min(math.ceil(size * len(amounts) / _MOST_PANELS), len(amounts))
-        )
+        rows = np.array(np.broadcast_arrays(amounts * (1 + SAME_AMOUNT), floor))
+        batches = min(math.ceil(size * len(amounts) / _MOST_PANELS), len(amounts))
         found = [
-            self._batch(batch * (1 + SAME_AMOUNT), centre, tolerance, floor) for batch in batches
+            self._batch(some, centre, tolerance, floors)
+            for some, floors in np.array_split(rows, batches, axis=1)
         ]
         return Estimates(*np.hstack(found))
 
-    def _batch(self, amounts: Array, centre: float | None, tolerance: float, floor: float) -> Array:
+    def _batch(self, amounts: Array, centre: float | None, tolerance: float, floor: Array) -> Array:
         law = self.first.law
         # Beyond this amount the first risk alone takes the sum past.
         enough = amounts - self.second.law.lower
@@ -187,7 +238,7 @@ class _GivenFirst:
         )
         panels = self._panels(amounts, ends)
         if not len(panels.left):
-            return np.stack([alone, 1e-13 * np.abs(alone)])
+            return np.stack([alone, _ROUNDING_OF_STEPS * np.abs(alone)])
 
         def exceedance(logits: Array, owners: Indices) -> Array:
             first, conditional = self._conditional(logits, amounts[owners])
@@ -205,4 +256,5 @@ class _GivenFirst:
             lambda: self.budget.affords(0),
         )
         total, size = alone + values[:, 0], np.abs(alone) + np.abs(values[:, 0])
-        return np.stack([total, 2 * errors[:, 0] + (2e-13 if law.is_discrete else 1e-11) * size])
+        rounding = _ROUNDING_OF_STEPS if law.is_discrete else _ROUNDING
+        return np.stack([total, _QUADRATURE_SAFETY * errors[:, 0] + rounding * size])

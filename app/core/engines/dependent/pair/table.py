@@ -1,23 +1,20 @@
-"""The law of the sum of two claims joined by any copula, as a table of its survival function.
-
-Each value is an integral, over the level of one claim, of the probability that the other takes the
-sum past the amount. Comonotonic and countermonotonic claims make the sum a function of one level.
-"""
+"""The law of the sum of two claims joined by any copula, as a table of its survival function."""
 
 import math
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from app.core.arrays import Array, as_array
 from app.core.budget import Budget
-from app.core.engines.dependent.pair.level_integrals import SumAlongCurve, by_logit, integrate_rows
+from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.pair.pair_sum import GivenFirst
 from app.core.laws.copulas import Copula
 from app.core.laws.severity import Severity
 from app.core.laws.severity.base import FAR
 from app.core.laws.tail import Tail
+from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.piecewise import Piecewise
@@ -25,30 +22,41 @@ from app.core.numerics.quadrature import graded, panel_rule
 
 _LIGHT_DEPTH = 70.0
 _MOST_PANELS = 500
+_FAR_SHARE, _CUT_OFF_SAFETY = 0.7, 30.0
+"""A transform is taken to miss, past the table's end, this many times what it has beyond this share
+of the table. Empirical: tests/core/ruin/test_capital.py holds it."""
+
+
+class _TabulatedMarginal(Marginal):
+    """Some laws find each quantile by a search, and a table of the sum needs a million."""
+
+    quantile_cost = 5.0
+
+    def amounts(self, logits: ArrayLike) -> Array:
+        return self._quantiles(as_array(logits))
+
+    @cached_property
+    def _quantiles(self) -> Piecewise:
+        edges = np.union1d(logit_edges(DEEPEST), self.breaks)
+        floor = 1e-15 * float(self.law.quantile_at_logit(0.0)) + 1e-300
+        return Piecewise.fitted(
+            lambda logits: np.minimum(self.law.quantile_at_logit(logits), 1e200),
+            edges[np.append(True, np.diff(edges) > 1e-10)],
+            lambda starts, _, sizes: 1e-13 * (1 + np.abs(starts)) * sizes + floor,
+            2000,
+        )
 
 
 class PairTable(Severity):
-    """`accuracy` is the relative error aimed at in the survival function."""
+    """`accuracy` is the error aimed at in the survival function, relative to a panel's top."""
 
     def __init__(
         self, laws: tuple[Severity, Severity], copula: Copula, accuracy: float, budget: Budget
     ) -> None:
         self.laws, self.copula, self.accuracy, self.budget = laws, copula, accuracy, budget
         self._scale = max(law.typical_amount for law in laws)
-        self._is_function = copula.family in ("comonotonic", "countermonotonic")
-        # Where the pairs crowd along a curve, the sum's law has corners at its turning points.
-        self._logits = None
-        if self._is_function or copula.two_risks_only or copula.kendall_tau < 0:
-            budget.spend(2e6)
-            self._logits = SumAlongCurve(laws, self._partner, self._end)
-
-    def _partner(self, logits: Array) -> Array:
-        """The other claim's level on that curve: the edge of the copula's support, if any."""
-        copula = self.copula
-        if copula.family not in ("yager", "clayton"):
-            return logits if copula.is_comonotonic else -logits
-        edge = copula.conditional_quantile(logits, np.inf if copula.survival else -np.inf)
-        return np.clip(edge, -DEEPEST, DEEPEST)
+        first, second = sorted(laws, key=lambda law: not law.is_discrete)
+        self._sum = GivenFirst(_TabulatedMarginal(first), Marginal(second), copula, budget)
 
     @property
     def tail(self) -> Tail:
@@ -66,7 +74,7 @@ class PairTable(Severity):
     @cached_property
     def breakpoints(self) -> Array:
         corners = np.add.outer(*(law.breakpoints for law in self.laws)).ravel()
-        return np.union1d(corners, [] if self._logits is None else self._logits.corners)
+        return np.union1d(corners, self._sum.corners)
 
     def _landmarks(self) -> Array:
         return self.panels
@@ -101,49 +109,13 @@ class PairTable(Severity):
         slight = 1e-6 * self._scale / (self._scale + amounts)
         return np.clip(slight, tails, tails * 1e-4 / self.accuracy)
 
-    @cached_property
-    def _quantiles(self) -> list[Piecewise]:
-        """Tables, since some laws find each quantile by a search."""
-        return [
-            by_logit(law.quantile_at_logit, law.corner_logits[:200], DEEPEST) for law in self.laws
-        ]
-
     def _exact(self, amounts: Array) -> Array:
         flat = amounts.ravel()
-        if self._is_function and self._logits is not None:
-            self.budget.spend(1e6 + 1000 * flat.size)
-            return self._logits.above(flat).reshape(amounts.shape)
-        parts = np.array_split(flat, math.ceil(flat.size / 256))
-        found = [self._part(part, 0) + self._part(part, 1) for part in parts]
-        return np.concatenate(found).reshape(amounts.shape)
-
-    def _part(self, totals: Array, index: int) -> Array:
-        """P(sum > total, the second claim above half of it), or the same with it at most half."""
-        given, other = self.laws[index], self.laws[1 - index]
-        column = totals[:, None]
-        rarest = np.maximum(given.log_sf(column), other.log_sf(column))
-        depth = np.minimum(np.where(np.isfinite(rarest), -rarest, 15.0) + 30, DEEPEST)
-        half = np.clip(given.logit_cdf(column / 2), -depth, depth)
-        corners = given.logit_cdf(np.maximum(column - other.breakpoints, 0.0))
-        fixed = [logit_edges(DEEPEST)[::2], given.corner_logits[:200]]
-        if self._logits is not None:
-            fixed.append(self._partner(self._logits.turns) if index else self._logits.turns)
-        shared = np.tile(np.concatenate(fixed), (totals.size, 1))
-        edges = np.clip(np.hstack([shared, corners, half]), -depth, half if index else depth)
-        cost = 30 if self.copula.family != "student_t" else 120
-
-        def passes(rows: np.ndarray, logits: Array) -> Array:
-            self.budget.spend(cost * logits.size)
-            distinct, position = np.unique(logits, return_inverse=True)
-            paid = self._quantiles[index](distinct)[position].reshape(logits.shape)
-            total = totals[rows, None]
-            needed = np.maximum(total - paid, total / 2)
-            others = np.clip(other.logit_cdf(needed), -DEEPEST, DEEPEST)
-            found = special.expit(-self.copula.conditional(logits, others))
-            return np.where(np.abs(others) < DEEPEST, found, others < 0)
-
-        sizes = self._weighty(np.exp(rarest[:, 0]), totals)
-        return integrate_rows(passes, np.sort(edges), sizes, self.accuracy / 10)
+        floors = self.accuracy * self._weighty(
+            np.maximum(*(law.sf(flat) for law in self.laws)), flat
+        )
+        found = self._sum.integrals(flat / (1 + SAME_AMOUNT), None, self.accuracy, floors)
+        return found.values.reshape(amounts.shape)
 
     @cached_property
     def panels(self) -> Array:
@@ -184,13 +156,13 @@ class PairTable(Severity):
         if self.copula.is_independent:
             return 0.0
         nodes, shares = self._tilted_rule(t)
-        far = shares[nodes > 0.7 * self._end] if self._end < self.upper else shares[:0]
+        far = shares[nodes > _FAR_SHARE * self._end] if self._end < self.upper else shares[:0]
         cut_off = math.exp(log_sum_exp(far) - log_sum_exp(shares)) if far.size else 0.0
         edges = self.table.edges
         tilted = np.log(self.table.residuals * np.diff(edges) + 1e-300) + t * edges[:-1]
         stray = math.exp(min(log_sum_exp(tilted) - log_sum_exp(shares), 0.0))
         stray += float(self.stray_mean(np.array(np.inf))) / self.mean
-        return self.accuracy + stray + 30 * cut_off
+        return self.accuracy + stray + _CUT_OFF_SAFETY * cut_off
 
     def stray_mean(self, reach: Array) -> Array:
         """A bound on the integral, up to each reach, of the table's error beyond its `accuracy`."""
