@@ -1,7 +1,6 @@
 """The integral of a function of the survival probability along one lattice's curve."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,12 +8,10 @@ from app.core.arrays import Array
 from app.core.engines.fft.continuous_part import STENCIL, STENCIL_GAIN
 from app.core.engines.fft.curve import DiscretePart, LatticeCurve
 from app.core.engines.fft.lattice_value import LatticeValue
+from app.core.estimate import Estimates
 from app.core.loss.distribution import Integrand
-from app.core.numerics.quadrature import edges_within, panel_rule
-
-_PANELS_AT_ONCE = 8192
-_ROUNDING = 1e-13  # of a sum of many terms, each with a few roundings of the integrand's own
-_PEAK_SAFETY = 1.25  # A low-order rule may miss this much of how far an error moves the integrand.
+from app.core.loss.integrands import over_steps, rule_in_blocks, with_spreads
+from app.core.numerics.quadrature import edges_within
 
 # Around a corner, discretising spills an error that has no mass. So it cancels in an integral, but
 # for three shares of it. test_curve_integral.py holds them to eight times the true error.
@@ -38,7 +35,7 @@ def curve_integral(
         assert curve.discrete
         return _over_steps(curve.discrete, integrand, edges)
     total = np.zeros(3)
-    for x, weights in _blocks(edges, 3):
+    for _, x, weights in rule_in_blocks(edges, 3):
         survival, roughness, fall = curve.continuous.survivals(x)
         noise_floor = STENCIL_GAIN * curve.continuous.noise_floor.at(x)
         if curve.discrete:
@@ -49,39 +46,14 @@ def curve_integral(
         left = np.minimum(change / np.maximum(np.abs(survival), 1e-300), 1.0)
         left[np.minimum(x - lower, upper - x) < STENCIL / 2 * step] = 1.0  # An end cuts it off.
         spilt = roughness * (_NEVER_CANCELS + _SPILT_SHARE * left)
-        total += _with_spreads(integrand, x, weights, survival, spilt, noise_floor)
+        total += with_spreads(integrand, x, survival, spilt, noise_floor) @ weights
     return LatticeValue(*total.tolist())
 
 
 def _over_steps(discrete: DiscretePart, integrand: Integrand, edges: Array) -> LatticeValue:
     """No finer lattice will follow, so a second rule checks the first."""
     points = 4 if edges.size < 2e4 else 2 if edges.size < 2e5 else 1
-    coarse, value = np.zeros(2), 0.0
-    for x, weights in _blocks(edges, points):
-        survival = discrete.above[discrete.amounts.searchsorted(x)]
-        coarse += _with_spreads(integrand, x, weights, survival, discrete.noise_floor.at(x))
-    for x, weights in _blocks(edges, points + 1):
-        survival = discrete.above[discrete.amounts.searchsorted(x)]
-        value += float(weights @ integrand(x, np.clip(survival, 0.0, 1.0)))
-    return LatticeValue(value, 0.0, float(_PEAK_SAFETY * coarse[1] + abs(value - coarse[0])))
-
-
-def _blocks(edges: Array, points: int) -> Iterator[tuple[Array, Array]]:
-    for first in range(0, edges.size - 1, _PANELS_AT_ONCE):
-        x, weights = panel_rule(edges[first : first + _PANELS_AT_ONCE + 1], points)
-        yield x.ravel(), weights.ravel()
-
-
-def _with_spreads(
-    integrand: Integrand, x: Array, weights: Array, survival: Array, *errors: Array
-) -> Array:
-    """The integral, and how far each error in the survival function can move it."""
-
-    def terms_at(probabilities: Array) -> Array:
-        return weights * integrand(x, np.clip(probabilities, 0.0, 1.0))
-
-    terms = terms_at(survival)
-    moved = ([np.abs(terms_at(survival + sign * e) - terms) for sign in (-1, 1)] for e in errors)
-    spreads = [np.maximum(*both).sum() for both in moved]
-    spreads[-1] += _ROUNDING * np.abs(terms).sum()
-    return np.array([terms.sum(), *spreads])
+    above = discrete.above[discrete.amounts.searchsorted(edges[:-1], "right")]
+    noise_floor = np.maximum(*(discrete.noise_floor.at(x) for x in (edges[:-1], edges[1:])))
+    found = over_steps(integrand, edges, Estimates(above, noise_floor), points, points + 1)
+    return LatticeValue(found.value, 0.0, found.error)

@@ -1,0 +1,46 @@
+"""Integrals of g(x, P(S > x)), where the survival function is known only with errors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.core.arrays import Array
+from app.core.estimate import Estimate, Estimates
+from app.core.loss.distribution import Integrand
+from app.core.numerics.quadrature import panel_rule
+
+_PANELS_AT_ONCE = 8192
+_ROUNDING = 1e-13  # of a sum of many terms, each with a few roundings of the integrand's own
+_PEAK_SAFETY = 1.25  # A low-order rule may miss this much of how far an error moves the integrand.
+
+
+def with_spreads(integrand: Integrand, amounts: Array, survival: Array, *errors: Array) -> Array:
+    """In rows: the integrand, and how far each error in the survival function can move it."""
+
+    def at(probabilities: Array) -> Array:
+        return integrand(amounts, np.clip(probabilities, 0.0, 1.0))
+
+    heights = at(survival)
+    spreads = [np.maximum(*(abs(at(survival + k * e) - heights) for k in (-1, 1))) for e in errors]
+    spreads[-1] += _ROUNDING * np.abs(heights)
+    return np.array([heights, *spreads])
+
+
+def rule_in_blocks(edges: Array, points: int) -> Iterator[tuple[slice, Array, Array]]:
+    """A few of the panels at a time, to save memory: which they are, their nodes and weights."""
+    for first in range(0, edges.size - 1, _PANELS_AT_ONCE):
+        nodes, weights = panel_rule(edges[first : first + _PANELS_AT_ONCE + 1], points)
+        yield slice(first, first + _PANELS_AT_ONCE), nodes.ravel(), weights.ravel()
+
+
+def over_steps(
+    integrand: Integrand, edges: Array, survivals: Estimates, rough: int, fine: int
+) -> Estimate:
+    """For a survival function that is level on each panel. One order of rule checks another."""
+    check, value = np.zeros(2), 0.0
+    for panels, x, weights in rule_in_blocks(edges, rough):
+        levels = (np.repeat(part[panels], rough) for part in survivals)
+        check += with_spreads(integrand, x, *levels) @ weights
+    for panels, x, weights in rule_in_blocks(edges, fine):
+        value += weights @ integrand(x, np.repeat(survivals.values[panels].clip(0.0, 1.0), fine))
+    return Estimate(float(value), float(_PEAK_SAFETY * check[1] + abs(value - check[0])))
