@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from app.core.arrays import Array
+from app.core.engines.fft.heavy_tail import HeavyTail
 from app.core.engines.fft.window import Window
 from app.core.estimate import Estimate
 from app.core.numerics.tail_integral import integral_to_infinity
@@ -25,43 +26,41 @@ _OVERSHOOT = 0.25
 """A ratio that tends to 1 may first stray past it, by this power of its distance: empirical."""
 _STEEPEST = 30.0
 """The power allowed to a tail that has already fallen below rounding."""
+_LOOKS_LIGHT = 8
+"""So steep a power is reached only far beyond rounding, and the tail looks light until then."""
 
 
 def far_tail(window: Window, edge: float) -> Bracket:
-    model, (least, most) = window.model, window.survival_bounds(edge)
+    least, most = window.survival_bounds(edge)
     if window.chernoff.applies:
         return np.zeros_like, lambda x: np.minimum(window.chernoff.bounds(x), most)
-    guess = _by_one_large_claim(window, edge, least, most) or _by_power(window, edge, least, most)
-    if guess and (not model.bounds_its_tail or _holds_the_mean(window, edge, guess)):
+    if (tail := window.model.heavy_tail) is None:
+        return _by_power(window, edge, least, most)
+    guess = _by_one_large_claim(tail, edge, least, most)
+    guess = _by_power(window, edge, least, most) if tail.is_of_count else guess
+    if guess and _holds_the_mean(window, edge, guess):
         return guess
-    return np.zeros_like, lambda x: np.minimum(model.tail_bounds(x), most)
+    return np.zeros_like, lambda x: np.minimum(tail.bounds(x), most)
 
 
-def _by_one_large_claim(window: Window, edge: float, least: float, most: float) -> Bracket | None:
-    model = window.model
-    if edge < model.one_large_claim_from:
-        return None
-    at_edge = float(model.one_large_claim(np.array([edge]))[0])
-    if not most / 2 < at_edge < 2 * least:
+def _by_one_large_claim(tail: HeavyTail, edge: float, least: float, most: float) -> Bracket | None:
+    at_edge = float(tail.one_large_claim(np.array([edge]))[0])
+    if not (most / 2 < at_edge < 2 * least and edge >= tail.regular_from):
         return None
     low, high = min(least / at_edge, 1.0), max(most / at_edge, 1.0)
     overshoot = (high / low) ** _OVERSHOOT
 
     def bound(ratio: float, sign: int) -> Survival:
         """With room for two claims of half the amount each."""
-        return lambda x: np.clip(
-            ratio * model.one_large_claim(x) + sign * model.one_large_claim(x / 2) ** 2, 0.0, most
-        )
+        one = tail.one_large_claim
+        return lambda x: np.clip(ratio * one(x) + sign * one(x / 2) ** 2, 0.0, most)
 
     return bound(low / overshoot, -1), bound(high * overshoot, 1)
 
 
-def _by_power(window: Window, edge: float, least: float, most: float) -> Bracket | None:
+def _by_power(window: Window, edge: float, least: float, most: float) -> Bracket:
     """The slope moves from what it is at the edge to the tail index."""
-    model = window.model
-    if model.bounds_its_tail and not model.count_is_heavy:
-        return None
-    start, index = model.span[0], model.tail.index
+    start, index, tail = window.start, window.model.tail.index, window.model.heavy_tail
     earlier = window.survival_bounds(start + _EARLIER * (edge - start))
 
     def power(height: float, slope: float) -> Survival:
@@ -71,14 +70,14 @@ def _by_power(window: Window, edge: float, least: float, most: float) -> Bracket
         return math.log(max(before, 1e-300) / max(after, 1e-300)) / -math.log(_EARLIER)
 
     gentle = min(max(slope(earlier[0], most), 0.0), index)
-    if not model.count_is_heavy:
+    if not tail and index >= _LOOKS_LIGHT:
         return np.zeros_like, power(most, gentle if least else min(index, _STEEPEST))
     steep = max(slope(earlier[1], least), index)
-    slowest = power(most, gentle - (steep - gentle) / 2)
-    return (
-        power(least, steep + (steep - gentle) / 2),
-        lambda x: np.minimum(slowest(x), model.tail_bounds(x)),
+    slowest, bounds = (
+        power(most, gentle - (steep - gentle) / 2),
+        tail.bounds if tail else np.ones_like,
     )
+    return power(least, steep + (steep - gentle) / 2), lambda x: np.minimum(slowest(x), bounds(x))
 
 
 def _holds_the_mean(window: Window, edge: float, bracket: Bracket) -> bool:

@@ -1,6 +1,5 @@
 """What the lattice engine needs to know of a total loss."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ import numpy as np
 
 from app.core.arrays import Array, ComplexArray
 from app.core.engines.fft.grid import Grid, Spectrum
+from app.core.engines.fft.heavy_tail import HeavyTail
 from app.core.estimate import Estimate
 from app.core.laws.atoms import Atoms
 from app.core.loss.distribution import LossSummary
@@ -34,8 +34,6 @@ class EnumeratedAtoms:
 class LatticeModel(LossSummary):
     first_size = 256
     """The points of the coarsest lattice."""
-    bounds_its_tail = False
-    """Whether `tail_bounds` falls with the tail. If not, a heavy tail can only be extrapolated."""
 
     @abstractmethod
     def spectrum(self, grid: Grid) -> Spectrum:
@@ -110,19 +108,6 @@ class LatticeModel(LossSummary):
         return self.tail.decay_rate
 
     @property
-    def count_is_heavy(self) -> bool:
-        """Whether the tail is a power that no single claim explains."""
-        return math.isfinite(self.tail.index)
-
-    def tail_bounds(self, amounts: Array) -> Array:
-        """Proved bounds on P(S > amount)."""
-        return np.ones(amounts.shape)
-
-    @property
-    def one_large_claim_from(self) -> float:
-        """The amount from which `one_large_claim` may stand for the tail."""
-        return math.inf
-
-    def one_large_claim(self, amounts: Array) -> Array:
-        """What P(S > amount) tends to far out in a tail that the claim size makes heavy."""
-        raise NotImplementedError
+    def heavy_tail(self) -> HeavyTail | None:
+        """Without it, a heavy tail can only be extrapolated."""
+        return None

@@ -9,14 +9,16 @@ from scipy import special
 
 from app.core.arrays import EPSILON, Array
 from app.core.engines.fft.grid import Grid, Spectrum
+from app.core.engines.fft.heavy_tail import HeavyTail
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.de_pril import DePrilSum
 from app.core.engines.independent.enumeration import enumerate_atoms
-from app.core.engines.independent.heavy_tail import HeavyTail
 from app.core.engines.independent.periodicity import Periodicity
 from app.core.estimate import Estimate
 from app.core.laws.cumulants import Cumulants
+from app.core.laws.frequency import Poisson
+from app.core.laws.severity import Discrete
 from app.core.laws.tail import Tail
 from app.core.loss.distribution import exponential_figure
 from app.core.loss.moments import Moments
@@ -27,8 +29,6 @@ _SPAN_DEPTH = 42.0  # exp(−42) is less than 1e-18
 
 
 class IndependentSum(LatticeModel):
-    bounds_its_tail = True
-
     def __init__(self, compounds: Sequence[Compound]) -> None:
         self.compounds = [part for part in compounds if not part.is_nothing]
         pooled = [part for part in self.compounds if DePrilSum.can_hold(part)]
@@ -182,21 +182,10 @@ class IndependentSum(LatticeModel):
         start *= 1 - 1e-11
         return start, max(least_width, body - start, 1e4 * EPSILON * start)
 
-    @property
-    def count_is_heavy(self) -> bool:
-        index = self.tail.index
-        return any(part.frequency.tail.index <= index < math.inf for part in self._separate)
-
-    def tail_bounds(self, amounts: Array) -> Array:
-        return self._heavy_tail.bounds(amounts)
-
     @cached_property
-    def _heavy_tail(self) -> HeavyTail:
-        return HeavyTail(self._parts, self.cumulants, self.rough_quantile(0.999))
-
-    @property
-    def one_large_claim_from(self) -> float:
-        return math.inf if self.count_is_heavy else self._heavy_tail.regular_from
-
-    def one_large_claim(self, amounts: Array) -> Array:
-        return self._heavy_tail.one_large_claim(amounts)
+    def heavy_tail(self) -> HeavyTail:
+        parts = [(part.frequency, part.severity) for part in self._separate]
+        for pooled in (part for part in self._parts if isinstance(part, DePrilSum)):
+            # A Poisson count is the more variable, so its bounds hold.
+            parts.append((Poisson(pooled.expected_claims), Discrete(pooled.amounts, pooled.claims)))
+        return HeavyTail(parts, self.cumulants, self.rough_quantile(0.999))

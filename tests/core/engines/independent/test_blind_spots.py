@@ -116,7 +116,7 @@ def test_corners_at_sums_of_limits_that_are_closer_than_a_step():
 def test_the_proved_tail_lies_above_the_largest_claim_and_falls_with_it(count):
     claim = InverseGamma(3.0, 2.0)
     amounts = np.geomspace(1, 1e30, 200)
-    bounds = IndependentSum([Compound(count, claim)]).tail_bounds(amounts)
+    bounds = IndependentSum([Compound(count, claim)]).heavy_tail.bounds(amounts)
     largest = -np.expm1(count.log_pgf(-claim.sf(amounts) + 0j).real)
     assert (bounds >= largest).all()
     assert (bounds[-100:] < 1e3 * largest[-100:]).all()

@@ -59,11 +59,6 @@ class FactorModel(LatticeModel):
         return 0.0
 
     @property
-    def count_is_heavy(self) -> bool:
-        """A steep power is reached only far beyond rounding, and looks light until then."""
-        return self.tail.index < 8
-
-    @property
     def is_discrete(self) -> bool:
         return self.total.is_discrete
 

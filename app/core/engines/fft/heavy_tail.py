@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Array
-from app.core.engines.independent.compound import Compound
-from app.core.engines.independent.de_pril import DePrilSum
 from app.core.laws.cumulants import Cumulants
+from app.core.laws.frequency import Frequency
+from app.core.laws.severity import Severity
 from app.core.laws.severity.base import FAR
 
 _TILTS = np.array([1.0, 2, 4, 7, 11, 16, 24, 36, 54, 80])  # times the cap
@@ -24,21 +24,20 @@ _OCTAVES_OF_K = 7
 
 class HeavyTail:
     def __init__(
-        self, parts: Sequence[Compound | DePrilSum], cumulants: Cumulants, scale: float
+        self, parts: Sequence[tuple[Frequency, Severity]], cumulants: Cumulants, scale: float
     ) -> None:
         """`scale` is an amount at which the tail begins."""
-        self.parts = [part for part in parts if isinstance(part, Compound)]
-        self._pooled = [part for part in parts if isinstance(part, DePrilSum)]
-        self.cumulants = cumulants
+        self.parts, self.cumulants = parts, cumulants
+        index = min(law.tail.index for part in parts for law in part)
+        self.is_of_count = any(count.tail.index <= index < math.inf for count, _ in parts)
+        """Whether the tail is a power that no single claim explains."""
         first = max(min(scale, FAR), 1e-280) / 2**_OCTAVES_OF_K
         self._amounts = first * 2 ** np.arange(0, min(math.log2(FAR) - math.log2(first), 400), 0.5)
 
     @cached_property
     def _claims_above(self) -> Array:
         """The expected number of claims above each amount."""
-        counts = [part.expected_claims * part.severity.sf(self._amounts) for part in self.parts]
-        counts += [(part.amounts > self._amounts[:, None]) @ part.claims for part in self._pooled]
-        return np.sum(counts, axis=0)
+        return np.sum([count.mean * claim.sf(self._amounts) for count, claim in self.parts], axis=0)
 
     @cached_property
     def regular_from(self) -> float:
@@ -54,12 +53,12 @@ class HeavyTail:
         total = np.zeros(amounts.shape)
         mean, variance = self.cumulants[:2]
         spread = math.sqrt(variance) if variance < math.inf else 0.0
-        for part in self.parts:
-            claims, count_variance = part.frequency.cumulants[:2]
-            others = mean + part.severity.mean * (count_variance / claims - 1)
+        for count, claim in self.parts:
+            claims, count_variance = count.cumulants[:2]
+            others = mean + claim.mean * (count_variance / claims - 1)
             left = amounts - (others if math.isfinite(others) else 0.0)
             shift = np.minimum(spread, np.abs(left) / 8)
-            total += claims * (part.severity.sf(left - shift) + part.severity.sf(left + shift)) / 2
+            total += claims * (claim.sf(left - shift) + claim.sf(left + shift)) / 2
         return total
 
     def bounds(self, amounts: Array) -> Array:
@@ -72,34 +71,28 @@ class HeavyTail:
 
     @cached_property
     def _log_bounds(self) -> Array:
-        caps = self._amounts
-        log_mgfs = sum(_capped_log_mgf(part, caps) for part in self.parts)
-        for part in self._pooled:  # As for a Poisson count, which is more variable.
-            each = np.minimum(part.amounts.max() / caps, 1.0)[:, None]
-            log_mgfs = log_mgfs + part.expected_claims * np.expm1(each * _TILTS)
-        bounds = np.ones(caps.size)
+        log_mgfs = sum(_capped_log_mgf(*part, self._amounts) for part in self.parts)
+        bounds = np.ones(self._amounts.size)
         for shift in range(1, 2 * _OCTAVES_OF_K + 1):
-            small = np.exp(
-                np.fmin.reduce(log_mgfs - _TILTS * 2 ** (shift / 2), axis=1, initial=0.0)
-            )
-            bounds[shift:] = np.fmin(bounds[shift:], (self._claims_above + small)[:-shift])
+            logs = np.fmin.reduce(log_mgfs - _TILTS * 2 ** (shift / 2), axis=1, initial=0.0)
+            bounds[shift:] = np.fmin(bounds[shift:], (self._claims_above + np.exp(logs))[:-shift])
         return np.log(np.maximum(np.minimum.accumulate(bounds), 1e-305))
 
 
-def _capped_log_mgf(part: Compound, caps: Array) -> Array:
-    """By cap and tilt, a bound on the part's ln E exp(tilt × loss / cap), with its claims capped.
+def _capped_log_mgf(count: Frequency, claim: Severity, caps: Array) -> Array:
+    """By cap and tilt, a bound on ln E exp(tilt × loss / cap), with the claims capped.
 
     Up to 1, exp(t u) is at most its first p terms, plus u^p times what they leave of exp(t).
     """
     terms, excess = np.zeros((caps.size, _TILTS.size)), np.expm1(_TILTS) + 0 * caps[:, None]
     for order in range(1, 5):
-        if not (moment := part.severity.moment(order)) < math.inf:
+        if not (moment := claim.moment(order)) < math.inf:
             break
         scaled = np.exp(np.log(moment) - order * np.log(caps))[:, None]
         excess = np.fmin(excess, terms + scaled * np.exp(_TILTS) * special.gammainc(order, _TILTS))
         terms = terms + scaled * _TILTS**order / math.factorial(order)
     # A count with no bound may have no transform beyond its own rate of decay.
-    exists = np.log1p(excess) < 0.99 * part.frequency.tail.decay_rate
+    exists = np.log1p(excess) < 0.99 * count.tail.decay_rate
     logs = np.full(excess.shape, math.inf)
-    logs[exists] = part.frequency.log_pgf(excess[exists] + 0j).real
+    logs[exists] = count.log_pgf(excess[exists] + 0j).real
     return logs
