@@ -49,13 +49,20 @@ class Estimate:
     def between(one: "Estimate | float", other: "Estimate | float") -> "Estimate":
         """A figure known only to lie between two others, in either order."""
         one, other = _lift(one), _lift(other)
-        least = min(one.value - one.error, other.value - other.error)
-        most = max(one.value + one.error, other.value + other.error)
+        least, most = min(one.least, other.least), max(one.most, other.most)
         return one._join(other, (least + most) / 2, (most - least) / 2)
 
     @property
     def exists(self) -> bool:
         return self.reason is None
+
+    @property
+    def least(self) -> float:
+        return self.value - self.error
+
+    @property
+    def most(self) -> float:
+        return self.value + self.error
 
     def meets(self, tolerance: float, floor: float = 0.0) -> bool:
         return not self.exists or self.error <= max(tolerance * abs(self.value), floor)
@@ -79,8 +86,8 @@ class Estimate:
         if not self.exists:
             return self
         value = monotone(self.value)
-        ends = (monotone(self.value - self.error), monotone(self.value + self.error))
-        return replace(self, value=value, error=max(abs(end - value) for end in ends))
+        error = max(abs(monotone(end) - value) for end in (self.least, self.most))
+        return replace(self, value=value, error=error)
 
     def __add__(self, other: "Estimate | float") -> "Estimate":
         term = _lift(other)

@@ -10,12 +10,11 @@ from app.core.arrays import ROUNDING
 from app.core.contracts.terms import Piece, Terms
 from app.core.estimate import Estimate
 from app.core.laws.tail import Tail
-from app.core.loss.distribution import Integrand, LossDistribution
+from app.core.loss.distribution import Integrand, LossDistribution, bracketed_integral
 from app.core.loss.moments import Moments
 from app.core.loss.payments import PaymentFunction, expected, jumps, pivot_at
 from app.core.loss.tilted_payment import TiltedPayment
 from app.core.numerics.decimals import SAME_AMOUNT
-from app.core.numerics.quadrature import panel_rule
 from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
 
 _SHAPE_TOLERANCE = 1e-5  # Skewness and kurtosis are never refined past this.
@@ -59,24 +58,17 @@ class AggregateCover(LossDistribution):
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         ranges = [
-            (
-                max(float(piece.loss_paying(amount)), piece.start) if piece.slope else piece.start,
-                piece.end,
-            )
-            for piece in self.terms.pieces
-            if piece.payment(piece.end) > amount * (1 + SAME_AMOUNT)
+            (max(float(p.loss_paying(amount)), p.start) if p.slope else p.start, p.end)
+            for p in self.terms.pieces
+            if p.payment(p.end) > amount * (1 + SAME_AMOUNT)
         ]
         return self._between(ranges, tolerance)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         if amount == 0:
             return self.cdf(0.0, tolerance)
-        flat = [
-            p
-            for p in self.terms.pieces
-            if p.slope == 0 and math.isclose(p.paid, amount, rel_tol=SAME_AMOUNT)
-        ]
-        mass = self._between([(piece.start, piece.end) for piece in flat], tolerance / 2)
+        paying = (p for p in self.terms.pieces if math.isclose(p.paid, amount, rel_tol=SAME_AMOUNT))
+        mass = self._between([(p.start, p.end) for p in paying if p.slope == 0], tolerance / 2)
         for piece in self.terms.pieces:
             loss = float(piece.loss_paying(amount)) if piece.slope else 0.0
             if piece.start < loss / (1 + SAME_AMOUNT) <= piece.end:
@@ -131,15 +123,10 @@ class AggregateCover(LossDistribution):
             mean = self.mean(tolerance)
             offset = Estimate(0.0, mean.error) if mean.exists else mean
             second = to_tolerance(lambda asked: self._central(2, mean, asked), tolerance / 2)
-            third, fourth = (
-                self._central(k, mean, max(tolerance, _SHAPE_TOLERANCE)) for k in (3, 4)
-            )
-            cumulants = [
-                mean,
-                second - offset * offset,
-                third - 4 * offset * second,
-                fourth - 3 * second * second - 5 * offset * third,
-            ]
+            rough = max(tolerance, _SHAPE_TOLERANCE)
+            third, fourth = self._central(3, mean, rough), self._central(4, mean, rough)
+            fourth = fourth - 3 * second * second - 5 * offset * third
+            cumulants = [mean, second - offset * offset, third - 4 * offset * second, fourth]
             self._moments[tolerance] = Moments.of_estimates(cumulants)
         return self._moments[tolerance]
 
@@ -173,17 +160,14 @@ class AggregateCover(LossDistribution):
     ) -> Estimate:
         result = Estimate(0.0)
         for loss, before, after in jumps(self.terms):
-            result += level_integral(
-                integrand,
-                max(before, lower),
-                min(after, upper),
-                self.total.survival(loss, tolerance),
-            )
+            if (start := max(before, lower)) < (end := min(after, upper)):
+                survival = self.total.survival(loss, tolerance)
+                result += bracketed_integral(integrand, start, end, survival)
         for piece in self.terms.pieces:
             if piece.slope:
                 result += self._piece_integral(piece, integrand, lower, upper, tolerance)
-        if self._last.slope == 0 and self._last.paid < upper < math.inf:
-            result += level_integral(integrand, max(self._last.paid, lower), upper, Estimate(0.0))
+        if self._last.slope == 0 and (start := max(self._last.paid, lower)) < upper < math.inf:
+            result += bracketed_integral(integrand, start, upper, Estimate(0.0))
         return result
 
     def _piece_integral(
@@ -202,15 +186,3 @@ class AggregateCover(LossDistribution):
 
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
         return TiltedPayment(self, self.total, self.terms, rate, tolerance).mean()
-
-
-def level_integral(
-    integrand: Integrand, lower: float, upper: float, survival: Estimate
-) -> Estimate:
-    """Over payments that no loss gives, across which the survival probability stays the same."""
-    if upper <= lower:
-        return Estimate(0.0)
-    x, weights = (part.ravel() for part in panel_rule(np.linspace(lower, upper, 33)))
-    return survival.mapped(
-        lambda s: float(weights @ integrand(x, np.full(x.size, min(max(s, 0), 1))))
-    )

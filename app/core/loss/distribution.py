@@ -11,11 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import EPSILON, ROUNDING, Array
+from app.core.arrays import EPSILON, ROUNDING, SUM_ROUNDING, Array
 from app.core.estimate import TOO_LARGE, Estimate
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
 from app.core.loss.moments import Moments
+from app.core.numerics.quadrature import panel_rule
 from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
 
 Integrand = Callable[[Array, Array], Array]
@@ -106,13 +107,13 @@ class LossDistribution(LossSummary):
             return quantile
         slope = 1 / beyond
         if quantile.error * slope > tolerance * quantile.value / 4:
-            ends = (max(quantile.value - quantile.error, 0.0), quantile.value + quantile.error)
+            ends = (max(quantile.least, 0.0), quantile.most)
             survivals = [self.survival(end, _ROUGH) for end in ends]
             slope = max(abs(end.value - beyond) + end.error for end in survivals) / beyond
         start = replace(quantile, error=quantile.error * slope + ROUNDING * quantile.value)
         excess = self.stop_loss(quantile.value, max(tolerance, _ROUGH)) / beyond
         if excess.value > 0 and not (start + excess).meets(tolerance):
-            share = (excess.value + excess.error) / (start + excess).value
+            share = (excess.most) / (start + excess).value
             excess = self.stop_loss(quantile.value, tolerance / share / 2) / beyond
         return (start + excess).clipped(0.0, self.upper)
 
@@ -128,9 +129,17 @@ def exponential_figure(formula: Callable[[float], float], rate: float, tail: Tai
     value = formula(rate) if rate <= tail.decay_rate * (1 + _SAME_RATE) else math.inf
     if math.isfinite(value):
         # Near the end of its range the figure is as uncertain as a small change of rate makes it.
-        return Estimate(
-            value, abs(value - formula(rate * (1 - 0.4 * _SAME_RATE))) + _MGF_ERROR * abs(value)
-        )
+        nearby = formula(rate * (1 - 0.4 * _SAME_RATE))
+        return Estimate(value, abs(value - nearby) + _MGF_ERROR * abs(value))
     if rate >= tail.decay_rate * (1 - _SAME_RATE):
         return Estimate.missing(tail.no_exponential_moment_reason(rate))
     return Estimate.missing(TOO_LARGE)
+
+
+def bracketed_integral(g: Integrand, lower: float, upper: float, survival: Estimate) -> Estimate:
+    """Over a range throughout which the survival probability lies within this estimate."""
+    x, weights = (part.ravel() for part in panel_rule(np.linspace(lower, upper, 33)))
+    ends = np.clip([survival.least, survival.most], 0.0, 1.0)
+    low, high = (weights * g(x, np.full(x.size, end)) for end in ends)
+    error = np.abs(high - low).sum() / 2 + SUM_ROUNDING * np.abs(high).sum()
+    return replace(survival, value=float((low + high).sum() / 2), error=float(error))

@@ -11,8 +11,8 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.estimate import Estimate
 from app.core.laws.atoms import Atoms
-from app.core.loss.aggregate_cover import AggregateCover, level_integral
-from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
+from app.core.loss.aggregate_cover import AggregateCover
+from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, bracketed_integral
 from app.core.numerics.decimals import JUST_BELOW, SAME_AMOUNT
 from app.core.numerics.panels import Panels, integrate_each
 from app.core.numerics.quadrature import edges_within
@@ -30,7 +30,7 @@ class RetainedUnderFranchise(AggregateCover):
         loss, beyond = self.total.quantile(level, 1e-3), 1 - level
         if not loss.exists:
             return loss
-        highest = min((1 + self.terms.inflation) * (loss.value + loss.error), self.upper)
+        highest = min((1 + self.terms.inflation) * (loss.most), self.upper)
         at_step = beyond + min(STEP_ALLOWANCE, beyond / 2, level / 2) * (not self.is_continuous)
 
         def bracket(asked: float) -> Estimate:
@@ -48,7 +48,7 @@ class RetainedUnderFranchise(AggregateCover):
             before, at, after = (
                 self.survival(x, asked / 16) for x in (lower, upper, 2 * upper - lower)
             )
-            if at.value + at.error > beyond and upper > 0:
+            if at.most > beyond and upper > 0:
                 is_step = (
                     before.value - at.value > _STEEPER * abs(at.value - after.value) + at.error
                 )
@@ -87,9 +87,7 @@ class RetainedUnderFranchise(AggregateCover):
 
             return self._piece_integral(first, shifted, lower, upper, tolerance / 2)
 
-        return Estimate.between(
-            integral(rest.value - rest.error), integral(rest.value + rest.error)
-        )
+        return Estimate.between(integral(rest.least), integral(rest.most))
 
     def _by_single_values(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
@@ -105,7 +103,7 @@ class RetainedUnderFranchise(AggregateCover):
         asked, total, smooth = tolerance / 8, Estimate(0.0), []
         for start, end in pairwise(edges.tolist()):
             ends = (self.survival(x, asked) for x in (start, end * JUST_BELOW))
-            found = level_integral(integrand, start, end, Estimate.between(*ends))
+            found = bracketed_integral(integrand, start, end, Estimate.between(*ends))
             if atoms is None or found.meets(tolerance / 2):
                 total += found
             else:

@@ -69,7 +69,7 @@ class TiltedPayment:
 
     def _bracketed(self, figure: Estimate, scale: float) -> Estimate:
         """Both premiums lie between the mean and the largest payment."""
-        least, most = scale * max(self._mean.value - self._mean.error, 0.0), scale * self._upper
+        least, most = scale * max(self._mean.least, 0.0), scale * self._upper
         if figure.exists and math.isfinite(figure.error):
             return figure.clipped(least, most)
         if math.isinf(most):
@@ -82,7 +82,7 @@ class TiltedPayment:
 
         def figure(asked: float) -> Estimate:
             growth = self._growth(asked)
-            if not growth.value - growth.error > -self._less:
+            if not growth.least > -self._less:
                 return Estimate.missing(_TOO_FAR)
             logarithm = growth.mapped(math.log1p if self._less else math.log)
             return logarithm + Estimate.rounded(self.rate * self._reference)

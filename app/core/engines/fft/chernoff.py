@@ -38,7 +38,7 @@ class Chernoff:
                 if not figure.exists:
                     break
                 rates.append(rate)
-                logs.append(figure.value + figure.error)
+                logs.append(figure.most)
                 if len(rates) > 1:
                     slope = (logs[-1] - logs[-2]) / (rate - rates[-2])
                     if rate * slope - logs[-1] > _DEEPEST:

@@ -14,6 +14,8 @@ from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.quadrature import edges_within
 from app.core.numerics.roots import root_between
 
+_ZERO = LatticeValue(0.0, 0.0, 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class DiscretePart:
@@ -26,18 +28,21 @@ class DiscretePart:
     def count_up_to(self, x: ArrayLike) -> np.ndarray:
         return self.amounts.searchsorted(as_array(x) * (1 + SAME_AMOUNT), "right")
 
+    def mass_above(self, x: ArrayLike) -> Array:
+        return self.above[self.count_up_to(x)]
+
     def mass_at(self, x: float) -> float:
         first, last = self.amounts.searchsorted(x * (1 - SAME_AMOUNT)), self.count_up_to(x)
         return float(self.above[first] - self.above[last])
 
     def integral(self, start: float, x: float) -> float:
         edges = edges_within(self.amounts, start, x)
-        return float(np.sum(np.diff(edges) * self.above[self.count_up_to(edges[:-1])]))
+        return float(np.sum(np.diff(edges) * self.mass_above(edges[:-1])))
 
 
 @dataclass(frozen=True, eq=False)
 class LatticeCurve:
-    """P(S > x) for x from `start` to `end`. It has steps, a smooth part, or both."""
+    """P(S > x) for x from `start` to `end`. It has a discrete part, a continuous one, or both."""
 
     start: float
     end: float
@@ -51,41 +56,30 @@ class LatticeCurve:
 
     def survival(self, x: float, central: bool = False) -> LatticeValue:
         """If `central`, by the very polynomial that `inverse` solves, even beside a corner."""
-        found = (
-            self.continuous.survival(x, central) if self.continuous else LatticeValue(0.0, 0.0, 0.0)
-        )
+        found = self.continuous.survival(x, central) if self.continuous else _ZERO
         if not self.discrete:
             return found
-        above = float(self.discrete.above[self.discrete.count_up_to(x)])
-        noise_floor = self.discrete.noise_floor.at_amount(x) + SUM_ROUNDING * abs(above)
-        return LatticeValue(
-            found.value + above, found.discretisation_error, found.noise_floor + noise_floor
-        )
+        above = float(self.discrete.mass_above(x))
+        return found.plus(above, self.discrete.noise_floor.at_amount(x) + SUM_ROUNDING * abs(above))
 
     def limited_mean(self, x: float) -> LatticeValue:
-        value, discretisation_error, noise_floor = (
-            self.continuous.integral(x) if self.continuous else (0.0, 0.0, 0.0)
-        )
-        if self.discrete:
-            value += self.discrete.integral(self.start, x)
-            noise_floor += self.discrete.noise_floor.up_to(x)
-        value += self.start
-        return LatticeValue(value, discretisation_error, noise_floor + AMOUNT_ERROR * abs(value))
+        found = self.continuous.integral(x) if self.continuous else _ZERO
+        if atoms := self.discrete:
+            found = found.plus(atoms.integral(self.start, x), atoms.noise_floor.up_to(x))
+        return found.plus(self.start, AMOUNT_ERROR * abs(found.value + self.start))
 
     @cached_property
     def _profile(self) -> tuple[Array, Array]:
         """Amounts in the window and the survival function there, negated and made monotone."""
         if not self.continuous:
             assert self.discrete
-            inside = self.discrete.count_up_to(self.end)
-            return self.discrete.amounts[:inside], -np.minimum.accumulate(
-                self.discrete.above[1 : inside + 1]
-            )
+            amounts = self.discrete.amounts[: self.discrete.count_up_to(self.end)]
+            return amounts, -np.minimum.accumulate(self.discrete.above[1 : amounts.size + 1])
         count = math.ceil((self.end - self.start) / self.continuous.step) + 1
         amounts = self.start + self.continuous.step * (np.arange(count) + 0.5)
         values = self.continuous.values[HALO : HALO + count]
         if self.discrete:
-            values = values + self.discrete.above[self.discrete.count_up_to(amounts)]
+            values = values + self.discrete.mass_above(amounts)
         # From the far end, so that what spills around the origin cannot pass for a crossing.
         return amounts, -np.maximum.accumulate(values[::-1])[::-1]
 
@@ -97,19 +91,14 @@ class LatticeCurve:
 
     def _value(self, x: float) -> float:
         value = self.continuous.value_and_density(x)[0] if self.continuous else 0.0
-        return value + (
-            float(self.discrete.above[self.discrete.count_up_to(x)]) if self.discrete else 0.0
-        )
+        return value + (float(self.discrete.mass_above(x)) if self.discrete else 0.0)
 
     def inverse(self, probability: float) -> float:
         """The least amount whose survival probability is at most this; infinite past the end."""
         near = self.rough_inverse(probability)
         if not self.continuous or math.isinf(near):
             return near
-        if (
-            not self.discrete
-            and (found := self.continuous.inverse_near(near, probability)) is not None
-        ):
+        if not self.discrete and (found := self.continuous.inverse_near(near, probability)):
             return found
         step, stop = self.continuous.step, self.end + 2 * self.continuous.step
         lower, upper, reach = max(near - step, self.start), near, step / 2
@@ -121,13 +110,7 @@ class LatticeCurve:
             if upper >= stop:
                 return math.inf
             lower, upper, reach = upper, min(upper + reach, stop), 2 * reach
-        found = root_between(
-            lambda x: self._value(x) - probability,
-            lower,
-            upper,
-            xtol=1e-300,
-            rtol=1e-14,
-        )
+        found = root_between(lambda x: self._value(x) - probability, lower, upper, rtol=1e-14)
         if self.discrete and (index := self.discrete.count_up_to(found * (1 + SAME_AMOUNT))):
             atom = float(self.discrete.amounts[index - 1])
             return atom if atom >= found * (1 - 2 * SAME_AMOUNT) else found

@@ -81,7 +81,7 @@ class LatticeDistribution(LossDistribution):
             return any_loss if amount >= 0 else Estimate(1.0)
         if amount < self.model.span[0]:
             return Estimate(1.0, _BELOW_SPAN, FFT)
-        return self._survival_inside(amount, allowed).clipped(0.0, any_loss.value + any_loss.error)
+        return self._survival_inside(amount, allowed).clipped(0.0, any_loss.most)
 
     def _survival_inside(self, amount: float, allowed: Callable[[float], float]) -> Estimate:
         return self._serving(amount).estimate(lambda curve: curve.survival(amount), allowed)
@@ -141,7 +141,7 @@ class LatticeDistribution(LossDistribution):
             lambda value: tolerance * abs(mean.value - value) - mean.error,
         )
         least = mean - amount * self.model.any_loss
-        bounds = max(least.value - least.error, 0.0), mean.value + mean.error
+        bounds = max(least.least, 0.0), mean.most
         found = (mean - limited).clipped(*bounds)
         if found.meets(tolerance) or found.value > 1e-4 * mean.value:
             return found

@@ -6,22 +6,17 @@ a new window, until the whole meets the tolerance.
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache
 
-import numpy as np
-
-from app.core.arrays import SUM_ROUNDING, Array
 from app.core.engines.fft.curve import LatticeCurve
 from app.core.engines.fft.curve_integral import curve_integral
-from app.core.engines.fft.far_tail import far_tail
+from app.core.engines.fft.far_tail import Survival, far_tail
 from app.core.engines.fft.lattice_value import LatticeValue
 from app.core.engines.fft.window import Window
 from app.core.engines.fft.windows import FARTHEST, NEAREST, Windows
 from app.core.estimate import FFT, Estimate
-from app.core.loss.distribution import Integrand
-from app.core.numerics.quadrature import panel_rule
+from app.core.loss.distribution import Integrand, bracketed_integral
 from app.core.numerics.tail_integral import integral_to_infinity
 
 _GROWTH = 4.0
@@ -58,10 +53,10 @@ class _Problem:
     def first_stretches(self, lower: float, upper: float) -> list["_Stretch"]:
         start, top = self.model.span[0], min(upper, self.model.upper)
         stretches: list[_Stretch] = []
-        if lower < start:
-            stretches.append(_Flat(self, lower, min(start, upper), 1.0))
-        if top < upper < math.inf:
-            stretches.append(_Flat(self, max(top, lower), upper, 0.0))
+        for first, last, survival in (lower, min(start, upper), 1.0), (max(top, lower), upper, 0.0):
+            if first < last < math.inf:
+                flat = bracketed_integral(self.integrand, first, last, Estimate(survival))
+                stretches.append(_Stretch(flat))
         lower = max(lower, start)
         if lower >= top:
             return stretches
@@ -92,55 +87,34 @@ class _Problem:
         kind = _LightTail if self.windows.chernoff.applies else _HeavyTail
         return kind(self, window, window.end if lower is None else lower, upper)
 
-    def between(self, lower: float, upper: float, least: float, most: float) -> Estimate:
-        """The integral over a range in which the survival probability has these bounds."""
-        x, weights = (part.ravel() for part in panel_rule(np.linspace(lower, upper, 33)))
-        low, high = (weights * self.integrand(x, np.full(x.size, p)) for p in (least, most))
-        error = np.abs(high - low).sum() / 2 + SUM_ROUNDING * np.abs(high).sum()
-        return Estimate(float((low + high).sum() / 2), float(error), FFT)
 
-    def along(self, survival: Callable[[Array], Array], lower: float, upper: float) -> Estimate:
-        """The integral with a given survival function, which falls at least as a power."""
-        start = self.model.span[0]
-        return integral_to_infinity(lambda x: self.integrand(x, survival(x)), start, lower, upper)
+@dataclass(eq=False)
+class _Stretch:
+    """Plainly, one that the loss all but certainly passes, or certainly does not reach."""
 
-
-class _Stretch(ABC):
     estimate: Estimate
 
-    @abstractmethod
     def refined(self) -> "list[_Stretch] | None":
         """What replaces it with a smaller error, if anything can."""
-
-
-class _Flat(_Stretch):
-    """Where the loss all but certainly lies beyond, or certainly does not."""
-
-    def __init__(self, problem: _Problem, lower: float, upper: float, survival: float) -> None:
-        self.estimate = problem.between(lower, upper, survival, survival)
-
-    def refined(self) -> None:
         return None
 
 
 class _InWindow(_Stretch):
     def __init__(self, problem: _Problem, window: Window, lower: float, upper: float) -> None:
         self.problem, self.window, self.lower, self.upper = problem, window, lower, upper
-        self._read = cache(partial(self._integral, problem.integrand, lower, upper))
+        self._read = cache(self._integral)
         self._compare()
 
-    def _integral(
-        self, integrand: Integrand, lower: float, upper: float, curve: LatticeCurve
-    ) -> LatticeValue:
+    def _integral(self, curve: LatticeCurve) -> LatticeValue:
         self.window.budget.spend(5e4 + 25 * curve.points)
-        return curve_integral(curve, integrand, lower, upper)
+        return curve_integral(curve, self.problem.integrand, self.lower, self.upper)
 
     def _compare(self) -> None:
-        self._reading = self.window.compared(self._read)
-        self.estimate = Estimate(self._reading.value, self._reading.error, FFT)
+        self._found = self.window.compared(self._read)
+        self.estimate = Estimate(self._found.value, self._found.error, FFT)
 
     def refined(self) -> list[_Stretch] | None:
-        if self._reading.is_at_noise_floor:
+        if self._found.is_at_noise_floor:
             return None if self.window.tilt else self._handed_to_tilted_windows()
         if not self.window.refine():
             return None
@@ -162,9 +136,8 @@ class _Stub(_Stretch):
 
     def __init__(self, problem: _Problem, window: Window, lower: float, upper: float) -> None:
         self.problem, self.lower, self.upper = problem, lower, upper
-        any_loss = problem.model.any_loss
-        most = min(any_loss.value + any_loss.error, 1.0)
-        self.estimate = problem.between(lower, upper, window.survival_bounds(upper)[0], most)
+        survival = Estimate.between(window.survival_bounds(upper)[0], problem.model.any_loss.most)
+        self.estimate = bracketed_integral(problem.integrand, lower, upper, survival)
 
     def refined(self) -> list[_Stretch] | None:
         if self.upper < NEAREST * 1e3:
@@ -179,10 +152,11 @@ class _Tail(_Stretch):
         self._bracket()
 
     def _bracket(self) -> None:
-        survivals = far_tail(self.window, self.lower)
-        found = Estimate.between(
-            *(self.problem.along(s, self.lower, self.upper) for s in survivals)
-        )
+        def along(survival: Survival) -> Estimate:
+            g, start = self.problem.integrand, self.window.start
+            return integral_to_infinity(lambda x: g(x, survival(x)), start, self.lower, self.upper)
+
+        found = Estimate.between(*map(along, far_tail(self.window, self.lower)))
         self.estimate = found if found.exists else Estimate(0.0, math.inf, FFT)
 
 
@@ -199,11 +173,8 @@ class _HeavyTail(_Tail):
         if self.lower > FARTHEST:
             return None
         found = self.window.compared(lambda curve: curve.survival(self.lower))
-        if (
-            found.discretisation_error > 1e-3 * found.value
-            and not found.is_at_noise_floor
-            and self.window.refine()
-        ):
+        is_rough = found.discretisation_error > max(1e-3 * found.value, found.noise_floor)
+        if is_rough and self.window.refine():
             self._bracket()
             return [self]
         if found.noise_floor < 1e-7 * found.value or math.isinf(self.estimate.error):

@@ -19,6 +19,9 @@ class LatticeValue(NamedTuple):
     noise_floor: float
     """The error that a finer lattice would not lower."""
 
+    def plus(self, value: float, noise_floor: float) -> "LatticeValue":
+        return LatticeValue(self.value + value, self[1], self.noise_floor + noise_floor)
+
     @property
     def error(self) -> float:
         return self.discretisation_error + self.noise_floor
