@@ -22,13 +22,12 @@ class EnumeratedAtoms:
     """Those up to the amount asked for."""
     total: float
     """With those beyond it."""
-    spectrum: Callable[[Grid], Spectrum]
     complete: bool
     """Whether the total has no other atoms."""
     error: float = 2e-14
     """Of any sum of the masses. The default suits a few hundred additions."""
     log_pgfs: Sequence[Callable[[ComplexArray], ComplexArray]] = ()
-    """If it has others: for each independent part, the transform of the counts gone through."""
+    """For each independent part, the transform of the counts gone through."""
 
 
 class LatticeModel(LossSummary):
@@ -82,8 +81,8 @@ class LatticeModel(LossSummary):
         """Positive amounts of which every atom of the total is a sum."""
         return np.empty(0)
 
-    def atomic_spectrum(self, grid: Grid) -> Spectrum:
-        """Of the atoms alone. Asked only of a model that has `atom_amounts`."""
+    def atomic_spectrum(self, grid: Grid, enumerated: EnumeratedAtoms | None = None) -> Spectrum:
+        """Of the atoms alone, or of those enumerated. Asked only if there are `atom_amounts`."""
         raise NotImplementedError
 
     def enumerated_atoms(self, upto: float) -> EnumeratedAtoms | None:
@@ -91,9 +90,9 @@ class LatticeModel(LossSummary):
         return None
 
     @property
-    def corner_amounts(self) -> Array | None:
+    def corner_amounts(self) -> Array:
         """Amounts of which every corner of the cdf is a sum, where they are known."""
-        return None
+        return np.empty(0)
 
     def periodicity_error(
         self, step: float, known_mass: float, enumerated: EnumeratedAtoms | None = None

@@ -15,7 +15,7 @@ from app.core.budget import Budget
 from app.core.engines.fft.chernoff import Chernoff
 from app.core.engines.fft.continuous_part import HALO, ContinuousPart
 from app.core.engines.fft.curve import DiscretePart, LatticeCurve
-from app.core.engines.fft.grid import Grid, Spectrum
+from app.core.engines.fft.grid import Grid
 from app.core.engines.fft.lattice_value import LatticeValue, NoiseFloor
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.estimate import FFT, Estimate
@@ -52,7 +52,6 @@ class Window:
         self._curves: list[LatticeCurve] = []
         self._damping = _FIRST_DAMPING
         self.discrete: DiscretePart | None = None
-        self._atomic_spectrum: Callable[[Grid], Spectrum] | None = None
         self._enumerated: EnumeratedAtoms | None = None
         self.known_mass = 1 - model.any_loss.value
         """The probability in the atoms that are known exactly."""
@@ -85,10 +84,9 @@ class Window:
 
     def _use_enumerated(self, enumerated: EnumeratedAtoms) -> None:
         atoms, noise_floor = enumerated.atoms, NoiseFloor(self.start, ((enumerated.error, 0.0),))
-        self.discrete = DiscretePart(
-            atoms.amounts, atoms.mass_from + max(enumerated.total - atoms.total, 0), noise_floor
-        )
-        self._enumerated, self._atomic_spectrum = enumerated, enumerated.spectrum
+        above = atoms.mass_from + max(enumerated.total - atoms.total, 0)
+        self.discrete = DiscretePart(atoms.amounts, above, noise_floor)
+        self._enumerated = enumerated
         self.known_mass, self.knows_every_atom = enumerated.total, enumerated.complete
 
     def _use_unit(self, unit: float, points: int) -> None:
@@ -103,11 +101,8 @@ class Window:
         values, rounding = grid.invert(self.model.atomic_spectrum(grid), 0, points)
         noise_floor = self._noise(grid, rounding, min(wrapped, abs(values[-1]) + 1e-9))
         amounts = multiples_of(unit, origin + np.arange(points, dtype=float))
-        self.discrete = DiscretePart(
-            amounts, np.append(self.model.atomic_mass, values), noise_floor
-        )
-        self._atomic_spectrum = self.model.atomic_spectrum
         self.known_mass, self.knows_every_atom = self.model.atomic_mass, True
+        self.discrete = DiscretePart(amounts, np.append(self.known_mass, values), noise_floor)
 
     def _noise(self, grid: Grid, rounding: float, beyond: float) -> NoiseFloor:
         """`beyond` bounds the probability that lies a whole circle further on."""
@@ -122,8 +117,6 @@ class Window:
     @cached_property
     def _corner_unit(self) -> float | None:
         corners = self.model.corner_amounts
-        if corners is None:
-            return None
         return common_unit(corners[corners <= 2 * self.end], most_units=1e5)
 
     def _grid(self, refinement: int) -> Grid:
@@ -140,8 +133,7 @@ class Window:
         return Grid(step, size, origin, damping, refinement)
 
     def _cost(self, refinement: int) -> float:
-        spectra = 2 if self._atomic_spectrum else 1
-        return spectra * self.model.cost(self.model.first_size << refinement)
+        return (2 if self.discrete else 1) * self.model.cost(self.model.first_size << refinement)
 
     def _next_curve(self) -> LatticeCurve:
         if self.is_exact:
@@ -149,8 +141,8 @@ class Window:
         grid = self._grid(len(self._curves))
         self.budget.spend(self._cost(grid.refinement))
         spectrum = self.model.spectrum(grid)
-        if self._atomic_spectrum:
-            spectrum -= self._atomic_spectrum(grid)
+        if self.discrete:
+            spectrum -= self.model.atomic_spectrum(grid, self._enumerated)
         start = grid.origin * grid.step
         last = math.ceil((self.end - start) / grid.step)
         values, rounding = grid.invert(spectrum, -HALO, last + HALO)

@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import EPSILON, ROUNDING, ComplexArray
-from app.core.engines.fft.grid import Grid, Spectrum
+from app.core.arrays import EPSILON, ROUNDING
 from app.core.engines.fft.model import EnumeratedAtoms
 from app.core.engines.independent.compound import Compound
-from app.core.engines.independent.periodicity import LogPgf
 from app.core.laws.atoms import Atoms
 from app.core.laws.frequency import Binomial
 from app.core.laws.severity import Discrete
@@ -20,21 +17,11 @@ from app.core.numerics.logarithms import log1p
 _MOST_CLAIMS = 2000
 _MOST_CLAIMS_IF_INCOMPLETE = 400  # Each is then a term of a polynomial on every lattice.
 _MOST_SUMS = 1_000_000
-_ERROR_OF_COUNTS = 2e-14  # Their probabilities are good to 1e-15 each, and 5e-15 is left out.
+_LEAST_MASS = 1e-15
+_ERROR_OF_COUNTS = 2e-14  # Their probabilities are good to 1e-15 each; a quarter of it is left out.
 _FEW_OUTCOMES = 2000
 _FEW_TRIALS = 40
 _NOTHING = Atoms(np.zeros(1), np.ones(1))
-
-
-@dataclass(frozen=True)
-class _Enumerated:
-    """A part's outcomes with up to some number of claims, and the transform of those counts."""
-
-    atoms: Atoms
-    log_pgf: LogPgf
-    claims: int
-    total: float
-    complete: bool
 
 
 def _added(first: Atoms, second: Atoms, upto: float) -> Atoms:
@@ -74,59 +61,44 @@ def every_outcome(parts: Sequence[Compound]) -> Atoms | None:
     return total
 
 
-def _enumerate_part(part: Compound, upto: float, sums_left: float) -> _Enumerated:
+def _enumerate_part(part: Compound, upto: float, sums_left: float) -> EnumeratedAtoms:
+    """Its outcomes with up to some number of claims."""
     mean, variance = part.frequency.cumulants[:2]
-    most = min(
-        part.frequency.upper,
-        _MOST_CLAIMS_IF_INCOMPLETE + mean + 10 * math.sqrt(variance),
-        _MOST_CLAIMS,
-    )
-    counts = part.frequency.pmf(int(most))
+    likely = _MOST_CLAIMS_IF_INCOMPLETE + mean + 10 * math.sqrt(variance)
+    counts = part.frequency.pmf(int(min(part.frequency.upper, likely, _MOST_CLAIMS)))
     claim, share = part.severity.atoms.up_to(upto), 1 - part.continuous_mass
-    weights = counts * share ** np.arange(counts.size)
-    left_out = math.exp(part.log_atomic_mass) - np.cumsum(weights)
+    weights, total = counts * share ** np.arange(counts.size), math.exp(part.log_atomic_mass)
+    is_short = total - np.cumsum(weights) > _ERROR_OF_COUNTS / 4
     sums = [_NOTHING]
-    while weights.sum() > 1e-15 and len(sums) < counts.size and left_out[len(sums) - 1] > 5e-15:
+    while weights.sum() > _LEAST_MASS and len(sums) < counts.size and is_short[len(sums) - 1]:
         sums_left -= len(sums[-1]) * len(claim)
         if sums_left < 0 or not len(sums[-1]):
             break
         sums.append(_added(sums[-1], claim, upto))
-    counts = counts[: len(sums)]
+    counts, error = counts[: len(sums)], _ERROR_OF_COUNTS + EPSILON * len(sums)
     masses = [count * atoms.masses for count, atoms in zip(counts, sums, strict=True)]
     atoms = Atoms.merged(np.concatenate([each.amounts for each in sums]), np.concatenate(masses))
-    if left_out[len(sums) - 1] <= 5e-15 or not len(sums[-1]):
-        return _Enumerated(
-            atoms, part.frequency.log_pgf, len(sums), math.exp(part.log_atomic_mass), True
-        )
-
-    def log_pgf(less_one: ComplexArray) -> ComplexArray:
-        return log1p(np.polyval(counts[::-1], 1 + less_one) - 1)
-
+    if not (is_short[len(sums) - 1] and len(sums[-1])):
+        return EnumeratedAtoms(atoms, total, True, error, [part.frequency.log_pgf])
     total = float(weights[: len(sums)].sum()) * (len(sums) <= _MOST_CLAIMS_IF_INCOMPLETE)
-    return _Enumerated(atoms, log_pgf, len(sums), total, False)
+    return EnumeratedAtoms(
+        atoms, total, False, error, [lambda u: log1p(np.polyval(counts[::-1], 1 + u) - 1)]
+    )
 
 
 def enumerate_atoms(parts: Sequence[Compound], upto: float) -> EnumeratedAtoms | None:
     """The outcomes with few claims: all that matter where the sums stay few enough."""
-    enumerated, atoms, sums_left = [], _NOTHING, float(_MOST_SUMS)
+    found, sums_left = EnumeratedAtoms(_NOTHING, 1.0, True, 0.0), float(_MOST_SUMS)
     for part in parts:
-        enumerated.append(_enumerate_part(part, upto, _MOST_SUMS / len(parts)))
-        sums_left -= len(atoms) * len(enumerated[-1].atoms)
-        if sums_left < 0 or enumerated[-1].total < 1e-15:
+        more = _enumerate_part(part, upto, _MOST_SUMS / len(parts))
+        sums_left -= len(found.atoms) * len(more.atoms)
+        if sums_left < 0 or found.total * more.total < _LEAST_MASS:
             return None
-        atoms = _added(atoms, enumerated[-1].atoms, upto)
-    total = math.prod(each.total for each in enumerated)
-    log_pgfs = [each.log_pgf for each in enumerated]
-
-    def spectrum(grid: Grid) -> Spectrum:
-        pairs = zip(parts, log_pgfs, strict=True)
-        logs = np.sum([log_pgf(part.atomic_transform(grid)[0]) for part, log_pgf in pairs], axis=0)
-        return grid.spectrum(logs, log_mass=math.log(total))
-
-    error = _ERROR_OF_COUNTS + EPSILON * sum(each.claims for each in enumerated)
-    complete = all(each.complete for each in enumerated)
-    return (
-        EnumeratedAtoms(atoms, total, spectrum, complete, error, log_pgfs)
-        if total > 1e-15
-        else None
-    )
+        found = EnumeratedAtoms(
+            _added(found.atoms, more.atoms, upto),
+            found.total * more.total,
+            found.complete and more.complete,
+            found.error + more.error,
+            [*found.log_pgfs, *more.log_pgfs],
+        )
+    return found

@@ -70,14 +70,12 @@ class IndependentSum(LatticeModel):
     def _log_mgf(self, t: float) -> float:
         return sum(part.log_mgf(t) for part in self._parts)
 
-    def _tilted_mean(self, t: float) -> float:
-        return sum(part.tilted_mean(t) for part in self._parts)
-
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:
         return exponential_figure(self._log_mgf, rate, self.tail)
 
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        return exponential_figure(self._tilted_mean, rate, self.tail)
+        parts = self._parts
+        return exponential_figure(lambda t: sum(p.tilted_mean(t) for p in parts), rate, self.tail)
 
     @cached_property
     def largest_tilt(self) -> float:
@@ -100,8 +98,12 @@ class IndependentSum(LatticeModel):
     def spectrum(self, grid: Grid) -> Spectrum:
         return self._spectrum(grid, atoms_only=False)
 
-    def atomic_spectrum(self, grid: Grid) -> Spectrum:
-        return self._spectrum(grid, atoms_only=True)
+    def atomic_spectrum(self, grid: Grid, enumerated: EnumeratedAtoms | None = None) -> Spectrum:
+        if enumerated is None:
+            return self._spectrum(grid, atoms_only=True)
+        pairs = zip(self.compounds, enumerated.log_pgfs, strict=True)
+        logs = np.sum([log_pgf(part.atomic_transform(grid)[0]) for part, log_pgf in pairs], axis=0)
+        return grid.spectrum(logs, log_mass=math.log(enumerated.total))
 
     @cached_property
     def _log_atomic_mass(self) -> float:
@@ -117,19 +119,15 @@ class IndependentSum(LatticeModel):
 
     @cached_property
     def atom_amounts(self) -> Array:
-        amounts = np.unique(np.concatenate([[0.0], *(p.claim_amounts for p in self._parts)]))
-        return amounts[1:]
+        return np.unique(np.concatenate([[0.0], *(p.claim_amounts for p in self._parts)]))[1:]
 
     @cached_property
     def corner_amounts(self) -> Array:
         return np.concatenate([part.breakpoints for part in self._parts])
 
     def enumerated_atoms(self, upto: float) -> EnumeratedAtoms | None:
-        return (
-            enumerate_atoms(self.compounds, upto)
-            if len(self.compounds) <= _MOST_ENUMERATED
-            else None
-        )
+        is_few = len(self.compounds) <= _MOST_ENUMERATED
+        return enumerate_atoms(self.compounds, upto) if is_few else None
 
     def periodicity(self, has_unknown_atoms: bool) -> Periodicity:
         if has_unknown_atoms not in self._periodicities:

@@ -115,7 +115,7 @@ class FactorModel(LatticeModel):
         if (atoms := self.total.enumerated_atoms(self.biased)) is None:
             return None
         kept = Atoms(*(part[: atoms.count_up_to(upto)] for part in (atoms.amounts, atoms.masses)))
-        return EnumeratedAtoms(kept, atoms.total, self.atomic_spectrum, complete=True)
+        return EnumeratedAtoms(kept, atoms.total, complete=True)
 
     @cached_property
     def _thinned(self) -> IndependentSum:
@@ -155,7 +155,7 @@ class FactorModel(LatticeModel):
     def spectrum(self, grid: Grid) -> Spectrum:
         return self._spectra(grid)[0]
 
-    def atomic_spectrum(self, grid: Grid) -> Spectrum:
+    def atomic_spectrum(self, grid: Grid, enumerated: EnumeratedAtoms | None = None) -> Spectrum:
         return self._spectra(grid)[1]
 
     def _spectra(self, grid: Grid) -> tuple[Spectrum, Spectrum]:
