@@ -22,18 +22,14 @@ class PaymentFunction:
     at: Callable[[float], float]
     slope_times: Callable[[Array, Array], Array]
     """The derivative at some payments, times probabilities that may offset its overflow."""
-    along_last_piece: Callable[[], Estimate] | None = None
+    along_last_piece: Callable[[], Estimate]
     """The expected value if the last piece's line were the payment for every loss."""
 
 
 def jumps(terms: Terms) -> list[tuple[float, float, float]]:
     """Where the payment jumps, with its values before and after."""
     found = [(b.start, float(a.payment(a.end)), b.paid) for a, b in pairwise(terms.pieces)]
-    return [
-        (x, before, after)
-        for x, before, after in found
-        if abs(after - before) > SAME_AMOUNT * before
-    ]
+    return [jump for jump in found if not math.isclose(*jump[1:], rel_tol=SAME_AMOUNT)]
 
 
 def pivot_at(terms: Terms, payment: float) -> float:
@@ -89,10 +85,8 @@ class _Along:
         direct = self.total.integrate(self._weighed, lower, upper, tolerance)
         return found if found and not direct.error < found.error else direct
 
-    def _by_difference(self, lower: float, tolerance: float) -> Estimate | None:
+    def _by_difference(self, lower: float, tolerance: float) -> Estimate:
         """The total's own exact figure less a finite range, which a heavy tail cannot spoil."""
-        if self.function.along_last_piece is None:
-            return None
         at_lower = Estimate.rounded(self.function.at(float(self.piece.payment(lower))))
         whole = self.function.along_last_piece() - at_lower
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from app.core.arrays import EPSILON, Array
 from app.core.estimate import QUADRATURE, Estimate
@@ -66,12 +65,9 @@ class SingleClaim(LossDistribution):
         return self._probability(self.law.cdf(_roundings(amount, _AMOUNT_ERROR)))
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
-        mass = self.law.atoms.mass_at(amount)
-        is_unlisted = self.law.atoms.amounts.max(initial=0.0) < amount <= self.upper
-        return Estimate(
-            mass,
-            _FUNCTION_ERROR * mass + _UNLISTED_MASS * (is_unlisted and len(self.law.atoms) > 0),
-        )
+        atoms, mass = self.law.atoms, self.law.atoms.mass_at(amount)
+        is_unlisted = len(atoms) > 0 and atoms.amounts[-1] < amount <= self.upper
+        return Estimate(mass, _FUNCTION_ERROR * mass + _UNLISTED_MASS * is_unlisted)
 
     def _inverse(self, level: float, shifts: Array) -> Array:
         if level <= 0.5:
@@ -87,10 +83,7 @@ class SingleClaim(LossDistribution):
         first = atoms.searchsorted(early * (1 - _AMOUNT_ERROR))
         if first < atoms.size and atoms[first] <= amount * (1 + _AMOUNT_ERROR):
             return Estimate(float(atoms[first]), 0.0)
-        if (
-            high - low > 1e-6 * amount
-            and self.law.cdf(low) + slip * 2 >= level > self.law.cdf(low) - slip * 2
-        ):
+        if high - low > 1e-6 * amount and abs(self.law.cdf(low) - level) <= 2 * slip:
             # The cdf is flat at this level, and first reaches it at the near end.
             ends = self.law.breakpoints
             edge = ends[np.abs(ends - low).argmin()]
@@ -105,21 +98,13 @@ class SingleClaim(LossDistribution):
         if amount * (1 + SAME_AMOUNT) >= self.upper:
             return Estimate(0.0)
         values = self.law.stop_loss(_roundings(amount, _AMOUNT_ERROR))
-        error = abs(values[1] - values[2]) + _PANEL_ERROR * values[0] / min(
-            self.tail.index - 1, 1.0
-        )
-        found = Estimate(0.0, 0.0, QUADRATURE) + Estimate(float(values[0]), float(error))
-        return found.clipped(0.0, math.inf)
+        error = _PANEL_ERROR * values[0] / min(self.tail.index - 1, 1.0) + np.ptp(values[1:])
+        return Estimate(0.0, 0.0, QUADRATURE) + Estimate(max(float(values[0]), 0.0), float(error))
 
     def _edges(self, lower: float, upper: float) -> Array:
-        last = max(float(self.law.panels[-1]), 1e-290)
-        end = min(upper, max(FAR, 8 * lower))
-        further: ArrayLike = (
-            graded(np.array([last, end])) if last < end and math.isinf(self.upper) else []
-        )
-        return edges_within(
-            np.append(self.law.panels[:-1], np.union1d([last], further)), lower, end
-        )
+        last, end = max(float(self.law.panels[-1]), 1e-290), min(upper, max(FAR, 8 * lower))
+        further = graded(np.array([last, end])) if last < end and math.isinf(self.upper) else [last]
+        return edges_within(np.append(self.law.panels[:-1], further), lower, end)
 
     def integrate(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
