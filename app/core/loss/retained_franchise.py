@@ -4,24 +4,23 @@ Its quantiles are not those of the total, so they and its integrals are found fr
 its survival function.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.estimate import Estimate
+from app.core.estimate import Estimate, Estimates
 from app.core.laws.atoms import Atoms
 from app.core.loss.aggregate_cover import AggregateCover
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, bracketed_integral
-from app.core.numerics.decimals import JUST_BELOW, SAME_AMOUNT
+from app.core.numerics.bracket import Bracket, KnownSteps, narrowed, step_target
+from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.panels import Panels, integrate_each
 from app.core.numerics.quadrature import edges_within
-from app.core.tolerance import to_tolerance
 
 _MOST_INTERVALS = 400
 _MOST_ATOMS = 3000
-_STEEPER = 1000
-"""A cdf that rises this much faster before an amount than after it has a step or a gap there."""
 _CORNER_SAFETY = 4.0  # Two rules are off by like amounts at a corner: empirical.
 
 
@@ -30,48 +29,54 @@ class RetainedUnderFranchise(AggregateCover):
         loss, beyond = self.total.quantile(level, 1e-3), 1 - level
         if not loss.exists:
             return loss
-        highest = min((1 + self.terms.inflation) * (loss.most), self.upper)
-        at_step = beyond + min(STEP_ALLOWANCE, beyond / 2, level / 2) * (not self.is_continuous)
+        if (any_payment := self.survival(0.0, tolerance)).value <= step_target(
+            beyond, STEP_ALLOWANCE
+        ):
+            return Estimate(0.0, 0.0, any_payment.method)
+        highest = min((1 + self.terms.inflation) * loss.most * (1 + SAME_AMOUNT), self.upper)
+        atoms = self._atoms(highest)
 
-        def bracket(asked: float) -> Estimate:
-            def first_below(target: float, sign: int) -> tuple[float, float]:
-                """Around where the survival function, moved by its error, falls to the target."""
-                lower, upper, middle = 0.0, highest, 0.0
-                while upper - lower > max(asked / 16, 10 * SAME_AMOUNT) * upper + 1e-300:
-                    survival = self.survival(middle, asked / 16)
-                    reached = survival.value + sign * survival.error <= target
-                    lower, upper = (lower, middle) if reached else (middle, upper)
-                    middle = (lower + upper) / 2
-                return lower, upper
+        def steps(start: float, end: float, most: int) -> Array | None:
+            found = atoms[(atoms >= start) & (atoms <= end)] if atoms is not None else None
+            return found if found is not None and len(found) <= most else None
 
-            lower, upper = first_below(at_step, -1)[0], first_below(at_step, 1)[1]
-            before, at, after = (
-                self.survival(x, asked / 16) for x in (lower, upper, 2 * upper - lower)
-            )
-            if at.most > beyond and upper > 0:
-                is_step = (
-                    before.value - at.value > _STEEPER * abs(at.value - after.value) + at.error
-                )
-                upper = upper if is_step else first_below(beyond, 1)[1]
-            return Estimate.between(lower, Estimate(upper, 2 * SAME_AMOUNT * upper, at.method))
+        found = narrowed(
+            Bracket(beyond, 0.0, highest),
+            lambda amounts, error: self._survivals(amounts, error / beyond),
+            float(self.terms.apply(loss.value)),
+            tolerance,
+            KnownSteps(steps, STEP_ALLOWANCE),
+        )
+        return replace(found, method=loss.method) + Estimate(0.0, SAME_AMOUNT * found.value)
 
-        return to_tolerance(bracket, tolerance).clipped(0.0, self.upper)
+    def _survivals(self, amounts: Array, tolerance: float) -> Estimates:
+        found = [self.survival(amount, tolerance) for amount in amounts.tolist()]
+        return Estimates(*np.array([(each.value, each.error) for each in found]).T)
+
+    def _atoms(self, upto: float) -> Array | None:
+        """What the total's atoms and the terms' corners pay, if those are known."""
+        last = self.terms.pieces[-1]
+        reach = max(last.start, float(last.loss_paying(upto)))
+        if (losses := self.total.atoms_up_to(reach, _MOST_ATOMS)) is None:
+            return None
+        losses = np.append(losses, [0.0, reach])
+        paid = np.ravel(
+            [p.tidy_payment(np.clip(losses, p.start, p.end)) for p in self.terms.pieces]
+        )
+        return Atoms.merged(paid, paid).amounts
 
     def integrate(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
-        folded_up_to = min(self.terms.deductible, upper)
-        result = Estimate(0.0)
-        for piece in self.terms.pieces[1:]:  # Above the deductible only these pieces pay.
-            if piece.slope:
-                result += self._piece_integral(
-                    piece, integrand, max(lower, folded_up_to), upper, tolerance
-                )
-        if lower >= folded_up_to:
+        fold, result = min(self.terms.deductible, upper), Estimate(0.0)
+        rising = [piece for piece in self.terms.pieces[1:] if piece.slope]
+        for piece in rising:  # Above the deductible only these pieces pay.
+            result += self._piece_integral(piece, integrand, max(lower, fold), upper, tolerance)
+        if lower >= fold:
             return result
-        if not any(piece.slope and piece.paid < folded_up_to for piece in self.terms.pieces[1:]):
-            return result + self._with_level_rest(integrand, lower, folded_up_to, tolerance)
-        return result + self._by_single_values(integrand, lower, folded_up_to, tolerance)
+        if not any(piece.paid < fold for piece in rising):
+            return result + self._with_level_rest(integrand, lower, fold, tolerance)
+        return result + self._by_single_values(integrand, lower, fold, tolerance)
 
     def _with_level_rest(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
@@ -93,25 +98,25 @@ class RetainedUnderFranchise(AggregateCover):
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
         """An interval's ends bracket it. If that is too wide and it has no atom, a rule follows."""
-        last = self.terms.pieces[-1]
-        reach = max(last.start, float(last.loss_paying(upper)))
-        atoms = self.total.atoms_up_to(reach, _MOST_ATOMS)
-        losses = np.append([0.0, reach], [] if atoms is None else atoms)
-        marks = [p.payment(np.clip(losses, p.start, p.end)) for p in self.terms.pieces]
-        marks += [np.linspace(lower, upper, _MOST_INTERVALS if atoms is None else 2)]
-        edges = edges_within(Atoms.merged(*[np.concatenate(marks)] * 2).amounts, lower, upper)
-        asked, total, smooth = tolerance / 8, Estimate(0.0), []
-        for start, end in pairwise(edges.tolist()):
-            ends = (self.survival(x, asked) for x in (start, end * JUST_BELOW))
-            found = bracketed_integral(integrand, start, end, Estimate.between(*ends))
+        atoms, asked = self._atoms(upper), tolerance / 8
+        marks = np.linspace(lower, upper, _MOST_INTERVALS) if atoms is None else atoms
+        # A loss this near to an atom counts as that atom.
+        blur = 4 * SAME_AMOUNT * (upper + (1 + self.terms.inflation) * self.terms.pieces[-1].start)
+        total, smooth = Estimate(0.0), []
+        for start, end in pairwise(edges_within(marks, lower, upper).tolist()):
+            ends = start, max(end - blur, start)
+            survival = Estimate.between(*(self.survival(amount, asked) for amount in ends))
+            found = bracketed_integral(integrand, start, end, survival)
             if atoms is None or found.meets(tolerance / 2):
                 total += found
             else:
-                smooth.append((start, end))
+                smooth.append(ends)
+                total += replace(
+                    found, value=0.0, error=(abs(found.value) + found.error) * blur / (end - start)
+                )
 
         def heights(amounts: Array, _: object) -> Array:
-            found = [self.survival(amount, asked) for amount in amounts.tolist()]
-            values, errors = np.array([(each.value, each.error) for each in found]).T
+            values, errors = self._survivals(amounts, asked)
             low, middle, high = (
                 integrand(amounts, np.clip(values + k * errors, 0, 1)) for k in (-1, 0, 1)
             )
@@ -124,13 +129,11 @@ class RetainedUnderFranchise(AggregateCover):
         ((value, inherited),), ((error, _),) = integrate_each(
             heights, panels, 1, _closed_rule, tolerance / 16, floor, len(smooth) + 100
         )
-        return total + Estimate(value, _CORNER_SAFETY * error + inherited, found.method)
+        return total + Estimate(value, _CORNER_SAFETY * error + inherited)
 
 
 def _closed_rule(left: Array, right: Array, order: int) -> tuple[Array, Array]:
     """Clenshaw and Curtis's. It includes the ends, so a steep fall beside one cannot hide."""
     nodes = (np.polynomial.chebyshev.chebpts2(order) + 1) / 2
     weights = np.linalg.solve(np.vander(nodes, increasing=True).T, 1 / np.arange(1, order + 1))
-    return left[:, None] + np.outer(right * JUST_BELOW - left, nodes), np.outer(
-        right - left, weights
-    )
+    return left[:, None] + np.outer(right - left, nodes), np.outer(right - left, weights)

@@ -20,7 +20,7 @@ class LatticeValue(NamedTuple):
     """The error that a finer lattice would not lower."""
 
     def plus(self, value: float, noise_floor: float) -> "LatticeValue":
-        return LatticeValue(self.value + value, self[1], self.noise_floor + noise_floor)
+        return self._replace(value=self.value + value, noise_floor=self.noise_floor + noise_floor)
 
     @property
     def error(self) -> float:
