@@ -1,7 +1,7 @@
 """What every claim count law offers: above all, its probability generating function."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from scipy import fft
 
 from app.core.arrays import Array, ComplexArray
 from app.core.laws.cumulants import Cumulants
+from app.core.laws.law import Law
 from app.core.laws.tail import Tail
 
 Counts = NDArray[np.int64]
@@ -33,41 +34,17 @@ def totals_of_draws(draw: Callable[[int], Counts], copies: Counts) -> Counts:
     return totals.astype(np.int64)
 
 
-class Frequency(ABC):
+class Frequency(Law):
     @abstractmethod
     def log_pgf(self, u: ComplexArray) -> ComplexArray:
         """ln E (1 + u)^N. Taking the distance from 1 keeps the digits that a large count needs."""
 
     @abstractmethod
-    def log_mgf(self, s: float) -> float:
-        """ln E exp(sN), for s of either sign; infinite where it does not exist."""
-
-    @abstractmethod
-    def tilted_mean(self, s: float) -> float:
-        """E N exp(sN) / E exp(sN), for s ≥ 0."""
-
-    @property
-    @abstractmethod
-    def cumulants(self) -> Cumulants: ...
-
-    @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Counts: ...
-
-    @property
-    def mean(self) -> float:
-        return self.cumulants.mean
 
     @property
     def tail(self) -> Tail:
         return Tail.bounded()
-
-    @property
-    def lower(self) -> float:
-        return 0.0
-
-    @property
-    def upper(self) -> float:
-        return math.inf
 
     @property
     def cost(self) -> float:

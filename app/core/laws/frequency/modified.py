@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from app.core.arrays import Array, ComplexArray
 from app.core.errors import InvalidModelError
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.frequency.base import Counts, Divisible, Frequency, totals_of_draws
+from app.core.laws.law import MixedLaw
 from app.core.laws.tail import Tail
-from app.core.numerics.logarithms import log1p, log_mean_exp, log_sum_exp
+from app.core.numerics.logarithms import log1p, log_sum_exp
 
 _NO_CLAIM = -700.0  # A tilt at which only N = 0 counts.
 
@@ -97,46 +99,18 @@ class ZeroModified(Divisible):
         return cdf
 
 
-class CountMixture(Divisible):
+class CountMixture(MixedLaw, Divisible):
     def __init__(self, components: Sequence[Frequency], weights: Sequence[float]) -> None:
         total = math.fsum(weights)
-        self.components = [law for law, weight in zip(components, weights, strict=True) if weight]
+        self.components: list[Frequency] = list(compress(components, weights))
         self.weights = [weight / total for weight in weights if weight]
+        self.parts = list(zip(self.components, np.log(self.weights), strict=True))
 
     def log_pgf(self, u: ComplexArray) -> ComplexArray:
         less_one = np.zeros(u.shape, dtype=complex)
         for law, weight in zip(self.components, self.weights, strict=True):
             less_one += weight * np.expm1(law.log_pgf(u))
         return log1p(less_one)
-
-    def _log_mgfs(self, s: float) -> Array:
-        return np.array([law.log_mgf(s) for law in self.components])
-
-    def log_mgf(self, s: float) -> float:
-        return log_mean_exp(self._log_mgfs(s), np.log(self.weights))
-
-    def tilted_mean(self, s: float) -> float:
-        logs = self._log_mgfs(s) + np.log(self.weights)
-        means = [law.tilted_mean(s) for law in self.components]
-        if math.isinf(max(logs.max(), *means)):
-            return math.inf
-        return float(np.average(means, weights=np.exp(logs - logs.max())))
-
-    @cached_property
-    def cumulants(self) -> Cumulants:
-        return Cumulants.mixed([law.cumulants for law in self.components], self.weights)
-
-    @property
-    def tail(self) -> Tail:
-        return Tail.heaviest(law.tail for law in self.components)
-
-    @property
-    def lower(self) -> float:
-        return min(law.lower for law in self.components)
-
-    @property
-    def upper(self) -> float:
-        return max(law.upper for law in self.components)
 
     @property
     def cost(self) -> float:

@@ -5,7 +5,7 @@ back on integrals of the survival function over panels on which that function is
 """
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.laws.atoms import Atoms
 from app.core.laws.cumulants import Cumulants
-from app.core.laws.tail import Tail
+from app.core.laws.law import Law
 from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import logit_of
 from app.core.numerics.piecewise import resolved_edges
@@ -33,26 +33,14 @@ FAR = 1e70
 NEAR = 1e-290
 
 
-class Severity(ABC):
+class Severity(Law):
     @abstractmethod
     def sf(self, x: ArrayLike) -> Array:
         """P(X > x), to full relative accuracy in the tail."""
 
-    @property
-    @abstractmethod
-    def tail(self) -> Tail: ...
-
     def _landmarks(self) -> Array:
         """From the near end to the far tail, with one at every narrow feature: for `panels`."""
         raise NotImplementedError
-
-    @property
-    def lower(self) -> float:
-        return 0.0
-
-    @property
-    def upper(self) -> float:
-        return math.inf
 
     @property
     def least_positive(self) -> float:
@@ -157,10 +145,6 @@ class Severity(ABC):
     def _whole_range(self, like: Array) -> tuple[Array, Array]:
         return np.full(like.shape, self.lower), np.full(like.shape, min(self.upper, 1e300))
 
-    @property
-    def mean(self) -> float:
-        return self.cumulants.mean
-
     def moment(self, order: int) -> float:
         """E X^order, for orders 1 to 4; infinite where it does not exist."""
         return self.cumulants.moments_about(0.0)[order - 1]
@@ -225,7 +209,6 @@ class Severity(ABC):
         ) - 1
 
     def log_mgf(self, t: float) -> float:
-        """ln E exp(tX), for t of either sign; infinite where it does not exist."""
         if t == 0:
             return 0.0
         if t > 0 and t >= self.tail.decay_rate:
@@ -241,7 +224,6 @@ class Severity(ABC):
         return math.log(-t) + log_sum_exp(shares)
 
     def tilted_mean(self, t: float) -> float:
-        """E X exp(tX) / E exp(tX), for t ≥ 0."""
         if t == 0:
             return self.mean
         if t >= self.tail.decay_rate:

@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from app.core.arrays import Array, as_array
 from app.core.laws.atoms import Atoms
-from app.core.laws.cumulants import Cumulants
+from app.core.laws.law import MixedLaw
 from app.core.laws.severity.base import Severity
 from app.core.laws.severity.discrete import Discrete
-from app.core.laws.tail import Tail
-from app.core.numerics.logarithms import log_mean_exp, log_sum_exp
+from app.core.numerics.logarithms import log_sum_exp
 
 Part = tuple[Severity, float]
 """A law and the logarithm of its weight: a weight that underflows still shapes the tail."""
@@ -35,7 +34,7 @@ def _with_atoms_pooled(parts: list[Part]) -> list[Part]:
     return [*others, (Discrete(amounts, masses), math.log(masses.sum()))]
 
 
-class Mixture(Severity):
+class Mixture(MixedLaw, Severity):
     def __init__(self, components: Sequence[Severity], weights: Sequence[float]) -> None:
         pairs = zip(components, weights, strict=True)
         self._hold([(law, math.log(weight)) for law, weight in pairs if weight > 0])
@@ -58,28 +57,16 @@ class Mixture(Severity):
         total = log_sum_exp(np.array([weight for _, weight in flat]))
         self.parts: list[Part] = [(law, weight - total) for law, weight in flat]
         present = [(law, math.exp(weight)) for law, weight in self.parts if weight > -690]
-        self.components = [law for law, _ in present]
+        self.components: list[Severity] = [law for law, _ in present]
         self.weights = [weight for _, weight in present]
 
     def _weighted(self, figure: Callable[[Severity], Array]) -> Array:
         pairs = zip(self.components, self.weights, strict=True)
         return as_array(sum(weight * figure(law) for law, weight in pairs))
 
-    @cached_property
-    def tail(self) -> Tail:
-        return Tail.heaviest(law.tail for law, _ in self.parts)
-
-    @property
-    def lower(self) -> float:
-        return self.parts[0][0].lower
-
     @property
     def least_positive(self) -> float:
         return min(law.least_positive for law, _ in self.parts)
-
-    @cached_property
-    def upper(self) -> float:
-        return max(law.upper for law, _ in self.parts)
 
     @property
     def is_discrete(self) -> bool:
@@ -136,22 +123,6 @@ class Mixture(Severity):
             return super().isf(q)
         inverses = [law.isf for law in reversed(self.components)]
         return _stacked_quantile(as_array(q), inverses, self.weights[::-1], "right")
-
-    @cached_property
-    def cumulants(self) -> Cumulants:
-        mixed = Cumulants.mixed([law.cumulants for law in self.components], self.weights)
-        return Cumulants.of(*(mixed[k] for k in range(4) if self.tail.has_moment(k + 1)))
-
-    def log_mgf(self, t: float) -> float:
-        logs = np.array([law.log_mgf(t) for law, _ in self.parts])
-        return log_mean_exp(logs, np.array([weight for _, weight in self.parts]))
-
-    def tilted_mean(self, t: float) -> float:
-        means = np.array([law.tilted_mean(t) for law, _ in self.parts])
-        if not np.isfinite(means).all():
-            return math.inf
-        logs = np.array([weight + law.log_mgf(t) for law, weight in self.parts])
-        return float(np.average(means, weights=np.exp(logs - logs.max())))
 
 
 def _stacked_quantile(
