@@ -61,43 +61,25 @@ class ConstantCount(Binomial):
         super().__init__(count, 1.0)
 
 
-class DiscreteCount(Frequency):
+class DiscreteCount(Discrete, Frequency):
     """The probabilities of 0, 1, 2, ... claims."""
 
     def __init__(self, probabilities: Sequence[float]) -> None:
-        self._law = Discrete(np.arange(len(probabilities)), as_array(probabilities))
+        super().__init__(np.arange(len(probabilities)), as_array(probabilities))
 
     def log_pgf(self, u: ComplexArray) -> ComplexArray:
-        exceeding = self._law.sf(np.arange(self.upper))
+        exceeding = self.sf(np.arange(self.upper))
         return log1p(u * np.polyval(exceeding[::-1], 1 + u))
-
-    def log_mgf(self, s: float) -> float:
-        return self._law.log_mgf(s)
-
-    def tilted_mean(self, s: float) -> float:
-        return self._law.tilted_mean(s)
-
-    @property
-    def cumulants(self) -> Cumulants:
-        return self._law.cumulants
-
-    @property
-    def lower(self) -> float:
-        return self._law.lower
-
-    @property
-    def upper(self) -> float:
-        return self._law.upper
 
     @property
     def cost(self) -> float:
         return 5 + self.upper / 3
 
     def sample(self, rng: np.random.Generator, size: int) -> Counts:
-        return self._law.ppf(rng.random(size)).astype(np.int64)
+        return self.ppf(rng.random(size)).astype(np.int64)
 
     def sample_totals(self, rng: np.random.Generator, copies: Counts) -> Counts:
-        atoms = self._law.atoms
+        atoms = self.atoms
         if copies.sum() < copies.size * len(atoms):
             return super().sample_totals(rng, copies)
         left, totals = copies.copy(), np.zeros(copies.size, dtype=np.int64)
