@@ -112,8 +112,7 @@ class NegativeBinomial(Delaporte):
 
 class PoissonInverseGaussian(_MixedPoisson):
     def __init__(self, mean: float, variance: float) -> None:
-        self._mean, self.variance = mean, variance
-        self._excess = (variance - mean) / mean
+        self._mean, self._excess = mean, (variance - mean) / mean
         super().__init__(InverseGaussian(mean, mean * mean / self._excess))
 
     def log_pgf(self, u: ComplexArray) -> ComplexArray:

@@ -151,9 +151,6 @@ class Severity(Law):
 
     @cached_property
     def cumulants(self) -> Cumulants:
-        return self._integrated_cumulants()
-
-    def _integrated_cumulants(self) -> Cumulants:
         mean = float(self.stop_loss(0.0))
         if not mean < FAR:
             return Cumulants.of(mean)

@@ -89,5 +89,7 @@ class Uniform(GeneralizedPareto):
 
     @cached_property
     def cumulants(self) -> Cumulants:
-        square = self.scale * self.scale
-        return Cumulants.of(self.minimum + self.scale / 2, square / 12, 0.0, -square * square / 120)
+        square = self._sigma * self._sigma
+        return Cumulants.of(
+            self.minimum + self._sigma / 2, square / 12, 0.0, -square * square / 120
+        )

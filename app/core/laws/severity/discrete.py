@@ -70,11 +70,6 @@ class Discrete(Severity):
             + np.maximum(amounts[following] - as_array(x), 0.0) * mass_from[following]
         )
 
-    def limited_mean(self, x: ArrayLike) -> Array:
-        paid_below = np.append(0.0, np.cumsum(self.atoms.amounts * self.atoms.masses))
-        below = self.atoms.amounts.searchsorted(x)
-        return paid_below[below] + np.minimum(x, self.upper) * self.atoms.mass_from[below]
-
     @cached_property
     def cumulants(self) -> Cumulants:
         amounts, masses = self.atoms.amounts, self.atoms.masses

@@ -100,9 +100,6 @@ class Mixture(MixedLaw, Severity):
     def stop_loss(self, x: ArrayLike) -> Array:
         return self._weighted(lambda law: law.stop_loss(x))
 
-    def limited_mean(self, x: ArrayLike) -> Array:
-        return self._weighted(lambda law: law.limited_mean(x))
-
     def far_moment(self, order: int, x: float) -> float:
         return float(self._weighted(lambda law: as_array(law.far_moment(order, x))))
 

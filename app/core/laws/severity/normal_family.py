@@ -9,10 +9,10 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.laws.cumulants import Cumulants
+from app.core.laws.severity.base import Severity
 from app.core.laws.severity.parametric import Parametric
 from app.core.laws.tail import Tail
 from app.core.numerics.quadrature import rule_between
-from app.core.numerics.roots import first_where
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -99,11 +99,7 @@ class InverseGaussian(Parametric):
         logs = np.where(a < -1, np.log1p(-self._cdf(x)), np.log(drop / 2) - a * a)
         return logs.reshape(np.shape(x))
 
-    def _ppf(self, p: Array) -> Array:
-        return first_where(lambda x: self._cdf(x) >= p, *self._whole_range(p))
-
-    def _isf(self, q: Array) -> Array:
-        return first_where(lambda x: self._log_sf(x) <= np.log(q), *self._whole_range(q))
+    _ppf, _isf = Severity.ppf, Severity.isf  # by search, having no formula
 
     def _landmarks(self) -> Array:
         """The amounts at which the first argument takes fixed values."""

@@ -99,5 +99,5 @@ class Parametric(Severity):
         cumulants = Cumulants.from_raw(*map(float, raw))
         # Raw moments cancel for a narrow law; the integrals about the mean do not.
         if cumulants.variance < 0.05 * cumulants.mean * cumulants.mean:
-            return self._integrated_cumulants()
+            return super().cumulants
         return cumulants

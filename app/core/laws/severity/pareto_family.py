@@ -18,8 +18,7 @@ class GeneralizedPareto(Parametric):
     """Survival (1 + shape (x − location) / scale)^(−1/shape), and its limit at shape 0."""
 
     def __init__(self, shape: float, scale: float, location: float = 0.0) -> None:
-        self.shape, self.scale, self.location = shape, scale, location
-        self._xi, self._sigma = shape, scale
+        self._xi, self._sigma, self.location = shape, scale, location
 
     @property
     def tail(self) -> Tail:
@@ -65,7 +64,6 @@ class Lomax(GeneralizedPareto):
 
     def __init__(self, shape: float, scale: float) -> None:
         super().__init__(1 / shape, scale / shape)
-        self.shape, self.scale = shape, scale
 
     @staticmethod
     def from_moments(mean: float, variance: float) -> "Lomax":
@@ -83,7 +81,6 @@ class Pareto(GeneralizedPareto):
 
     def __init__(self, shape: float, minimum: float) -> None:
         super().__init__(1 / shape, minimum / shape, minimum)
-        self.shape, self.minimum = shape, minimum
 
 
 @dataclass(frozen=True)

@@ -76,9 +76,6 @@ class PairTable(Severity):
         corners = np.add.outer(*(law.breakpoints for law in self.laws)).ravel()
         return np.union1d(corners, self._sum.corners)
 
-    def _landmarks(self) -> Array:
-        return self.panels
-
     @cached_property
     def _end(self) -> float:
         def end(law: Severity) -> float:
