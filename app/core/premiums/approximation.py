@@ -52,19 +52,3 @@ class Approximation(LossDistribution):
 
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
         raise NotImplementedError
-
-
-class Unavailable(Approximation):
-    """An approximation that cannot be fitted to this loss, and says why for every figure."""
-
-    def __init__(self, exact: LossDistribution, reason: str) -> None:
-        super().__init__(exact)
-        self._missing = Estimate.missing(reason)
-
-    def moments(self, tolerance: float) -> Moments:
-        return Moments(*[self._missing] * 5)
-
-    def _no_figure(self, *_: object, **__: object) -> Estimate:
-        return self._missing
-
-    survival = mass = quantile = stop_loss = log_mgf = tilted_mean = distorted_mean = _no_figure

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from numpy.polynomial import Polynomial
 
 from app.core.budget import Budget
+from app.core.estimate import Estimate
 from app.core.laws.severity import Discrete, Lognormal
 from app.core.loss.distribution import LossDistribution
 from app.core.loss.single_claim import SingleClaim
 from app.core.premiums import normal_power as formulas
 from app.core.premiums import translated
-from app.core.premiums.approximation import BY_MOMENTS, BY_QUANTILES, UNSAFE, Unavailable
+from app.core.premiums.approximation import BY_MOMENTS, BY_QUANTILES, UNSAFE
 
 _LARGEST_SKEWNESS_GAP = 0.3  # for a law that does not match the skewness
 _LARGEST_SKEWNESS = 1.0
@@ -32,14 +33,15 @@ SERVED = dict.fromkeys([*_POLYNOMIALS, _MIXTURE], BY_MOMENTS + BY_QUANTILES)
 
 def fitted_to_moments(
     name: str, exact: LossDistribution, budget: Budget, tolerance: float
-) -> LossDistribution:
+) -> LossDistribution | Estimate:
+    """Or, if it cannot be fitted to this loss, the missing figure that says why."""
     moments = exact.moments(tolerance)
     if moments.variance.value == 0:
         return SingleClaim(Discrete.constant(moments.mean.value))
     figures = [moments.mean, moments.standard_deviation, moments.skewness, moments.excess_kurtosis]
     needed = figures[: _MOMENTS_NEEDED.get(name, 3)]
     if reason := next((figure.reason for figure in needed if not figure.exists), None):
-        return Unavailable(exact, f"`{name}` needs the first {len(needed)} moments. {reason}")
+        return Estimate.missing(f"`{name}` needs the first {len(needed)} moments. {reason}")
     mean, deviation, *shape = (figure.value for figure in needed)
 
     def warn(complaint: str) -> None:
@@ -63,9 +65,8 @@ def fitted_to_moments(
     if name in _POLYNOMIALS:
         return formulas.ScorePolynomial(exact, mean, deviation, _POLYNOMIALS[name](*shape), warn)
     if not _LEAST_SKEWNESS <= skewness <= 1e4:
-        return Unavailable(
-            exact,
-            f"`{name}` needs a skewness between 1e-5 and 1e4, and this loss has {skewness:.3g}.",
+        return Estimate.missing(
+            f"`{name}` needs a skewness between 1e-5 and 1e4, and this loss has {skewness:.3g}."
         )
     if name == "translated_gamma":
         return translated.translated_gamma(exact, mean, deviation, skewness)

@@ -34,9 +34,9 @@ class Pricing:
     def __init__(self, portfolio: Portfolio, budget: Budget, tolerance: float) -> None:
         self.portfolio, self.budget, self.tolerance = portfolio, budget, tolerance
         self.exact = loss_distribution(portfolio, budget, tolerance)
-        self._fitted: dict[str, tuple[LossDistribution, float | None]] = {}
+        self._fitted: dict[str, tuple[LossDistribution | Estimate, float | None]] = {}
 
-    def _fit(self, name: str) -> tuple[LossDistribution, float | None]:
+    def _fit(self, name: str) -> tuple[LossDistribution | Estimate, float | None]:
         if name in self._fitted:
             return self._fitted[name]
         try:
@@ -66,7 +66,7 @@ class Pricing:
         fitted = self._fit(approximation)[0]
         is_computed = approximation in POISSON_APPROXIMATIONS
         tolerance = min(self.tolerance, _APPROXIMATION_TOLERANCE) if is_computed else self.tolerance
-        approximate = figure(fitted, tolerance)
+        approximate = fitted if isinstance(fitted, Estimate) else figure(fitted, tolerance)
         if not approximate.exists:
             return Estimate.missing(str(approximate.reason), approximation)
         exact = figure(self.exact, self.tolerance)

@@ -4,7 +4,6 @@ They are those of Nowicka-Zagrajek and Burnecki (formula 14, whose denominator i
 third central moment) and of Boratyńska and Kondraszuk (section 3).
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +11,9 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.estimate import Estimate
 from app.core.laws.severity import Gamma, InverseGaussian, Severity
+from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
-from app.core.loss.distribution import LossDistribution
+from app.core.loss.distribution import LossDistribution, exponential_figure
 from app.core.loss.single_claim import SingleClaim
 from app.core.numerics.roots import root_between
 from app.core.premiums.approximation import Approximation
@@ -40,16 +40,14 @@ class Translated(Approximation):
         return self._claim.distorted_mean(distortion, tolerance) + self.shift
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:
-        return self._finite(self.law.log_mgf(rate) + rate * self.shift, rate)
+        return exponential_figure(self.law.log_mgf, rate, self.tail) + rate * self.shift
 
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        return self._finite(self.law.tilted_mean(rate) + self.shift, rate)
+        return exponential_figure(self.law.tilted_mean, rate, self.tail) + self.shift
 
-    def _finite(self, value: float, rate: float) -> Estimate:
-        if math.isfinite(value):
-            return Estimate(value)
-        tail = replace(self.law.tail, source="the approximating law")
-        return Estimate.missing(tail.no_exponential_moment_reason(rate))
+    @property
+    def tail(self) -> Tail:
+        return replace(self.law.tail, source="the approximating law")
 
 
 def translated_gamma(
