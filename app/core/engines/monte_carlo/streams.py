@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Array
-
-Counts = NDArray[np.int64]
+from app.core.laws.frequency.base import Counts
 
 _MOST_MISSES = 2**16
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Array
 from app.core.engines.monte_carlo.kernels.compiling import compiled
-from app.core.engines.monte_carlo.streams import Counts
+from app.core.laws.frequency.base import Counts
 
 State = NDArray[np.uint64]
 Cells = tuple[Array, int, int]

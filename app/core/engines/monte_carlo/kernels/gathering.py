@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import Array
 from app.core.engines.monte_carlo.kernels.compiling import compiled
-from app.core.engines.monte_carlo.streams import Counts
+from app.core.laws.frequency.base import Counts
 
 Scale = tuple[int, int]
 """The low bits that a bin ignores, and the number below the first bin of a positive total."""

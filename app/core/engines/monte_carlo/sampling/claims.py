@@ -7,8 +7,9 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.engines.monte_carlo.sampling import sampler
 from app.core.engines.monte_carlo.sampling.tables import QuantileTable
-from app.core.engines.monte_carlo.streams import Counts, kernel_state, sum_claims
+from app.core.engines.monte_carlo.streams import kernel_state, sum_claims
 from app.core.laws.atoms import Atoms
+from app.core.laws.frequency.base import Counts
 from app.core.laws.severity import Discrete, Mixture, Severity
 
 _FEW_ATOMS = 4
@@ -93,9 +94,8 @@ class Claims:
 
     def cost(self, paid_claims: float) -> sampler.Cost:
         dealing = sampler.Cost(0.0, sampler.COUNT_DRAW * max(len(self._kinds) - 1, 0))
-        return dealing + sampler.Cost.summed(
-            kind.cost(paid_claims * weight / self.paid_share) for kind, weight in self._kinds
-        )
+        costs = (kind.cost(paid_claims * weight / self.paid_share) for kind, weight in self._kinds)
+        return sum(costs, dealing)
 
     def sums(self, rng: np.random.Generator, counts: Counts) -> Array:
         """The sum of each count of claims above zero."""

@@ -10,10 +10,11 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.engines.monte_carlo.sampling import sampler
 from app.core.engines.monte_carlo.sampling.sampler import Cost, Sampler, ScenarioLosses
-from app.core.engines.monte_carlo.sampling.scores import Common, FactorScores, Scores, scores_of
+from app.core.engines.monte_carlo.sampling.scores import FactorScores, Scores, scores_of
 from app.core.engines.monte_carlo.sampling.tables import CubicTable, keys_of, quantiles_at
-from app.core.engines.monte_carlo.streams import Counts, sum_claims
+from app.core.engines.monte_carlo.streams import sum_claims
 from app.core.laws.copulas import Copula
+from app.core.laws.frequency.base import Counts
 from app.core.laws.severity import Mixture, Severity
 from app.core.numerics.logits import logit_of
 
@@ -57,7 +58,7 @@ class _Group:
 
         quartiles = self.scores.of_logits(np.array([-1.0, 1.0]))
         spread = math.frexp(quartiles[1] - quartiles[0])[1]
-        return CubicTable(exact, range(spread - 15, spread + 5), lambda: self.law.breakpoints)
+        return CubicTable(exact, range(spread - 15, spread + 5), self.law)
 
     @property
     def cost(self) -> Cost:
@@ -74,10 +75,11 @@ class _Group:
             draws += claims * sampler.EXACT_DRAW * slowness
         return Cost(slowness * (sampler.TABLE if self.tabled else 8 * sampler.CALL), draws)
 
-    def given(self, rng: np.random.Generator, scores: FactorScores, common: Common) -> Array:
+    def given(self, rng: np.random.Generator, scores: FactorScores, common: Array) -> Array:
+        """The group's totals, for a row of the scenarios' shifts and one of their stretches."""
         from app.core.engines.monte_carlo.kernels import drawing
 
-        shifts, stretches = common.shifts - self.origin, common.stretches
+        shifts, stretches = common[0] - self.origin, common[1]
         least, size = self.threshold - self.origin, len(shifts)
         if self.counts_first:
             reaches = scores.noise_above((least - shifts) / stretches)
@@ -118,18 +120,14 @@ class CopulaRisks(Sampler):
             for count, law in groups
         ]
         self._add_up([(count * law.lower, count * law.upper) for count, law in groups])
-        self.cost = Cost(0.0, self._scores.each_scenario)
-        self.cost += Cost.summed(group.cost for group in self._groups)
+        self.cost = sum((g.cost for g in self._groups), Cost(0.0, self._scores.each_scenario))
         if not isinstance(self._scores, FactorScores):
             self.width = sum(group.count for group in self._groups)
 
     def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         if isinstance(self._scores, FactorScores):
-            common = Common(np.empty(size), np.empty(size))
-            for start in range(0, size, _CACHED_SCENARIOS):
-                end = min(start + _CACHED_SCENARIOS, size)
-                shared = self._scores.common(rng, end - start)
-                common.shifts[start:end], common.stretches[start:end] = shared
+            sizes = np.diff([*range(0, size, _CACHED_SCENARIOS), size]).tolist()
+            common = np.hstack([self._scores.common(rng, each) for each in sizes])
             for group in self._groups:
                 yield ScenarioLosses(group.given(rng, self._scores, common))
             return

@@ -27,7 +27,7 @@ class ImanConover(Sampler):
         self._add_up([(line.least, line.most) for line in lines])
         self.width = len(lines) + max(line.width for line in lines)
         joining = self._scores.each_scenario + len(lines) * (self._scores.each_risk + _RANKING)
-        self.cost = Cost(0.0, joining) + Cost.summed(line.cost for line in lines)
+        self.cost = sum((line.cost for line in lines), Cost(0.0, joining))
 
     def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         for line, scores in zip(

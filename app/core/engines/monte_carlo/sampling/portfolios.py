@@ -85,18 +85,17 @@ class _IndependentGroup(Sampler):
             claiming = rng.choice(policies, rng.binomial(policies, self._probability), False)
             amounts = self._claims.sums(rng, np.ones(len(claiming), np.int64))
             yield ScenarioLosses(np.bincount(claiming // self._count, amounts, size).astype(float))
-        elif self._probability == 1:
-            yield ScenarioLosses(self._claims.sums(rng, np.full(size, self._count)))
-        else:
-            yield ScenarioLosses(
-                self._claims.sums(rng, rng.binomial(self._count, self._probability, size))
-            )
+            return
+        counts = np.full(size, self._count)
+        if self._probability < 1:
+            counts = rng.binomial(self._count, self._probability, size)
+        yield ScenarioLosses(self._claims.sums(rng, counts))
 
 
 class _IndependentSum(Sampler):
     def __init__(self, terms: Sequence[Sampler]) -> None:
         self._terms = terms
-        self.cost = Cost.summed(term.cost for term in terms)
+        self.cost = sum((term.cost for term in terms), Cost())
         self._add_up([(term.least, term.most) for term in terms])
         self.width = max(term.width for term in terms)
         self.is_reordered = any(term.is_reordered for term in terms)

@@ -28,10 +28,6 @@ class Cost:
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(self.once + other.once, self.each_scenario + other.each_scenario)
 
-    @staticmethod
-    def summed(costs: Iterable["Cost"]) -> "Cost":
-        return sum(costs, Cost())
-
     def operations(self, scenarios: float) -> float:
         """In the units of `Budget`."""
         return (self.once + scenarios * self.each_scenario) / 10

@@ -6,7 +6,6 @@ Exchangeable copulas use the construction of Marshall and Olkin (1988) or the on
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -35,20 +34,14 @@ class Scores(ABC):
         return logits
 
 
-class Common(NamedTuple):
-    """What the risks of a scenario share: each score is `shift + stretch × noise`."""
-
-    shifts: Array
-    stretches: Array
-
-
 class FactorScores(Scores):
     each_scenario = 30.0
     each_risk = 5.0
     noise: CubicTable
 
     @abstractmethod
-    def common(self, rng: np.random.Generator, size: int) -> Common: ...
+    def common(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        """What the risks of a scenario share: each score is `shift + stretch × noise`."""
 
     @abstractmethod
     def noise_above(self, values: Array) -> Array:
@@ -67,8 +60,8 @@ class _FrailtyScores(FactorScores):
         self.frailty, self.noise = frailty, gumbel_noise(frailty.sign)
         self._draw = factor_draws(frailty.law)
 
-    def common(self, rng: np.random.Generator, size: int) -> Common:
-        return Common(self.frailty.sign * self._draw(rng, size), np.ones(size))
+    def common(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        return self.frailty.sign * self._draw(rng, size), np.ones(size)
 
     def noise_above(self, values: Array) -> Array:
         return self.frailty.exceedance(values, 0.0)
@@ -112,10 +105,10 @@ class _OneFactorScores(_EllipticalScores, FactorScores):
         super().__init__(degrees_of_freedom)
         self.correlation, self.noise = correlation, normal_noise()
 
-    def common(self, rng: np.random.Generator, size: int) -> Common:
+    def common(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
         stretches = self._stretches(rng, size)
         shifts = math.sqrt(self.correlation) * self.noise.draw(rng, size) * stretches
-        return Common(shifts, math.sqrt(1 - self.correlation) * stretches)
+        return shifts, math.sqrt(1 - self.correlation) * stretches
 
     def noise_above(self, values: Array) -> Array:
         return special.ndtr(-values)

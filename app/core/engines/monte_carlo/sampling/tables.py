@@ -36,9 +36,10 @@ class CubicTable:
     """A function that is monotone on either side of 0, tabled for keys of sizes 2^octaves."""
 
     def __init__(
-        self, exact: Callable[[Array], Array], octaves: range, corners: Callable[[], Array]
+        self, exact: Callable[[Array], Array], octaves: range, law: Severity | None = None
     ) -> None:
-        self.exact, self._octaves, self._corners = exact, octaves, corners
+        """The function is smooth, but for the breakpoints of a `law` whose amounts it gives."""
+        self.exact, self._octaves, self._law = exact, octaves, law
 
     def cells(self, draws: float) -> tuple[Array, int, int]:
         """The table as the kernels read it; one that misses every key if the draws are few."""
@@ -84,7 +85,7 @@ class CubicTable:
         fits = misfit <= CELL_ERROR * (highs - lows) + 4 * EPSILON * np.abs(starts)
         # Scaled for the kernels, the coefficients of a tinier rise would underflow.
         fits &= (highs < CEILING) & (highs - lows > 1e-250)
-        corners = self._corners()
+        corners = self._law.breakpoints if self._law else np.empty(0)
         smooth = corners.searchsorted(highs, "right") == corners.searchsorted(lows)
         cubics = np.column_stack([starts, slopes])
         cubics[~((fits & smooth) | (lows == highs))] = np.nan
@@ -104,9 +105,7 @@ class QuantileTable(CubicTable):
     """Fast draws of one law. The table ends at tail probabilities of 2^−21."""
 
     def __init__(self, law: Severity) -> None:
-        super().__init__(
-            lambda keys: quantiles_at(law, keys), range(-21, -1), lambda: law.breakpoints
-        )
+        super().__init__(lambda keys: quantiles_at(law, keys), range(-21, -1), law)
 
     def at_logits(self, logits: Array) -> Array:
         return self.at(keys_of(logits))

@@ -17,10 +17,6 @@ _SHARED_OCTAVES = range(-41, -1)
 _OWN_OCTAVES = range(-19, -1)
 
 
-def _smooth_table(exact: Callable[[Array], Array], octaves: range) -> CubicTable:
-    return CubicTable(exact, octaves, lambda: np.empty(0))
-
-
 def _hazard(keys: Array) -> Array:
     """The quantile of a standard exponential variable."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -29,18 +25,18 @@ def _hazard(keys: Array) -> Array:
 
 @cache
 def normal_noise() -> CubicTable:
-    return _smooth_table(lambda keys: np.copysign(special.ndtri(abs(keys)), keys), _SHARED_OCTAVES)
+    return CubicTable(lambda keys: np.copysign(special.ndtri(abs(keys)), keys), _SHARED_OCTAVES)
 
 
 @cache
 def gumbel_noise(sign: float) -> CubicTable:
     """Of a standard Gumbel variable, times the sign."""
-    return _smooth_table(lambda keys: -sign * np.log(_hazard(-sign * keys)), _SHARED_OCTAVES)
+    return CubicTable(lambda keys: -sign * np.log(_hazard(-sign * keys)), _SHARED_OCTAVES)
 
 
 def factor_draws(law: FactorLaw) -> Draw:
     if isinstance(law, LogOfStable):
-        kanter = _smooth_table(lambda keys: law.kanter(_hazard(keys)), _OWN_OCTAVES)
+        kanter = CubicTable(lambda keys: law.kanter(_hazard(keys)), _OWN_OCTAVES)
         scale = law.theta - 1
         return lambda rng, size: (
             scale * (kanter.draw(rng, size) + gumbel_noise(1.0).draw(rng, size))
@@ -48,5 +44,5 @@ def factor_draws(law: FactorLaw) -> Draw:
     # Beyond these shapes, the quantiles underflow or lose digits.
     if isinstance(law, LogOfGamma) and 0.1 <= law.shape <= 1_000:
         gamma = Gamma(law.shape, 1.0)
-        return _smooth_table(lambda keys: np.log(quantiles_at(gamma, keys)), _OWN_OCTAVES).draw
+        return CubicTable(lambda keys: np.log(quantiles_at(gamma, keys)), _OWN_OCTAVES).draw
     return law.sample
