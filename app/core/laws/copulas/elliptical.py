@@ -18,7 +18,7 @@ from app.core.numerics.logits import normal_logit, normal_score, student_logit, 
 _ROUNDING = 1e-14
 
 
-def _scores(logits: ArrayLike, degrees_of_freedom: float | None) -> Array:
+def scores_at(logits: ArrayLike, degrees_of_freedom: float | None) -> Array:
     return (
         normal_score(logits)
         if degrees_of_freedom is None
@@ -26,7 +26,7 @@ def _scores(logits: ArrayLike, degrees_of_freedom: float | None) -> Array:
     )
 
 
-def _logits(scores: ArrayLike, degrees_of_freedom: float | None) -> Array:
+def logits_at(scores: ArrayLike, degrees_of_freedom: float | None) -> Array:
     return (
         normal_logit(scores)
         if degrees_of_freedom is None
@@ -97,27 +97,27 @@ class Elliptical(Copula):
 
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         own, other = (
-            _scores(first, self.degrees_of_freedom),
-            _scores(second, self.degrees_of_freedom),
+            scores_at(first, self.degrees_of_freedom),
+            scores_at(second, self.degrees_of_freedom),
         )
         noise = (other - self.correlation * own) / self._spread(own)
-        logits = _logits(noise, self.degrees_of_freedom and self.degrees_of_freedom + 1)
+        logits = logits_at(noise, self.degrees_of_freedom and self.degrees_of_freedom + 1)
         return np.where(np.isinf(second), second, logits)
 
     def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
         own, noise = (
-            _scores(first, self.degrees_of_freedom),
-            _scores(logit, self.degrees_of_freedom and self.degrees_of_freedom + 1),
+            scores_at(first, self.degrees_of_freedom),
+            scores_at(logit, self.degrees_of_freedom and self.degrees_of_freedom + 1),
         )
-        logits = _logits(
+        logits = logits_at(
             self.correlation * own + self._spread(own) * noise, self.degrees_of_freedom
         )
         return np.where(np.isinf(logit), logit, logits)
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
         own, other = (
-            _scores(first, self.degrees_of_freedom),
-            _scores(second, self.degrees_of_freedom),
+            scores_at(first, self.degrees_of_freedom),
+            scores_at(second, self.degrees_of_freedom),
         )
         spread = self._spread(own)
         noise = (other - self.correlation * own) / spread
@@ -228,7 +228,7 @@ class CorrelationMatrix(Copula):
         """By Genz's quasi-Monte Carlo rule, seeded, which is good to about 1e-5."""
         from scipy import stats  # slow to load, and needed nowhere else
 
-        scores = np.clip(_scores(logits, self.degrees_of_freedom), -1e100, 1e100)
+        scores = np.clip(scores_at(logits, self.degrees_of_freedom), -1e100, 1e100)
         if self.degrees_of_freedom is None:
             law = stats.multivariate_normal(cov=self.matrix, allow_singular=True, seed=0)
             return np.atleast_1d(law.cdf(scores))

@@ -14,8 +14,8 @@ from app.core.arrays import Array
 from app.core.engines.monte_carlo.sampling.tables import CubicTable
 from app.core.engines.monte_carlo.sampling.variates import factor_draws, gumbel_noise, normal_noise
 from app.core.laws.copulas import Copula, CorrelationMatrix
+from app.core.laws.copulas.elliptical import logits_at, scores_at
 from app.core.laws.copulas.factors import Frailty, NormalFactor, StudentFactors
-from app.core.numerics.logits import normal_logit, normal_score, student_logit, student_score
 
 
 class Scores(ABC):
@@ -86,18 +86,10 @@ class _EllipticalScores(Scores):
         return 1 / np.maximum(self._factors.scale(self._mixing(rng, size)), 1e-300)
 
     def logits(self, scores: Array) -> Array:
-        return (
-            normal_logit(scores)
-            if self.degrees_of_freedom is None
-            else student_logit(scores, self.degrees_of_freedom)
-        )
+        return logits_at(scores, self.degrees_of_freedom)
 
     def of_logits(self, logits: Array) -> Array:
-        return (
-            normal_score(logits)
-            if self.degrees_of_freedom is None
-            else student_score(logits, self.degrees_of_freedom)
-        )
+        return scores_at(logits, self.degrees_of_freedom)
 
 
 class _OneFactorScores(_EllipticalScores, FactorScores):
