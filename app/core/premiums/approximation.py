@@ -6,16 +6,10 @@ far a figure is from the truth is found by asking the exact distribution for it 
 
 from app.core.estimate import Estimate
 from app.core.laws.tail import Tail
-from app.core.loss.distribution import Integrand, LossDistribution
+from app.core.loss.distribution import LossDistribution
 from app.core.loss.moments import Moments
 
 UNSAFE = "unsafe_approximation"
-
-BY_MOMENTS = ("net", "expected_value", "variance", "standard_deviation")
-BY_QUANTILES = ("quantile", "tvar", "cost_of_capital")
-BY_TILTS = ("exponential", "esscher")
-BY_DISTORTIONS = ("proportional_hazard", "wang", "dual_power")
-EVERY_PRINCIPLE = BY_MOMENTS + BY_TILTS + BY_QUANTILES + BY_DISTORTIONS
 
 
 class Approximation(LossDistribution):
@@ -42,13 +36,7 @@ class Approximation(LossDistribution):
             else quantile
         )
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
-        raise NotImplementedError
+    def _not_served(self, *_: object, **__: object) -> Estimate:
+        raise NotImplementedError  # `check_serves` has refused the request.
 
-    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
-        raise NotImplementedError
-
-    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        raise NotImplementedError
+    integrate = log_mgf = tilted_mean = _not_served

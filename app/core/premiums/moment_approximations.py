@@ -12,23 +12,20 @@ from app.core.loss.distribution import LossDistribution
 from app.core.loss.single_claim import SingleClaim
 from app.core.premiums import normal_power as formulas
 from app.core.premiums import translated
-from app.core.premiums.approximation import BY_MOMENTS, BY_QUANTILES, UNSAFE
+from app.core.premiums.approximation import UNSAFE
 
 _LARGEST_SKEWNESS_GAP = 0.3  # for a law that does not match the skewness
 _LARGEST_SKEWNESS = 1.0
 _LEAST_SKEWNESS = 1e-5  # Below this the shift of a translated law swamps its digits.
-_MIXTURE = "gamma_inverse_gaussian_mixture"
-_POLYNOMIALS: dict[str, Callable[..., Polynomial]] = {
+MIXTURE = "gamma_inverse_gaussian_mixture"
+POLYNOMIALS: dict[str, Callable[..., Polynomial]] = {
     "wilson_hilferty": formulas.wilson_hilferty,
     "wilson_hilferty_series": formulas.wilson_hilferty_series,
     "normal_power_2": formulas.normal_power_2,
     "normal_power_3": formulas.normal_power_3,
 }
-_MOMENTS_NEEDED = {"normal": 2, "lognormal": 2, "normal_power_3": 4, _MIXTURE: 4}
+_MOMENTS_NEEDED = {"normal": 2, "lognormal": 2, "normal_power_3": 4, MIXTURE: 4}
 """The others need three."""
-
-SERVED = dict.fromkeys([*_POLYNOMIALS, _MIXTURE], BY_MOMENTS + BY_QUANTILES)
-"""The principles of those that are no law. The others serve every principle."""
 
 
 def fitted_to_moments(
@@ -54,7 +51,10 @@ def fitted_to_moments(
         warn("rests on a skewness or kurtosis that is known only roughly here")
     if not shape:
         spread = deviation / mean if name == "lognormal" else 0.0
-        _check_skewness_gap(skewness, spread * (3 + spread * spread), warn)
+        its_own = spread * (3 + spread * spread)
+        if not abs(skewness - its_own) <= _LARGEST_SKEWNESS_GAP:
+            true = f"{skewness:.3g}" if math.isfinite(skewness) else "no finite skewness"
+            warn(f"is unsafe: its skewness is {its_own:.3g}, and this loss has {true}")
         if name == "normal":
             return formulas.Normal(exact, mean, deviation, warn)
         return translated.Translated(exact, Lognormal.from_moments(mean, deviation**2), 0.0)
@@ -62,8 +62,8 @@ def fitted_to_moments(
         warn(
             f"is unsafe at a skewness above {_LARGEST_SKEWNESS:g}, and this loss has {skewness:.3g}"
         )
-    if name in _POLYNOMIALS:
-        return formulas.ScorePolynomial(exact, mean, deviation, _POLYNOMIALS[name](*shape), warn)
+    if name in POLYNOMIALS:
+        return formulas.ScorePolynomial(exact, mean, deviation, POLYNOMIALS[name](*shape), warn)
     if not _LEAST_SKEWNESS <= skewness <= 1e4:
         return Estimate.missing(
             f"`{name}` needs a skewness between 1e-5 and 1e4, and this loss has {skewness:.3g}."
@@ -76,9 +76,3 @@ def fitted_to_moments(
     if not mixture.is_distribution:
         warn(f"is no distribution: its weight of {mixture.weight:.3g} makes the density negative")
     return mixture
-
-
-def _check_skewness_gap(skewness: float, its_own: float, warn: Callable[[str], None]) -> None:
-    if not abs(skewness - its_own) <= _LARGEST_SKEWNESS_GAP:
-        true = f"{skewness:.3g}" if math.isfinite(skewness) else "no finite skewness"
-        warn(f"is unsafe: its skewness is {its_own:.3g}, and this loss has {true}")

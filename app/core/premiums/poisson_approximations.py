@@ -19,9 +19,8 @@ from app.core.laws.frequency import Poisson
 from app.core.laws.severity import Mixture, Severity, Splice
 from app.core.loss.distribution import LossDistribution
 from app.core.models.portfolios import Couples, Individual, Portfolio
-from app.core.premiums.approximation import BY_QUANTILES, EVERY_PRINCIPLE, UNSAFE, Approximation
+from app.core.premiums.approximation import UNSAFE, Approximation
 
-POISSON_APPROXIMATIONS = {"compound_poisson": EVERY_PRINCIPLE, "de_pril": BY_QUANTILES}
 _LARGEST_LOG_TOTAL = 10.0
 
 

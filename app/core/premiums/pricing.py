@@ -8,21 +8,23 @@ from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
 from app.core.loss.distribution import LossDistribution
 from app.core.models.portfolios import Portfolio
-from app.core.premiums.approximation import EVERY_PRINCIPLE
-from app.core.premiums.moment_approximations import SERVED, fitted_to_moments
-from app.core.premiums.poisson_approximations import (
-    POISSON_APPROXIMATIONS,
-    compound_poisson,
-    de_pril,
-)
+from app.core.premiums.moment_approximations import MIXTURE, POLYNOMIALS, fitted_to_moments
+from app.core.premiums.poisson_approximations import compound_poisson, de_pril
 
 # An approximation that is itself computed on a lattice is to be right to all but rounding.
 _APPROXIMATION_TOLERANCE = 1e-8
 
+_BY_MOMENTS = ("net", "expected_value", "variance", "standard_deviation")
+_BY_QUANTILES = ("quantile", "tvar", "cost_of_capital")
+_SERVED = dict.fromkeys([*POLYNOMIALS, MIXTURE], _BY_MOMENTS + _BY_QUANTILES) | {
+    "de_pril": _BY_QUANTILES
+}
+"""The principles of the approximations that are no law. The others serve every principle."""
+
 
 def check_serves(approximation: str, principle: str) -> None:
-    served = (SERVED | POISSON_APPROXIMATIONS).get(approximation, EVERY_PRINCIPLE)
-    if principle not in served:
+    served = _SERVED.get(approximation)
+    if served and principle not in served:
         names = ", ".join(f"`{name}`" for name in served)
         raise InvalidModelError(
             f"`{approximation}` cannot give the `{principle}` premium. It serves {names}.",
@@ -64,7 +66,7 @@ class Pricing:
         if approximation is None:
             return figure(self.exact, self.tolerance)
         fitted = self._fit(approximation)[0]
-        is_computed = approximation in POISSON_APPROXIMATIONS
+        is_computed = approximation in ("compound_poisson", "de_pril")
         tolerance = min(self.tolerance, _APPROXIMATION_TOLERANCE) if is_computed else self.tolerance
         approximate = fitted if isinstance(fitted, Estimate) else figure(fitted, tolerance)
         if not approximate.exists:
