@@ -17,6 +17,9 @@ from app.core.loss.distribution import STEP_ALLOWANCE
 from app.core.numerics.decimals import as_meant
 from app.core.numerics.intervals import NORMAL_95, wilson_error
 
+_PER_SHIFT = 1.5
+"""A linear density that moves a cell's mean by d of its width moves its cdf by up to 1.5 d."""
+
 
 def share(hits: float, scenarios: float, resolution: float = 0.0) -> SampleEstimate:
     return SampleEstimate(
@@ -41,7 +44,7 @@ class OrderStatistics:
         expected = np.sqrt(around[:-2]) * np.sqrt(around[2:]) * widths[spread]
         excess = np.zeros(len(widths))
         excess[spread] = np.abs(self.counts[spread] - 1 - expected) / 2
-        lopsided = 1.5 * self.counts * np.abs(self.sample.high_share - 0.5)
+        lopsided = _PER_SHIFT * self.counts * np.abs(self.sample.high_share - 0.5)
         gaps = np.pad(self.lows[1:] - self.highs[:-1], 1, constant_values=np.inf)
         lattice = np.minimum(np.minimum(gaps[:-1], gaps[1:]), self.highs) * densities / 2
         return np.minimum(np.maximum(excess, lopsided) + lattice, self.counts * spread / 2)

@@ -16,6 +16,7 @@ from app.core.laws.tail import Tail
 
 Counts = NDArray[np.int64]
 SOURCE = "the claim count"
+_DAMPING = 36.0  # What wraps around in `pmf` is damped by exp(−36), which is rounding.
 _DRAWS_AT_ONCE = 1 << 20
 
 
@@ -62,10 +63,10 @@ class Frequency(Law):
     def pmf(self, upto: int) -> Array:
         """P(N = 0) to P(N = upto), to about 1e-15 absolute, by inverting the damped pgf."""
         size = fft.next_fast_len(16 * (upto + 1), real=True)
-        u = np.expm1(-(36 + 2j * np.pi * np.arange(size // 2 + 1)) / size)
+        u = np.expm1(-(_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size)
         damped = fft.irfft(np.expm1(self.log_pgf(u)), size)[: upto + 1]
         damped[0] += 1
-        return np.maximum(damped * np.exp(36 / size * np.arange(upto + 1)), 0.0)
+        return np.maximum(damped * np.exp(_DAMPING / size * np.arange(upto + 1)), 0.0)
 
 
 class Divisible(Frequency):

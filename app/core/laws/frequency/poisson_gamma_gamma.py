@@ -18,6 +18,9 @@ from app.core.laws.frequency.poisson_family import mixed_poisson_cumulants, pois
 from app.core.laws.tail import Tail
 from app.core.numerics.logarithms import log1p, log_sum_exp
 
+_STEPS_IN_TURN = 6.5
+"""The rule is off by exp(−2π × strip / step), and the strip is the turn: here by 2e-18."""
+_CUT = -42.0  # the log of the relative weight, 6e-19, below which nodes are left out
 _VALUES_AT_ONCE = 1 << 17
 
 
@@ -40,18 +43,17 @@ class PoissonGammaGamma(Frequency):
 
     @cached_property
     def _offsets(self) -> Array:
-        step = self._turn / 6.5
+        step = self._turn / _STEPS_IN_TURN
         offsets = step * np.arange(-min(700, 690 / step) // 1, min(4000, 690 / step))
         log_density = self._log_density(offsets + 0j).real
         # A small argument weighs a rate by its size.
         weighed = log_density + np.minimum(offsets, 60)
-        return offsets[(weighed > -42) | ((log_density > -42) & (offsets > -42))]
+        return offsets[(weighed > _CUT) | ((log_density > _CUT) & (offsets > _CUT))]
 
     @cached_property
     def _rule(self) -> tuple[ComplexArray, ComplexArray]:
         line = self._offsets - 1j * self._turn
-        step = self._turn / 6.5
-        weights = step * np.exp(self._log_density(line) - self._log_area)
+        weights = self._turn / _STEPS_IN_TURN * np.exp(self._log_density(line) - self._log_area)
         return self.beta * self.a / self.alpha * np.exp(line), weights
 
     @cached_property
@@ -76,7 +78,7 @@ class PoissonGammaGamma(Frequency):
         near_one = float(self.log_pgf(np.array([u + 0j]))[0].real)
         if near_one > -1:
             return near_one
-        step = self._turn / 6.5
+        step = self._turn / _STEPS_IN_TURN
         offsets = np.arange(-100, self._offsets[-1], step)
         rates = self.beta * self.a / self.alpha * np.exp(offsets)
         logs = self._log_density(offsets + 0j).real + u * rates

@@ -17,6 +17,7 @@ from app.core.numerics.quadrature import graded
 _BODY = np.array([0.0, 1, 2, 3.5, 5, 7, 10, 14, 19, 26, 34])
 LOWER_LEVELS = special.expit(-_BODY)
 UPPER_LEVELS = special.expit(-np.append(_BODY[1:], np.arange(42.0, 690, 8)))
+_NARROW = 0.05  # of variance to squared mean, where a fourth raw moment has lost three digits
 
 
 class Parametric(Severity):
@@ -98,6 +99,6 @@ class Parametric(Severity):
             raw = [self._moment(k) if self.tail.has_moment(k) else math.inf for k in (1, 2, 3, 4)]
         cumulants = Cumulants.from_raw(*map(float, raw))
         # Raw moments cancel for a narrow law; the integrals about the mean do not.
-        if cumulants.variance < 0.05 * cumulants.mean * cumulants.mean:
+        if cumulants.variance < _NARROW * cumulants.mean * cumulants.mean:
             return super().cumulants
         return cumulants
