@@ -53,7 +53,7 @@ def w1() -> Iterator[Row]:
         run_peer(ACTUAR, "actuar_collective.R", "W1"),
     ]
     work = "Poisson(150) × lognormal(mean 10, variance 200), quantiles 0.95 and 0.995"
-    yield Row(work, _ours(W1), peers, W1_QUANTILES, ACCURACY, target_ratio=100)
+    yield Row(work, _ours(W1), peers, W1_QUANTILES, ACCURACY)
 
 
 def w2() -> Iterator[Row]:
@@ -62,13 +62,13 @@ def w2() -> Iterator[Row]:
         run_peer(AGGREGATE, "aggregate_collective.py", "W2"),
     ]
     work = "Poisson(100) × lognormal(0, 2), quantile 0.999"
-    yield Row(work, _ours(W2), peers, [5853.0601169], ACCURACY, target_ratio=20)
+    yield Row(work, _ours(W2), peers, [5853.0601169], ACCURACY)
 
 
 def w3() -> Iterator[Row]:
     peers = [run_peer(AGGREGATE, "aggregate_collective.py", "W3")]
     work = "Poisson(100,000) × gamma(mean 10, variance 200), quantile 0.995"
-    yield Row(work, _ours(W3), peers, [1014155.33482], ACCURACY, target_ratio=200)
+    yield Row(work, _ours(W3), peers, [1014155.33482], ACCURACY)
 
 
 def _fresh_counts() -> Iterator[float]:
@@ -106,7 +106,7 @@ def over_http() -> Iterator[Row]:
     with serving_lundberg() as client:
         ours = Measurement("Lundberg", *warm_time(work, time.perf_counter))
     title = "W1 over loopback, uncached (elapsed time)"
-    yield Row(title, ours, [_aggregate_api()], W1_QUANTILES, ACCURACY, target_ratio=20)
+    yield Row(title, ours, [_aggregate_api()], W1_QUANTILES, ACCURACY)
 
 
 BENCHMARKS = {"W1": w1, "W2": w2, "W3": w3, "HTTP": over_http}

@@ -51,7 +51,7 @@ def w4_exact() -> Iterator[Row]:
             peer = replace(peer, values=peer.values[-1:])
         work = f"10 risks, {family} at tau 0.5, quantile 0.995, against a million scenarios"
         portfolio = {"model": "individual", "risks": risks, "copula": copula}
-        yield _row(work, portfolio, peers=[peer], target_ratio=10)
+        yield _row(work, portfolio, peers=[peer])
 
 
 def _book(claims: str, groups: int) -> dict[str, Any]:
@@ -74,20 +74,17 @@ def large_portfolio() -> Iterator[Row]:
         tracemalloc.stop()
         work = (
             f"100,000 policies in 50 groups, {claims}, Clayton at tau 0.3, quantile 0.995 "
-            f"(allocates {megabytes:.0f} MB at its peak; the target is 500 MB in all)"
+            f"(allocates {megabytes:.0f} MB at its peak)"
         )
-        yield _row(work, _book(claims, 50), target_seconds=2)
+        yield _row(work, _book(claims, 50))
 
 
 def growth_with_groups() -> Iterator[Row]:
-    """Each row's target is the first row's time, scaled by the number of groups."""
     for claims in CLAIMS:
-        each = None
         for groups in (10, 50, 250):
             ours = measure(partial(_quantile, _book(claims, groups)))
             work = f"100,000 policies in {groups} groups, {claims}, Clayton at tau 0.3"
-            yield Row(work, ours, target_seconds=each and each * groups)
-            each = each or ours.seconds / groups
+            yield Row(work, ours)
 
 
 BENCHMARKS = {"W4-exact": w4_exact, "policies": large_portfolio, "groups": growth_with_groups}

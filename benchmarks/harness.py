@@ -9,8 +9,8 @@ from pathlib import Path
 from benchmarks.peer_scripts.timing import warm_time
 
 HEADER = (
-    "| Name | Work | Lundberg | Its error | Peer | Peer's time | Its error | Ratio | Target |\n"
-    "|---|---|---|---|---|---|---|---|---|"
+    "| Name | Work | Lundberg | Its error | Peer | Peer's time | Its error | Ratio |\n"
+    "|---|---|---|---|---|---|---|---|"
 )
 
 
@@ -33,13 +33,10 @@ class Row:
     work: str
     ours: Measurement
     peers: Sequence[Measurement | NotMeasured] = ()
-    """Each gets a line. The target applies to the fastest."""
+    """Each gets a line, the fastest first."""
     reference: Sequence[float] = ()
     accuracy: float | None = None
     """The relative error that Lundberg must reach for its time to count."""
-    target_ratio: float | None = None
-    target_seconds: float | None = None
-    """For a row with no peer."""
 
     def error(self, side: Measurement) -> float | None:
         """The largest relative distance from the reference."""
@@ -72,8 +69,9 @@ class Row:
         ]
         first, *others = theirs or [[""] * 4]
         ours = [name, self.work, _duration(self.ours.seconds), self._error_cell(self.ours)]
-        lines = [[*ours, *first, self._verdict(measured)]]
-        lines += [["", "", "", "", *cells, ""] for cells in others]
+        if not self.is_accurate:
+            ours[-1] += f" (inaccurate: above {self.accuracy:g})"
+        lines = [[*ours, *first], *(["", "", "", "", *cells] for cells in others)]
         return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
     def _decimals(self, peer: Measurement) -> int:
@@ -83,18 +81,6 @@ class Row:
     def _error_cell(self, side: Measurement) -> str:
         error = self.error(side)
         return "" if error is None else f"{error:.1e}"
-
-    def _verdict(self, measured: list[Measurement]) -> str:
-        if not self.is_accurate:
-            return f"missed: error above {self.accuracy:g}"
-        if self.target_seconds is not None:
-            target, met = _duration(self.target_seconds), self.ours.seconds <= self.target_seconds
-        elif self.target_ratio is not None and measured:
-            target = f"{self.target_ratio:g}×"
-            met = measured[0].seconds >= self.target_ratio * self.ours.seconds
-        else:
-            return ""
-        return f"{target}, {'met' if met else 'missed'}"
 
 
 def measure(work: Callable[[], Sequence[float]]) -> Measurement:

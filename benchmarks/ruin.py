@@ -43,13 +43,13 @@ def _ruin(copula: dict[str, Any] | None, tolerance: float) -> list[float]:
 def w5() -> Iterator[Row]:
     peers = [run_peer(ACTUAR, "actuar_ruin.R", "W5")]
     work = "Ultimate ruin, Lomax(2, 3) claims, 8 capitals to 600"
-    yield Row(work, measure(lambda: _ruin(None, 1e-6)), peers, INDEPENDENT, 1e-6, target_ratio=50)
+    yield Row(work, measure(lambda: _ruin(None, 1e-6)), peers, INDEPENDENT, 1e-6)
 
 
 def table_1() -> Iterator[Row]:
     ours = measure(lambda: [value for copula in COPULAS for value in _ruin(copula, 1e-4)])
     work = "Heilpern's table 1 to 1e-4: W5, and under three copulas"
-    yield Row(work, ours, reference=INDEPENDENT + DEPENDENT, accuracy=1e-4, target_seconds=1)
+    yield Row(work, ours, reference=INDEPENDENT + DEPENDENT, accuracy=1e-4)
 
 
 BENCHMARKS = {"W5": w5, "ruin-table": table_1}

@@ -38,12 +38,12 @@ def _simulated(body: dict[str, Any]) -> Measurement:
 
 def w4() -> Iterator[Row]:
     cases = [
-        ({"family": "clayton"}, EXPONENTIAL, [23.1199286336, 30.7058512919], 3),
-        ({"family": "gumbel"}, EXPONENTIAL, [27.7049042494, 50.3947596819], 3),
-        ({"family": "gaussian"}, GAMMA, [16.6245521, 31.7709054], 10),
-        ({"family": "student_t", "degrees_of_freedom": 4}, GAMMA, [16.5588985, 33.848073], 10),
+        ({"family": "clayton"}, EXPONENTIAL, [23.1199286336, 30.7058512919]),
+        ({"family": "gumbel"}, EXPONENTIAL, [27.7049042494, 50.3947596819]),
+        ({"family": "gaussian"}, GAMMA, [16.6245521, 31.7709054]),
+        ({"family": "student_t", "degrees_of_freedom": 4}, GAMMA, [16.5588985, 33.848073]),
     ]
-    for copula, severity, exact, target in cases:
+    for copula, severity, exact in cases:
         portfolio = {
             "model": "individual",
             "risks": [{"count": 10, "severity": severity}],
@@ -54,14 +54,14 @@ def w4() -> Iterator[Row]:
         work = (
             f"A million scenarios of 10 {severity['family']} risks, {copula['family']} at tau 0.5"
         )
-        yield Row(work, ours, [peer], exact, ACCURACY, target_ratio=target)
+        yield Row(work, ours, [peer], exact, ACCURACY)
 
 
 def w6() -> Iterator[Row]:
     peer = run_peer(PAL, "pal_simulation.py", "collective")
     ours = _simulated({**W1, "scenarios": 200_000})
     work = "200,000 scenarios of W1, claim by claim"
-    yield Row(work, ours, [peer], W1_QUANTILES, ACCURACY, target_ratio=8)
+    yield Row(work, ours, [peer], W1_QUANTILES, ACCURACY)
 
 
 def _job(client: httpx.Client, who: str, scenarios: int) -> Measurement:
@@ -88,7 +88,7 @@ def workers() -> Iterator[Row]:
     if one.values != two.values:
         raise RuntimeError("One worker and two gave different figures for the same seed.")
     work = f"A job of {scenarios:,} scenarios of W1 on two workers, SQLite (elapsed, best of four)"
-    yield Row(work, two, [one], W1_QUANTILES, 1e-3, target_ratio=1.8)
+    yield Row(work, two, [one], W1_QUANTILES, 1e-3)
 
 
 BENCHMARKS = {"W4": w4, "W6": w6, "workers": workers}

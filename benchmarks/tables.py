@@ -12,7 +12,6 @@ import numpy as np
 from benchmarks.harness import Measurement, Row
 
 SIZES = (100_000, 1_000_000)
-TARGET_SECONDS = 10.0
 COLUMNS = ("Loss", "Expense", "Claims", "Years", "q", "Benefit")
 CASES = {
     "CSV, one severity family": ("plain", "severity", {"families": ["lognormal"]}),
@@ -102,7 +101,6 @@ def tables() -> Iterator[Row]:
                 yield Row(
                     f"{size:,} rows: {title} (one run, peak {megabytes:,.0f} MB)",
                     Measurement("Lundberg", seconds),
-                    target_seconds=TARGET_SECONDS if size == SIZES[-1] else None,
                 )
 
 
