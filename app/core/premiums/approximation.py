@@ -6,7 +6,7 @@ far a figure is from the truth is found by asking the exact distribution for it 
 
 from app.core.estimate import Estimate
 from app.core.laws.tail import Tail
-from app.core.loss.distribution import LossDistribution
+from app.core.loss.distribution import Integrand, LossDistribution
 from app.core.loss.moments import Moments
 
 UNSAFE = "unsafe_approximation"
@@ -30,13 +30,15 @@ class Approximation(LossDistribution):
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
         quantile = self.quantile(level, tolerance)
-        return (
-            quantile + self.stop_loss(quantile.value, tolerance) / (1 - level)
-            if quantile.exists
-            else quantile
-        )
+        return quantile + self.stop_loss(quantile.value, tolerance) / (1 - level)
 
-    def _not_served(self, *_: object, **__: object) -> Estimate:
-        raise NotImplementedError  # `check_serves` has refused the request.
+    def integrate(
+        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+    ) -> Estimate:
+        raise NotImplementedError
 
-    integrate = log_mgf = tilted_mean = _not_served
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        raise NotImplementedError
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        raise NotImplementedError

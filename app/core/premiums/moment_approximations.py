@@ -68,11 +68,11 @@ def fitted_to_moments(
         return Estimate.missing(
             f"`{name}` needs a skewness between 1e-5 and 1e4, and this loss has {skewness:.3g}."
         )
-    if name == "translated_gamma":
-        return translated.translated_gamma(exact, mean, deviation, skewness)
-    if name == "translated_inverse_gaussian":
-        return translated.translated_inverse_gaussian(exact, mean, deviation, skewness)
-    mixture = translated.GammaInverseGaussianMixture(exact, mean, deviation, *shape)
+    gamma = translated.translated_gamma(exact, mean, deviation, skewness)
+    other = translated.translated_inverse_gaussian(exact, mean, deviation, skewness)
+    if name != MIXTURE:
+        return gamma if name == "translated_gamma" else other
+    mixture = translated.GammaInverseGaussianMixture(gamma, other, 10 - 6 * shape[1] / skewness**2)
     if not mixture.is_distribution:
         warn(f"is no distribution: its weight of {mixture.weight:.3g} makes the density negative")
     return mixture

@@ -68,19 +68,10 @@ class GammaInverseGaussianMixture(Approximation):
     """Weighted to match the kurtosis too (Chaubey, Garrido and Trudeau, 1998). The weight is used
     as it is, even outside [0, 1]."""
 
-    def __init__(
-        self,
-        exact: LossDistribution,
-        mean: float,
-        deviation: float,
-        skewness: float,
-        kurtosis: float,
-    ) -> None:
-        super().__init__(exact)
-        self._gamma = translated_gamma(exact, mean, deviation, skewness)
-        self._other = translated_inverse_gaussian(exact, mean, deviation, skewness)
-        self.weight = 10 - 6 * kurtosis / skewness**2
-        edges = np.union1d(*(part.law.panels + part.shift for part in (self._gamma, self._other)))
+    def __init__(self, gamma: Translated, other: Translated, weight: float) -> None:
+        super().__init__(gamma.exact)
+        self._gamma, self._other, self.weight = gamma, other, weight
+        edges = np.union1d(*(part.law.panels + part.shift for part in (gamma, other)))
         self._amounts = np.interp(
             np.arange(0, edges.size - 0.9, 0.125), np.arange(edges.size), edges
         )
