@@ -18,14 +18,19 @@ from app.core.laws.copulas.elliptical import logits_at, scores_at
 from app.core.laws.copulas.factors import Frailty, NormalFactor, StudentFactors
 
 
-class Scores(ABC):
+class Scores:
+    """Any copula's own logits will do. The kinds below are faster."""
+
     each_scenario = 0.0
-    each_risk: float
+    each_risk = 200.0
     """Costs, in nanoseconds."""
 
-    @abstractmethod
+    def __init__(self, copula: Copula) -> None:
+        self._copula = copula
+
     def draw(self, rng: np.random.Generator, size: int, dimension: int) -> Array:
         """One row a scenario."""
+        return self._copula.sample(rng, size, dimension)
 
     def logits(self, scores: Array) -> Array:
         return scores
@@ -34,7 +39,7 @@ class Scores(ABC):
         return logits
 
 
-class FactorScores(Scores):
+class FactorScores(Scores, ABC):
     each_scenario = 30.0
     each_risk = 5.0
     noise: CubicTable
@@ -118,16 +123,6 @@ class _MatrixScores(_EllipticalScores):
         return normals * self._stretches(rng, size)[:, None]
 
 
-class _LogitScores(Scores):
-    each_risk = 200.0
-
-    def __init__(self, copula: Copula) -> None:
-        self.copula = copula
-
-    def draw(self, rng: np.random.Generator, size: int, dimension: int) -> Array:
-        return self.copula.sample(rng, size, dimension)
-
-
 def scores_of(copula: Copula) -> Scores:
     if isinstance(copula, CorrelationMatrix):
         return _MatrixScores(copula)
@@ -135,4 +130,4 @@ def scores_of(copula: Copula) -> Scores:
         return _FrailtyScores(copula.factor)
     if isinstance(copula.factor, NormalFactor | StudentFactors):
         return _OneFactorScores(copula.factor.correlation, copula.factor.degrees_of_freedom)
-    return _LogitScores(copula)
+    return Scores(copula)
