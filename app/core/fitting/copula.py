@@ -90,18 +90,17 @@ def _graded(family: str, ranks: Ranks) -> tuple[Coordinates, list[float]]:
 
 
 def _elliptical(family: str, ranks: Ranks) -> tuple[Coordinates, list[float]]:
-    transforms: dict[str, tuple[Callable[[float], float], float]] = {}
+    start = {}
     if ranks.dimension == 2:
-        correlation = 0.999 * math.sin(math.pi / 2 * ranks.mean_tau)
-        transforms["correlation"] = math.tanh, math.atanh(correlation)
+        start["correlation"] = math.atanh(0.999 * math.sin(math.pi / 2 * ranks.mean_tau))
     if family == "student_t":
-        transforms[FREEDOM] = lambda x: 0.5 + math.exp(x), 2.0
+        start[FREEDOM] = 2.0
 
     def coordinates(point: Array) -> Parameters:
-        named = zip(transforms.items(), point, strict=True)
-        return {name: transform(x) for (name, (transform, _)), x in named}
+        named = zip(start, point, strict=True)
+        return {name: 0.5 + math.exp(x) if name == FREEDOM else math.tanh(x) for name, x in named}
 
-    return coordinates, [start for _, start in transforms.values()]
+    return coordinates, list(start.values())
 
 
 def _correlations(ranks: Ranks) -> tuple[Array, bool]:
