@@ -22,7 +22,7 @@ from app.core.numerics.logits import (
     normal_score,
     softplus,
 )
-from app.core.numerics.quadrature import rule_between
+from app.core.numerics.quadrature import graded, rule_between
 from app.core.numerics.roots import first_reaching
 
 _CDF_ORDER = 24
@@ -134,7 +134,10 @@ class LogOfStable(FactorLaw):
         logits = logit_edges(depth)
         # Both terms at the same level: near enough to the quantiles, and wider.
         edges = (self.theta - 1) * (self.kanter(softplus(logits)) - log_softplus(-logits))
-        return with_inner(edges, self.theta * np.array([0.02, 0.1, 0.4, 1.2, 3.0, 7.0]))
+        marks = self.theta * np.array([0.02, 0.1, 0.4, 1.2, 3.0, 7.0])
+        # Near independence the density falls as 1 / x² all the way from theta − 1 to these.
+        power = graded(np.array([10 * (self.theta - 1), marks[0]]))[1:-1]
+        return with_inner(edges, np.append(power, marks))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return (self.theta - 1) * (

@@ -26,6 +26,9 @@ Conditional = Callable[[Array, Array], Array]
 Allowed = Callable[[Array], Array]
 """From the mixed figures so far, the error allowed in each; infinite in those not wanted."""
 
+_MASS_ROUNDING = 1e-12
+"""So little is lost to rounding in the density, and so from every panel alike."""
+
 _LOPSIDED = 0.98
 _ROUNDING_AT_MOST = 1e-10
 _MOST_ROUNDS = 120
@@ -107,7 +110,15 @@ class Mixer:
                 self._add_mixings(self._top - self._step * np.arange(2 * len(self._mixings) - 1))
             else:
                 break
-        return found
+        return Estimates(total, found.errors + self._unaccounted(weights, values))
+
+    def _unaccounted(self, weights: Array, values: Array) -> Array:
+        """The panels' probabilities must add up to 1. What is missing could lie in any of them."""
+        masses = np.array(self._rules.masses(self._spans))
+        missing = abs(1 - weights @ masses)
+        if missing <= _MASS_ROUNDING:
+            return missing * np.abs(weights @ values)
+        return missing * (np.abs(values) / np.maximum(masses, 1e-300)[:, None]).max(axis=0)
 
     def _scale_errors(self, slices: np.ndarray, values: Array) -> tuple[Array, Array]:
         if self._student is None:
