@@ -67,8 +67,8 @@ def factor_edges(factor: Factor, marginals: Sequence[Marginal], depth: float) ->
 class GivenFactor(Conditioning):
     factor: Factor
     order: int = 8
-    keeps_small_probabilities: bool = False
-    """Whether conditional probabilities must keep their relative accuracy."""
+    shares_scores: bool = True
+    """Whether to interpolate conditional probabilities. Small ones lose their digits by it."""
 
     @property
     def rule(self) -> Rule:
@@ -118,7 +118,7 @@ class GivenFactor(Conditioning):
         scores = self.factor.scores(np.concatenate([points.logits for points in found]))
         each = np.split(scores, np.cumsum([len(points.logits) for points in found])[:-1])
         found = [points._replace(logits=own) for points, own in zip(found, each, strict=True)]
-        return found if self.keeps_small_probabilities else self._shared(found, scores)
+        return self._shared(found, scores) if self.shares_scores else found
 
     def _shared(self, found: list[PayoffRule], scores: Array) -> list[PayoffRule]:
         """Move many points onto one lattice of scores, so that one kernel serves all margins."""
@@ -208,6 +208,22 @@ class GivenUniform(Conditioning):
         return np.stack(
             [payoff(np.minimum(one.amounts(values), edges[-1]))[0] for one, payoff, edges in parts]
         )
+
+
+def conditioning(
+    marginals: Sequence[Marginal],
+    payoffs: Sequence[Payoff],
+    panels: Sequence[Array],
+    depth: float,
+    budget: Budget,
+    copula: Copula,
+    order: int = 8,
+    shares_scores: bool = True,
+) -> Conditioning:
+    common = marginals, payoffs, panels, depth, budget
+    if isinstance(copula.factor, Factor):
+        return GivenFactor(*common, copula.factor, order, shares_scores)
+    return GivenUniform(*common) if copula.is_comonotonic else GivenFirst(*common, copula, order)
 
 
 def conditional_panels(copula: Copula, marginal: Marginal, edges: Array, firsts: Array) -> Array:

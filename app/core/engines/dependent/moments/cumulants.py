@@ -2,12 +2,14 @@
 
 Given the conditioning variable the risks are independent, so their cumulants add; the law of
 total cumulance does the rest. The work grows with the number of margins, not of pairs.
+
+The same rules also mix the risks' own moments, which are known. What they lose of those is taken
+to be lost of the rest.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -17,19 +19,25 @@ from app.core.engines.dependent.conditioning import (
     Conditioning,
     GivenFactor,
     GivenFirst,
-    GivenUniform,
+    conditioning,
 )
 from app.core.engines.dependent.marginal import SHALLOWEST, Marginal, central_powers, depth_for
 from app.core.estimate import Estimates
-from app.core.laws.copulas import Copula, Factor, StudentFactors
+from app.core.laws.copulas import Copula, StudentFactors
 from app.core.numerics.interpolation import spread
 from app.core.numerics.panels import integrate
 from app.core.numerics.quadrature import panel_rule
 
 INNER_ERROR = 2e-8
-"""What the rules inside a conditional expectation lose, relative to its size."""
-SHAPE_TOLERANCE = 1e-5
+"""What the rules inside a conditional mean lose, relative to its size. This and the safety factors
+below are empirical: test_error_coverage.py and test_shape.py hold them to closed forms."""
+_SHAPE_INNER_ERROR = 20 * INNER_ERROR  # A fourth power gathers the errors of many such means.
+_CHECK_SAFETY = 4  # Mixed moments may lose more than the risks' own do.
+_DEPTH_SAFETY = 2  # on the tail that is left out, where it is scaled from the last stretch taken in
+_STUDENT_ERROR, _STUDENT_SAFETY = 1e-5, 2  # of the fixed rule, and on its distance from lower ones
+_SHAPE_TOLERANCE = 1e-5
 _WORK_OF_SHAPE = 2e7
+_WORK_UNSHARED = 2e6  # for each marginal
 
 
 def comonotonic_deviation(marginals: Sequence[Marginal]) -> float:
@@ -53,15 +61,69 @@ def _conditioning(
 ) -> Conditioning:
     payoffs = [central_powers(marginal.law.mean, unit, orders) for marginal in marginals]
     panels = [marginal.edges(depth) for marginal in marginals]
-    if isinstance(copula.factor, Factor):
-        return GivenFactor(marginals, payoffs, panels, depth, budget, copula.factor)
-    if copula.is_comonotonic:
-        return GivenUniform(marginals, payoffs, panels, depth, budget)
-    return GivenFirst(marginals, payoffs, panels, depth, budget, copula)
+    return conditioning(marginals, payoffs, panels, depth, budget, copula)
 
 
 def _most_panels(marginals: Sequence[Marginal]) -> int:
     return max(min(1500, 100_000 // len(marginals)), 40)
+
+
+def _with_own(figures: Array, powers: Array, counts: Array) -> Array:
+    """Adds the columns that `_checked` reads: 1, and the risks' own central moments, summed."""
+    return np.column_stack([figures, np.ones(len(figures)), np.tensordot(counts, powers, 1)])
+
+
+def _checked(
+    mixed: Estimates, marginals: Sequence[Marginal], unit: float, missed: Array
+) -> tuple[Estimates, Array]:
+    """The figures, and the share of each own moment that was lost beyond its error.
+
+    `missed` bounds what lies beyond the depth, for each order from 1.
+    """
+    counts, orders = np.array([marginal.count for marginal in marginals]), len(missed)
+    cumulants = np.array([marginal.law.cumulants[:orders] for marginal in marginals]).T
+    own = cumulants / unit ** np.arange(1.0, orders + 1)[:, None]
+    own[0], own[3:] = 0.0, own[3:] + 3 * own[1] ** 2
+    sizes = np.maximum(np.abs(own), own[1] ** (np.arange(1, orders + 1)[:, None] / 2)) @ counts
+    values, errors = (part[-orders - 1 :] for part in mixed)
+    lost = np.abs(values - np.append(1.0, own @ counts)) - errors - np.append(0.0, missed)
+    shares = np.maximum.accumulate(np.maximum(lost, 0.0) / np.append(1.0, sizes))[1:]
+    return Estimates(*(part[: -orders - 1] for part in mixed)), _CHECK_SAFETY * shares
+
+
+def _mixed(
+    given: Conditioning,
+    figures: Callable[[Array], Array],
+    unit: float,
+    missed: Array,
+    tolerance: float,
+    floor: Array,
+    most_panels: int,
+    work: float = math.inf,
+) -> tuple[Estimates, Array]:
+    """Figures of the conditional powers, `_checked`. A short cut that fails is given up."""
+    marginals, budget, limit = given.marginals, given.budget, given.budget.spent + work
+    counts = np.array([marginal.count for marginal in marginals])
+
+    def columns(values: Array) -> Array:
+        powers = given.expectations(values)
+        return _with_own(figures(powers), powers, counts)
+
+    found = integrate(
+        columns,
+        given.edges(),
+        given.rule,
+        tolerance,
+        np.append(floor, np.full(len(missed) + 1, np.inf)),
+        most_panels,
+        lambda: budget.spent < limit if work < math.inf else budget.affords(0),
+    )
+    mixed, lost = _checked(Estimates(*found), marginals, unit, missed)
+    may_refine = isinstance(given, GivenFactor) and given.shares_scores
+    if lost.max() > tolerance and may_refine and budget.affords(_WORK_UNSHARED * len(marginals)):
+        finer = replace(given, shares_scores=False)  # type: ignore[call-arg]
+        return _mixed(finer, figures, unit, missed, tolerance, floor, most_panels, work)
+    return mixed, lost
 
 
 def cross_covariances(
@@ -71,41 +133,38 @@ def cross_covariances(
 
     The copula has a single factor, or the margins are two risks.
     """
-    own, counts = own_variances(marginals), np.array([marginal.count for marginal in marginals])
-    shares = counts * np.sqrt(own / counts) / comonotonic_deviation(marginals)
-    allowed = tolerance * own.sum() / 4
+    unit = comonotonic_deviation(marginals)
+    own, counts = own_variances(marginals) / unit**2, np.array([one.count for one in marginals])
+    shares, allowed = np.sqrt(own * counts), tolerance * own.sum() / 4
 
-    def summed(given: Conditioning) -> tuple[Array, Array]:
-        def products(values: Array) -> Array:
-            shifts = given.expectations(values)[..., 0].T
-            return counts * shifts * ((shifts @ counts)[:, None] - shifts)
+    def products(powers: Array) -> Array:
+        shifts = powers[..., 0].T
+        return counts * shifts * ((shifts @ counts)[:, None] - shifts)
 
-        floor, most = allowed * shares, _most_panels(marginals)
-        return integrate(
-            products,
-            given.edges(),
-            given.rule,
-            tolerance / 4,
-            floor,
-            most,
-            partial(budget.affords, 0),
-        )
+    def summed(given: Conditioning, missed: float) -> Estimates:
+        tails, most = np.array([math.sqrt(missed), missed]), _most_panels(marginals)
+        found, lost = _mixed(given, products, unit, tails, tolerance / 4, allowed * shares, most)
+        return Estimates(found.values, found.errors + lost[-1] * (own + np.abs(found.values)))
 
-    depth, missed = depth_for(marginals, 2, allowed / 10)
-    given = _conditioning(marginals, copula, 1.0, 1, depth, budget)
-    values, errors = summed(given)
+    def to_depth(left_out: float) -> tuple[Conditioning, float]:
+        depth, missed = depth_for(marginals, 2, left_out * unit**2)
+        return _conditioning(marginals, copula, unit, 2, depth, budget), missed / unit**2
+
+    given, missed = to_depth(allowed / 10)
+    values, errors = summed(given, missed)
     beyond = shares * missed
     if missed > allowed:
         # The bound is the comonotonic tail's. This copula's own tail falls at least as fast.
-        nearer, more = depth_for(marginals, 2, 10 * missed)
-        inner, inner_errors = summed(_conditioning(marginals, copula, 1.0, 1, nearer, budget))
+        nearer, more = to_depth(10 * missed)
         if more > 2 * missed:
-            last = np.abs(values - inner) + errors + inner_errors
-            beyond = np.minimum(beyond, 2 * last * missed / (more - missed))
+            inner = summed(nearer, more)
+            last = np.abs(values - inner.values) + errors + inner.errors
+            beyond = np.minimum(beyond, _DEPTH_SAFETY * last * missed / (more - missed))
     if isinstance(given, GivenFirst):  # Such copulas have edges, at which their laws are rough.
-        rougher, (values, errors) = values, summed(replace(given, order=12))
+        rougher, (values, errors) = values, summed(replace(given, order=12), missed)
         errors += np.abs(rougher - values) / 2
-    return Estimates(values, errors + beyond + INNER_ERROR * (own + np.abs(values)))
+    errors += beyond + INNER_ERROR * (own + np.abs(values))
+    return Estimates(values * unit**2, errors * unit**2)
 
 
 def _central_moments(powers: Array, counts: Array) -> Array:
@@ -129,29 +188,28 @@ def standardised_moments(
     reaches = [depth_for(marginals, k, 1e-7 * deviation**k) for k in range(3, orders + 1)]
     depth = max(reach for reach, _ in reaches)
     missed = np.array([lost / deviation**k for k, (_, lost) in enumerate(reaches, 3)])
+    tails = np.append(missed[0] ** (np.array([1, 2]) / 3), missed)  # by Lyapunov's inequality
     if isinstance(copula.factor, StudentFactors) and counts.sum() > 2:
         rough, middle, fine = (
             _student_moments(marginals, copula.factor, deviation, orders, depth, order, budget)
             for order in (3, 4, 6)
         )
-        return Estimates(
-            fine,
-            missed
-            + 1e-5 * (1 + abs(fine))
-            + 2 * np.maximum(abs(fine - middle), abs(fine - rough) / 4),
+        errors = _STUDENT_SAFETY * np.maximum(abs(fine - middle), abs(fine - rough) / 4)
+        (values, errors), lost = _checked(Estimates(fine, errors), marginals, deviation, tails)
+        inner = _STUDENT_ERROR
+    else:
+        (values, errors), lost = _mixed(
+            _conditioning(marginals, copula, deviation, orders, depth, budget),
+            lambda powers: _central_moments(powers, counts),
+            deviation,
+            tails,
+            _SHAPE_TOLERANCE,
+            np.full(orders - 2, _SHAPE_TOLERANCE / 10),
+            min(_most_panels(marginals), 200),
+            _WORK_OF_SHAPE,
         )
-    limit = budget.spent + _WORK_OF_SHAPE
-    given = _conditioning(marginals, copula, deviation, orders, depth, budget)
-    values, errors = integrate(
-        lambda values: _central_moments(given.expectations(values), counts),
-        given.edges(),
-        given.rule,
-        SHAPE_TOLERANCE,
-        SHAPE_TOLERANCE / 10,
-        min(_most_panels(marginals), 200),
-        lambda: budget.spent < limit,
-    )
-    return Estimates(values, errors + missed + 20 * INNER_ERROR * (1 + np.abs(values)))
+        inner = _SHAPE_INNER_ERROR
+    return Estimates(values, errors + missed + (inner + lost[2:]) * (1 + np.abs(values)))
 
 
 def _student_moments(
@@ -178,9 +236,7 @@ def _student_moments(
     scores, stacked = np.sinh(low + step * np.arange(size)), np.hstack(rises)
 
     edges = np.array([-6, -4, -2.5, -1.2, 0, 1.2, 2.5, 4, 6])
-    if (
-        factors.degrees_of_freedom > 15
-    ):  # the tail is then reached through the normal factor, not the scale
+    if factors.degrees_of_freedom > 15:  # The tail is then the normal factor's, not the scale's.
         edges = normal.edges(depth)
         edges = edges[edges > -8]
     commons, common_weights = (part.ravel() for part in panel_rule(edges, order))
@@ -188,10 +244,11 @@ def _student_moments(
     edges = factors.mixing.edges(depth)
     edges = edges[: edges.searchsorted(factors.mixing.edges(17.0)[-1]) + 1]
     mixings, weights = (part.ravel() for part in factors.mixing.rule(edges[:-1], edges[1:], order))
-    total = np.zeros(orders - 2)
+    total = np.zeros(2 * orders - 1)
     for mixing, weight in zip(mixings, weights, strict=True):
         budget.spend(len(commons) * size * (2 + 0.02 * len(marginals)))
         means = factors.given(mixing).exceedance(scores, commons[:, None]) @ stacked
-        powers = means.reshape(len(commons), len(marginals), orders) + np.array(bases)
-        total += weight * common_weights @ _central_moments(powers.swapaxes(0, 1), counts)
+        powers = (means.reshape(len(commons), len(marginals), orders) + bases).swapaxes(0, 1)
+        figures = _with_own(_central_moments(powers, counts), powers, counts)
+        total += weight * common_weights @ figures
     return total

@@ -77,7 +77,7 @@ def _saturates(
         _centre(marginal, rate, edges) for marginal, edges in zip(marginals, panels, strict=True)
     ]
     payoffs = [_payoff(rate, centre) for centre in centres]
-    given = GivenFactor(marginals, payoffs, panels, depth, budget, copula.factor, 8, True)
+    given = GivenFactor(marginals, payoffs, panels, depth, budget, copula.factor, 8, False)
     ends = np.array([copula.factor.edges(each)[-1] for each in (0.9 * depth, depth)])
     return bool(np.diff(_conditional(given, ends)[0])[0] < 0.05 * depth)
 
@@ -152,7 +152,7 @@ def _to_depth(
 
     factor = copula.factor
     if isinstance(factor, Factor):
-        found = over(GivenFactor(*common, factor, order, True))
+        found = over(GivenFactor(*common, factor, order, False))
     elif copula.is_comonotonic:
         found = over(GivenUniform(*common))
     elif isinstance(factor, StudentFactors) and sum(marginal.count for marginal in marginals) > 2:
@@ -160,7 +160,7 @@ def _to_depth(
         seen: list[Tilted] = []
 
         def given_scale(mixings: Array) -> tuple[Array, Array]:
-            inner = [over(GivenFactor(*common, factor.given(at), order, True)) for at in mixings]
+            inner = [over(GivenFactor(*common, factor.given(at), order, False)) for at in mixings]
             seen.extend(inner)
             return tuple(np.array([[part.value for part in each] for each in inner]).T)
 
