@@ -26,6 +26,9 @@ PERIODS = 4.0
 TRUNCATION_SAFETY = 4.5
 """At a jump the error is 3.9 times the modulus of the dropped terms; at a corner, twice."""
 ROUNDING = 24 * EPSILON
+"""Of the terms' root sum of squares. Empirical: tests/core/ruin/test_error_coverage.py holds it."""
+UNRESOLVED = 2.5
+"""The filter keeps all but 5% of a wave this many times the shortest in the series."""
 
 _BAND_RATIO = 4.0
 _TERMS_PER_RATIO = 104

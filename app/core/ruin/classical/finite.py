@@ -8,8 +8,7 @@ they are taken out of the transform and summed exactly.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,15 +29,11 @@ from app.core.numerics.laplace import (
     refine,
 )
 from app.core.numerics.quadrature import edges_within, graded
-from app.core.ruin.classical.periodicity import SCANNED, lattices
+from app.core.ruin.classical.periodicity import TimePeriodicity
 from app.core.ruin.classical.ruin_time import TIME_DAMPING, RuinTime
 from app.core.ruin.classical.seal import lattice_ruin, most_claims, seal_cost
-from app.core.ruin.function import (
-    RuinCurve,
-    RuinFunction,
-    allowed_error,
-    sensitivity,
-)
+from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
+from app.core.tolerance import allowed_error
 
 # Irrational, so that the abscissae in time never fall on those in capital, where both the
 # numerator and the denominator vanish.
@@ -49,12 +44,16 @@ _LEVELS = 6
 _TABLE_ERROR = 1e-11
 
 
-@dataclass(frozen=True)
-class _Part:
-    """A signed part of the transform: the whole process, or its paths of atoms alone."""
+class _Transform(NamedTuple):
+    """Of the whole process, less its paths of atoms alone if those are summed exactly."""
 
-    time: RuinTime
-    sign: float
+    whole: RuinTime
+    atoms: RuinTime | None
+    periodicity: TimePeriodicity
+
+    @property
+    def parts(self) -> list[tuple[float, RuinTime]]:
+        return [(1.0, self.whole)] + ([(-1.0, self.atoms)] if self.atoms else [])
 
 
 class FiniteHorizon(RuinFunction):
@@ -67,23 +66,19 @@ class FiniteHorizon(RuinFunction):
         self.atom_rates = Atoms(atoms.amounts[paid], process.claim_rate * atoms.masses[paid])
         self.other_rate = 0.0 if severity.is_discrete else process.claim_rate * (1 - atoms.total)
         self.atoms_only = math.exp(-self.other_rate * horizon)
-        self._known_parts: dict[bool, tuple[float, list[_Part]]] = {}
-        self._lattices: dict[bool, tuple[Array, Array]] = {}
-
-    @cached_property
-    def unit(self) -> float | None:
-        return common_unit(self.atom_rates.amounts)
+        self.unit = common_unit(self.atom_rates.amounts)
+        self._known: dict[bool, tuple[float, _Transform]] = {}
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         exact = self._paths_of_atoms(capitals)
         if exact is not None and self.other_rate == 0:
             return RuinCurve(*exact, RECURSION)
-        parts = self._parts(capitals[-1], with_atoms=exact is not None)
+        transform = self._transform(capitals[-1], with_atoms=exact is not None)
         known = exact or (np.zeros(capitals.size),) * 2
 
         def attempt(points: Array, refinement: int) -> tuple[Array, Array] | None:
             index = np.minimum(capitals.searchsorted(points), capitals.size - 1)
-            found = self._inverted(parts, points, refinement, known[0][index], tolerance)
+            found = self._inverted(transform, points, refinement, known[0][index], tolerance)
             return found and (found[0], found[1] + known[1][index])
 
         # Ruin's slope in the capital is at most the claim rate over the premium rate.
@@ -111,14 +106,12 @@ class FiniteHorizon(RuinFunction):
             values[: near.size], errors[: near.size] = lattice_ruin(*arguments, near)
         return self.atoms_only * values, self.atoms_only * errors
 
-    def _parts(self, capital: float, with_atoms: bool) -> list[_Part]:
+    def _transform(self, capital: float, with_atoms: bool) -> _Transform:
         process, period = self.process, _TIME_PERIODS * self.horizon
         # Beyond this, every transform has damped the claims' law to nothing.
         end = 50 / DAMPING * max(_CAPITAL_PERIODS * capital, process.premium_rate * period)
-
-        reach, parts = self._known_parts.get(with_atoms, (0.0, []))
-        if end <= reach:
-            return parts
+        if with_atoms in self._known and end <= self._known[with_atoms][0]:
+            return self._known[with_atoms][1]
         end *= 9  # Two more panels, which spare a search for a capital most new tables.
 
         def time(rates: Callable[[Array], Array], edges: Array, killing: float) -> RuinTime:
@@ -126,23 +119,34 @@ class FiniteHorizon(RuinFunction):
             edges = np.union1d(edges, graded(edges[1:][-2:]))
             return RuinTime(rates, edges, process.premium_rate, killing, period, self.budget)
 
-        severity, rate = process.severity, process.claim_rate
-        parts = [_Part(time(lambda x: rate * severity.sf(x), severity.panels, 0.0), 1.0)]
-        if with_atoms:
-            atoms = time(self.atom_rates.mass_above, self.atom_rates.amounts, self.other_rate)
-            parts.append(_Part(atoms, -1.0))
-        self._known_parts[with_atoms] = end, parts
-        return parts
+        severity, rates = process.severity, self.atom_rates
+        whole = time(lambda x: process.claim_rate * severity.sf(x), severity.panels, 0.0)
+        atoms = time(rates.mass_above, rates.amounts, self.other_rate) if with_atoms else None
+        periodicity = TimePeriodicity(
+            process,
+            self.horizon,
+            whole.table,
+            atoms.table if atoms else None,
+            self.unit,
+            self.budget,
+        )
+        self._known[with_atoms] = end, _Transform(whole, atoms, periodicity)
+        return self._known[with_atoms][1]
 
     def _inverted(
-        self, parts: list[_Part], points: Array, refinement: int, known: Array, tolerance: float
+        self, transform: _Transform, points: Array, refinement: int, known: Array, tolerance: float
     ) -> tuple[Array, Array] | None:
         """Refine in time until the capital's series is what limits the accuracy."""
         terms = 1 if points[0] == 0 else 3 * band_terms(points, refinement) // 2
         time_terms, found = _TIME_TERMS << max(refinement - 1, 0), None
-        wavelength = _CAPITAL_PERIODS * points[-1] / terms
+        parts, wavelength = transform.parts, _CAPITAL_PERIODS * points[-1] / terms
+
+        def ripples(time_terms: int) -> float:
+            shortest = max(_TIME_PERIODS * self.income / time_terms, wavelength)
+            return transform.periodicity.error(points[0], shortest)
+
         while time_terms <= _MOST_TIME_TERMS and not (refinement and terms == 1):
-            cost = sum(part.time.cost(time_terms, terms) for part in parts)
+            cost = sum(time.cost(time_terms, terms) for _, time in parts)
             if not self.budget.affords(cost):
                 break
             self.budget.spend(cost)
@@ -151,7 +155,7 @@ class FiniteHorizon(RuinFunction):
             in_time = TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
             room = 3 * np.minimum(np.abs(values), np.abs(1 - values))
             ripple, lasting = (
-                np.minimum(np.abs(rows[3]) * self._ripple(parts, count, wavelength), room)
+                np.minimum(np.abs(rows[3]) * ripples(count), room)
                 for count in (time_terms, _MOST_TIME_TERMS // 4)
             )
             errors += (_TABLE_ERROR + ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
@@ -163,26 +167,26 @@ class FiniteHorizon(RuinFunction):
         return found
 
     def _rows(
-        self, parts: list[_Part], points: Array, time_terms: int, terms: int
+        self, parts: list[tuple[float, RuinTime]], points: Array, time_terms: int, terms: int
     ) -> tuple[Array, Array]:
         """The rows of `_time_weights` at each capital, and the first row's error in the capital."""
         weights = _time_weights(time_terms)
         if points[0] == 0:
-            found = [part.time.from_zero(weights) for part in parts]
-            rows = sum(part.sign * row for part, (row, _) in zip(parts, found, strict=True))
-            error = sum(noise for _, noise in found)
+            found = [(sign, *time.from_zero(weights)) for sign, time in parts]
+            rows = sum(sign * row for sign, row, _ in found)
+            error = sum(noise for _, _, noise in found)
             return np.outer(rows, np.ones(points.size)), np.full(points.size, error)
         period = _CAPITAL_PERIODS * points[-1]
         s = abscissae(terms) / period
         coefficients, noise = np.zeros((len(weights), terms), dtype=complex), np.zeros(terms)
-        for part in parts:
-            transform, size = part.time.in_capital(weights, s)
-            coefficients += part.sign * transform / period
+        for sign, time in parts:
+            transform, size = time.in_capital(weights, s)
+            coefficients += sign * transform / period
             noise += size / period
         corners = np.zeros((len(weights), points.size))
         if len(self.atom_rates):
             # At each atom the slope in the capital jumps by its rate × survival from zero / c.
-            survival = sum(part.sign * part.time.survival_from_zero(weights) for part in parts)
+            survival = sum(sign * time.survival_from_zero(weights) for sign, time in parts)
             jumps = np.reshape(survival, (-1, 1)) / self.process.premium_rate
             transform, limited = self._corner_shape(points, s)
             coefficients += jumps * transform / period
@@ -201,29 +205,6 @@ class FiniteHorizon(RuinFunction):
         amounts, masses = rates.amounts[near], rates.masses[near]
         transform = -np.expm1(-np.outer(s, amounts)) @ masses / s**2
         return transform, np.minimum(points[:, None], amounts) @ masses
-
-    def _ripple(self, parts: list[_Part], time_terms: int, wavelength: float) -> float:
-        """The ripple too fast for either series, for a rate of ruin of 1 a horizon.
-
-        It runs along capital + premiums, so `wavelength`, the shortest in the capital, counts too.
-        """
-        with_atoms = len(parts) > 1
-        if with_atoms not in self._lattices:
-            rates, exact = parts[0].time.table, parts[1].time.table if with_atoms else None
-            self.budget.spend(SCANNED * rates.transform_cost)
-            spacings, left = lattices(rates, exact, self._claim, self.horizon)
-            if self.unit is not None and not with_atoms:
-                spacings, left = np.append(spacings, self.unit), np.append(left, self.atoms_only)
-            self._lattices[with_atoms] = spacings, left
-        spacings, left = self._lattices[with_atoms]
-        sizes = left * spacings / self.income * np.minimum(spacings / self._claim, 1.0) / 4
-        shortest = max(_TIME_PERIODS * self.income / time_terms, wavelength)
-        return float(sizes[spacings < 2.5 * shortest].max(initial=0))
-
-    @cached_property
-    def _claim(self) -> float:
-        severity = self.process.severity
-        return float(severity.limited_mean(30 * self.scale) / severity.sf(0.0))
 
 
 def _time_weights(terms: int) -> ComplexArray:

@@ -11,6 +11,7 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.numerics.decimals import common_unit
+from app.core.numerics.laplace import UNRESOLVED
 from app.core.numerics.piecewise import POINTS, Piecewise
 from app.core.numerics.quadrature import panel_rule
 from app.core.ruin.renewal.walk_step import HEAVY_ATOM, WalkStep
@@ -28,7 +29,7 @@ class WalkPeriodicity:
 
     def error(self, capitals: Array, ruin: Array, wavelength: float) -> Array:
         """The height of the stairs that are too narrow for a series with this shortest wave."""
-        narrow = self.spacings < 2.5 * wavelength
+        narrow = self.spacings < UNRESOLVED * wavelength
         if not narrow.any():
             return np.zeros(capitals.size)
         ruin = np.clip(ruin, 0.0, 1.0)
