@@ -152,8 +152,10 @@ def _trial_points(bracket: Bracket, near: Array, places: Array, parts: int) -> A
         across = np.linspace(low, high, parts + 1)
     else:
         across = np.geomspace(max(low, 1e-6 * high, 5e-324), max(high, 5e-324), parts + 1)
-    points = np.append(near, across[1:-1])
-    points = np.concatenate([points[(points > low) & (points < high)], places, places * JUST_BELOW])
+    # Where a batch is cheap the ends are judged again, since a larger sample may overturn them.
+    points, ends = np.append(near, across[1:-1]), across[[0, -1] if parts > 2 else []]
+    inside = points[(points > low) & (points < high)]
+    points = np.concatenate([inside, ends, places, places * JUST_BELOW])
     return np.unique(points) if len(points) else np.array([high])
 
 
