@@ -104,7 +104,7 @@ class LatticeModel(LossSummary):
     @property
     def largest_tilt(self) -> float:
         """The rate up to which `log_mgf` is cheap and `spectrum` takes a negative damping."""
-        return self.tail.decay_rate
+        return 0.0
 
     @property
     def heavy_tail(self) -> HeavyTail | None:

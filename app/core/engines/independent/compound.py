@@ -20,18 +20,8 @@ class Compound:
 
     def __init__(self, frequency: Frequency, severity: Severity) -> None:
         self.frequency, self.severity = frequency, severity
-
-    @property
-    def is_nothing(self) -> bool:
-        return self.frequency.upper == 0 or self.severity.upper == 0
-
-    @property
-    def upper(self) -> float:
-        return self.frequency.upper * self.severity.upper
-
-    @property
-    def is_discrete(self) -> bool:
-        return self.severity.is_discrete
+        self.is_nothing = frequency.upper == 0 or severity.upper == 0
+        self.upper, self.is_discrete = frequency.upper * severity.upper, severity.is_discrete
 
     @property
     def claim_amounts(self) -> Array:
@@ -109,10 +99,8 @@ class Compound:
 
     def cost(self, size: int) -> float:
         laws = self.severity.components if isinstance(self.severity, Mixture) else [self.severity]
-        points = sum(
-            2e3 + 15 * len(law.atoms) if law.is_discrete else 2e4 + 12 * size for law in laws
-        )
-        return points + size * (2 + self.frequency.cost / 2)
+        each = (2e3 + 15 * len(law.atoms) if law.is_discrete else 2e4 + 12 * size for law in laws)
+        return sum(each) + size * (2 + self.frequency.cost / 2)
 
     def atomic_transform(self, grid: Grid) -> tuple[ComplexArray, float]:
         """φ − 1 of one claim's atoms."""

@@ -28,6 +28,8 @@ def poisson_draws(rng: np.random.Generator, rates: Array) -> Counts:
 
 
 class Poisson(Divisible):
+    cost = 0.0
+
     def __init__(self, mean: float) -> None:
         self._mean = mean
 
@@ -47,10 +49,6 @@ class Poisson(Divisible):
     @property
     def upper(self) -> float:
         return math.inf if self._mean else 0.0
-
-    @property
-    def cost(self) -> float:
-        return 0.0
 
     def summed(self, copies: int) -> Frequency:
         return Poisson(self._mean * copies)
@@ -129,6 +127,8 @@ class Logarithmic(Frequency):
     """P(N = k) in proportion to probability^k / k, on 1, 2, ..."""
 
     probability: float
+    lower = 1.0
+    cost = 10.0
 
     @staticmethod
     def from_mean(mean: float) -> "Logarithmic":
@@ -165,14 +165,6 @@ class Logarithmic(Frequency):
     @property
     def tail(self) -> Tail:
         return Tail(decay_rate=-math.log(self.probability), source=SOURCE)
-
-    @property
-    def lower(self) -> float:
-        return 1.0
-
-    @property
-    def cost(self) -> float:
-        return 10.0
 
     def sample(self, rng: np.random.Generator, size: int) -> Counts:
         return rng.logseries(self.probability, size)

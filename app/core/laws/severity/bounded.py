@@ -29,10 +29,7 @@ class ScaledBeta(Parametric):
     a: float
     b: float
     scale: float
-
-    @property
-    def tail(self) -> Tail:
-        return Tail.bounded()
+    tail = Tail.bounded()
 
     @property
     def upper(self) -> float:

@@ -16,6 +16,9 @@ from app.core.numerics.logarithms import log_mean_exp
 
 
 class Discrete(Severity):
+    is_discrete = True
+    tail = Tail.bounded()
+
     def __init__(self, amounts: ArrayLike, probabilities: ArrayLike) -> None:
         atoms = Atoms.merged(amounts, probabilities)
         self._atoms = Atoms(atoms.amounts, atoms.masses / atoms.total)
@@ -27,14 +30,6 @@ class Discrete(Severity):
     @property
     def atoms(self) -> Atoms:
         return self._atoms
-
-    @property
-    def is_discrete(self) -> bool:
-        return True
-
-    @property
-    def tail(self) -> Tail:
-        return Tail.bounded()
 
     @property
     def lower(self) -> float:
@@ -88,6 +83,8 @@ class Discrete(Severity):
 class Geometric(Severity):
     """`origin` plus `step` times a count on 1, 2, ... that has the given mean, above 1."""
 
+    is_discrete = True
+
     def __init__(self, mean: float, origin: float = 0.0, step: float = 1.0) -> None:
         self.mean_steps, self.origin, self.step = mean, origin, step
         self._hazard = -math.log1p(-1 / mean) if mean > 1 else 1e300
@@ -98,10 +95,6 @@ class Geometric(Severity):
         failures = np.arange(math.ceil(46 / self._hazard))
         masses = np.exp(-self._hazard * failures) / self.mean_steps
         return Atoms(self.origin + self.step * (failures + 1), masses)
-
-    @property
-    def is_discrete(self) -> bool:
-        return True
 
     @property
     def tail(self) -> Tail:

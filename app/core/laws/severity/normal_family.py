@@ -21,15 +21,12 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 class Lognormal(Parametric):
     mu: float
     sigma: float
+    tail = Tail()
 
     @staticmethod
     def from_moments(mean: float, variance: float) -> "Lognormal":
         log_variance = math.log1p(variance / mean / mean)
         return Lognormal(math.log(mean) - log_variance / 2, math.sqrt(log_variance))
-
-    @property
-    def tail(self) -> Tail:
-        return Tail()
 
     def _standard(self, x: Array) -> Array:
         return (np.log(x) - self.mu) / self.sigma

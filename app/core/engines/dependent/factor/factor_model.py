@@ -55,10 +55,6 @@ class FactorModel(LatticeModel):
         return self.total.upper
 
     @property
-    def largest_tilt(self) -> float:
-        return 0.0
-
-    @property
     def is_discrete(self) -> bool:
         return self.total.is_discrete
 
