@@ -51,18 +51,11 @@ def fit_copula(family: str, ranks: Ranks, *, survival: bool = False) -> CopulaFi
         return copulas.survival_copula(plain) if survival else plain
 
     def likelihood(pairs: list[Pair], parameters: Parameters) -> float:
-        return sum(
-            float(pair.weights @ pair.log_densities(copula(parameters, place)))
-            for pair, place in zip(pairs, ranks.places, strict=True)
-        )
+        laws = (copula(parameters, place) for place in ranks.places)
+        return float(sum(p.weights @ p.log_densities(c) for p, c in zip(pairs, laws, strict=True)))
 
-    maximum = maximise(
-        partial(likelihood, ranks.fine),
-        coordinates,
-        [start],
-        ranks.size * len(ranks.places),
-        rough=partial(likelihood, ranks.rough),
-    )
+    fine, rough = partial(likelihood, ranks.fine), partial(likelihood, ranks.rough)
+    maximum = maximise(fine, coordinates, [start], ranks.size * len(ranks.places), rough)
     parameters = maximum.parameters
     if parameters.get(FREEDOM, 0.0) > _MOST_FREEDOM:
         raise NoFitError("It cannot be told from the Gaussian copula.")
@@ -118,14 +111,11 @@ def _for_ranks(maximum: Maximum, pair: Pair, copula: Callable[[Parameters], Copu
     step = 1e-3
 
     def scores(points: Pair) -> Array:
-        heights = [
-            [
-                points.log_densities(copula(maximum.coordinates(maximum.point + way * axis)))
-                for way in (step, -step)
-            ]
-            for axis in np.eye(maximum.point.size)
-        ]
-        return np.array([(up - down) / (2 * step) for up, down in heights])
+        def height(shift: Array) -> Array:
+            return points.log_densities(copula(maximum.coordinates(maximum.point + shift)))
+
+        shifts = step * np.eye(maximum.point.size)
+        return np.array([height(shift) - height(-shift) for shift in shifts]) / (2 * step)
 
     with np.errstate(all="ignore"):
         influence = own = scores(pair)

@@ -148,9 +148,8 @@ def _tabulated(
 def _binomial(rows: Counts, parameters: Parameters) -> Array:
     trials, probability, counts = parameters["trials"], parameters["probability"], rows.counts
     ways = -special.betaln(counts + 1, trials - counts + 1) - math.log(trials + 1)
-    return (
-        ways + special.xlogy(counts, probability) + special.xlog1py(trials - counts, -probability)
-    )
+    failures = special.xlog1py(trials - counts, -probability)
+    return ways + special.xlogy(counts, probability) + failures
 
 
 def _fit_binomial(data: Counts) -> Fit:

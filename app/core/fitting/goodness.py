@@ -42,9 +42,8 @@ def distances(losses: Losses, law: Severity) -> Distances:
     starts_at_zero, runs_to_one = inside[0], inside[-1] and not censored[-1]
     hazards, model, above, after = hazards[inside], model[inside], above[inside], after[inside]
     logs = np.log(model)
-    integral = np.sum(
-        above[:-1] ** 2 * np.diff(hazards) + after[:-1] ** 2 * np.diff(logs) - np.diff(model)
-    )
+    terms = above[:-1] ** 2 * np.diff(hazards) + after[:-1] ** 2 * np.diff(logs)
+    integral = np.sum(terms - np.diff(model))
     integral += hazards[0] - model[0] if starts_at_zero else 0.0
     integral += -logs[-1] - np.exp(-hazards[-1]) if runs_to_one else 0.0
     return Distances(float(gap), float(losses.size * integral))

@@ -28,6 +28,11 @@ class LossTerms:
     censored: WeightedPoints
     truncation: WeightedPoints
 
+    @staticmethod
+    def of(amounts: Array, censored: Mask, truncation: Array) -> "LossTerms":
+        parts = amounts[~censored], amounts[censored], truncation[truncation > 0]
+        return LossTerms(*map(WeightedPoints.of, parts))
+
     def log_likelihood(self, law: Parametric) -> float:
         seen = self.exact.total(law.log_pdf) + self.censored.total(law.log_sf)
         return seen - self.truncation.total(law.log_sf)
@@ -56,11 +61,7 @@ class Losses:
 
     @cached_property
     def terms(self) -> LossTerms:
-        return LossTerms(
-            WeightedPoints.of(self.amounts[~self.censored]),
-            WeightedPoints.of(self.amounts[self.censored]),
-            WeightedPoints.of(self.truncation[self.truncation > 0]),
-        )
+        return LossTerms.of(self.amounts, self.censored, self.truncation)
 
     @cached_property
     def fine(self) -> LossTerms:

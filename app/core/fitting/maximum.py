@@ -91,12 +91,8 @@ def _simplex(height: Callable[[Array], float], start: Array) -> Array:
 
     if height(start) == -math.inf:
         return start
-    options = {
-        "initial_simplex": np.vstack([start, start + 0.3 * np.eye(start.size)]),
-        "xatol": 1e-3,
-        "fatol": 1e-7,
-        "maxfev": 200 * start.size,
-    }
+    simplex = np.vstack([start, start + 0.3 * np.eye(start.size)])
+    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-7, "maxfev": 200 * start.size}
     return optimize.minimize(lambda x: -height(x), start, method="Nelder-Mead", options=options).x
 
 

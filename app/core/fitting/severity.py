@@ -17,7 +17,6 @@ from app.core.errors import InvalidModelError
 from app.core.fitting.fit import Fit, NoFitError, Parameters
 from app.core.fitting.losses import BINS, ROUGH_BINS, Losses, LossTerms
 from app.core.fitting.maximum import maximise
-from app.core.fitting.points import WeightedPoints
 from app.core.fitting.severity_families import SEARCHES, LossStatistics, Search, generalized_pareto
 from app.core.laws.severity import GeneralizedPareto, Parametric, Severity, Splice
 
@@ -64,11 +63,7 @@ class SpliceFitter:
         self._size, self._threshold = losses.size, threshold
         beyond = losses.beyond(threshold)
         entries = losses.truncation[losses.truncation <= threshold]
-        self._body = LossTerms(
-            WeightedPoints.of(losses.amounts[~beyond & ~losses.censored]),
-            WeightedPoints.of(losses.amounts[~beyond & losses.censored]),
-            WeightedPoints.of(entries[entries > 0]),
-        )
+        self._body = LossTerms.of(losses.amounts[~beyond], losses.censored[~beyond], entries)
         tail_entries = np.maximum(losses.truncation[beyond], threshold)
         tail = Losses(losses.amounts[beyond], losses.censored[beyond], tail_entries)
         for terms, where in ((self._body, "up to"), (tail.terms, "above")):
@@ -81,7 +76,7 @@ class SpliceFitter:
         self._first_entry = float(entries.min())
         self._passed = int(np.sum(losses.truncation[beyond] <= threshold))
         self._entered = entries.size
-        self._fine, self._rough = self._body.condensed(BINS), self._body.condensed(ROUGH_BINS)
+        self._condensed = self._body.condensed(BINS), self._body.condensed(ROUGH_BINS)
         try:
             self.tail = _fit(generalized_pareto(LossStatistics.of(tail.fine), threshold), tail).fit
         except NoFitError as error:
@@ -92,20 +87,16 @@ class SpliceFitter:
 
     def fit(self, family: str) -> SeverityFit:
         """The fit's parameters are the body's, and `tail_probability`."""
-        search = SEARCHES[family](LossStatistics.of(self._fine))
+        search = SEARCHES[family](LossStatistics.of(self._condensed[0]))
         if family == "uniform":
             # Cut off at the threshold, it is the same whatever its maximum beyond that.
             ends = search.coordinates(np.empty(0)) | {"maximum": self._threshold}
             search = Search(search.law, lambda _: ends, [[]], ends=1)
         estimated = _count_parameters(search, self._body) + 1 + self.tail.estimated
         share = special.logit((self._passed + 0.5) / (self._entered + 1))
-        maximum = maximise(
-            partial(self._log_likelihood, search.law, self._fine),
-            partial(self._coordinates, search),
-            [[*start, share] for start in search.starts],
-            self._size,
-            rough=partial(self._log_likelihood, search.law, self._rough),
-        )
+        fine, rough = (partial(self._log_likelihood, search.law, t) for t in self._condensed)
+        starts = [[*start, share] for start in search.starts]
+        maximum = maximise(fine, partial(self._coordinates, search), starts, self._size, rough)
         parameters = maximum.parameters
         height = self._log_likelihood(search.law, self._body, parameters) + self.tail.log_likelihood
         fit = Fit(parameters, maximum.standard_errors(), height, estimated, self._size)

@@ -94,9 +94,8 @@ def _in_narrow_steps(search: Search, data: LossStatistics, follows_shape: float 
     step = min(10 * data.spread, 1.0)
 
     def coordinates(x: np.ndarray) -> Parameters:
-        return search.coordinates(
-            np.append(x[:-1], step * x[-1] + (1 - step) * follows_shape * x[0])
-        )
+        scale = step * x[-1] + (1 - step) * follows_shape * x[0]
+        return search.coordinates(np.append(x[:-1], scale))
 
     return replace(search, coordinates=coordinates)
 
@@ -153,12 +152,8 @@ def _log_logistic(data: LossStatistics) -> Search:
 
 def _pareto(data: LossStatistics) -> Search:
     shape = 1 / max(log(data.centre / data.least), 1e-12)
-    return Search(
-        severity.Pareto,
-        lambda x: {"shape": shape * exp(x[0]), "minimum": data.least},
-        [[0.0]],
-        ends=0 if data.least_is_given else 1,
-    )
+    given, ends = {"minimum": data.least}, 0 if data.least_is_given else 1
+    return Search(severity.Pareto, lambda x: {"shape": shape * exp(x[0]), **given}, [[0.0]], ends)
 
 
 def generalized_pareto(data: LossStatistics, location: float = 0.0) -> Search:
@@ -177,11 +172,8 @@ def _log_gamma(data: LossStatistics) -> Search:
             raise OverflowError
         scale = data.least * exp(-depth)
         shape = (log(data.centre / scale) / data.spread) ** 2 * exp(x[0])
-        return {
-            "shape": shape,
-            "rate": shape / log(data.centre / scale) * exp(x[1]),
-            "scale": scale,
-        }
+        rate = shape / log(data.centre / scale) * exp(x[1])
+        return {"shape": shape, "rate": rate, "scale": scale}
 
     return Search(severity.LogGamma, coordinates, [[0.0, 0.0, -1.0]])
 

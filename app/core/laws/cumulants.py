@@ -5,6 +5,7 @@ An infinite moment is `inf`, and so is every one of higher order.
 
 import math
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,8 @@ class Cumulants(NamedTuple):
     @staticmethod
     def of(*values: float) -> "Cumulants":
         """Take the values up to the first that is not finite; from there on they are infinite."""
-        finite = next(
-            (k for k, value in enumerate(values) if not math.isfinite(value)), len(values)
-        )
-        return Cumulants(*map(float, values[:finite]), *[math.inf] * (4 - finite))
+        finite = list(takewhile(math.isfinite, map(float, values)))
+        return Cumulants(*finite, *[math.inf] * (4 - len(finite)))
 
     @staticmethod
     def from_central(mean: float, second: float, third: float, fourth: float) -> "Cumulants":

@@ -141,12 +141,9 @@ class AggregateCover(LossDistribution):
         def along_last_piece() -> Estimate:
             k1, k2, k3, k4 = self.total.moments(tolerance).cumulants
             k1 -= float(self._last.loss_paying(centre))
-            about = {
-                2: k2 + k1 * k1,
-                3: k3 + k1 * (3 * k2 + k1 * k1),
-                4: k4 + 3 * k2 * k2 + k1 * (4 * k3 + k1 * (6 * k2 + k1 * k1)),
-            }
-            return self._last.slope**order * about[order]
+            third = k3 + k1 * (3 * k2 + k1 * k1)
+            fourth = k4 + 3 * k2 * k2 + k1 * (4 * k3 + k1 * (6 * k2 + k1 * k1))
+            return self._last.slope**order * (k2 + k1 * k1, third, fourth)[order - 2]
 
         power = PaymentFunction(
             lambda y: (y - centre) ** order,

@@ -42,12 +42,8 @@ class Moments:
         if self.skewness.reason == CERTAIN:
             return [self.mean, self.variance, self.variance, self.variance]
         third = self.skewness * self.variance * self.standard_deviation
-        return [
-            self.mean,
-            self.variance,
-            third,
-            self.excess_kurtosis * self.variance * self.variance,
-        ]
+        fourth = self.excess_kurtosis * self.variance * self.variance
+        return [self.mean, self.variance, third, fourth]
 
 
 def rounded_cumulants(cumulants: Cumulants, tail: Tail) -> list[Estimate]:
@@ -68,10 +64,7 @@ def rounded_cumulants(cumulants: Cumulants, tail: Tail) -> list[Estimate]:
             if order == 1:
                 error = EPSILON * (_MEAN_ROUNDINGS + 4 * nearness) * value
             else:
-                error = (
-                    EPSILON
-                    * (_CENTRAL_ROUNDINGS + 4 * nearness + 8 * narrowness)
-                    * max(abs(value), spread)
-                )
+                roundings = _CENTRAL_ROUNDINGS + 4 * nearness + 8 * narrowness
+                error = EPSILON * roundings * max(abs(value), spread)
             estimates.append(Estimate(value, error))
     return estimates

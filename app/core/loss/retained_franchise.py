@@ -29,9 +29,8 @@ class RetainedUnderFranchise(AggregateCover):
         loss, beyond = self.total.quantile(level, 1e-3), 1 - level
         if not loss.exists:
             return loss
-        if (any_payment := self.survival(0.0, tolerance)).value <= step_target(
-            beyond, STEP_ALLOWANCE
-        ):
+        any_payment = self.survival(0.0, tolerance)
+        if any_payment.value <= step_target(beyond, STEP_ALLOWANCE):
             return Estimate(0.0, 0.0, any_payment.method)
         highest = min((1 + self.terms.inflation) * loss.most * (1 + SAME_AMOUNT), self.upper)
         atoms = self._atoms(highest)
@@ -60,9 +59,7 @@ class RetainedUnderFranchise(AggregateCover):
         if (losses := self.total.atoms_up_to(reach, _MOST_ATOMS)) is None:
             return None
         losses = np.append(losses, [0.0, reach])
-        paid = np.ravel(
-            [p.tidy_payment(np.clip(losses, p.start, p.end)) for p in self.terms.pieces]
-        )
+        paid = [p.tidy_payment(np.clip(losses, p.start, p.end)) for p in self.terms.pieces]
         return Atoms.merged(paid, paid).amounts
 
     def integrate(
@@ -111,9 +108,7 @@ class RetainedUnderFranchise(AggregateCover):
                 total += found
             else:
                 smooth.append(ends)
-                total += replace(
-                    found, value=0.0, error=(abs(found.value) + found.error) * blur / (end - start)
-                )
+                total += found * Estimate(0.0, blur / (end - start))
 
         def heights(amounts: Array, _: object) -> Array:
             values, errors = self._survivals(amounts, asked)

@@ -143,6 +143,5 @@ def restricted(portfolio: Individual | Lines, risks: np.ndarray) -> Individual |
         return Lines(tuple(portfolio.lines[row] for row in risks), copula)
     owners = np.repeat(np.arange(len(portfolio.risks)), [group.count for group in portfolio.risks])
     counts = zip(portfolio.risks, np.bincount(owners[risks]).tolist(), strict=False)
-    return Individual(
-        tuple(replace(group, count=count) for group, count in counts if count), copula
-    )
+    groups = tuple(replace(group, count=count) for group, count in counts if count)
+    return Individual(groups, copula)

@@ -1,7 +1,5 @@
 """Euler contributions: a premium's derivative in the size of each part (Tasche, 2008)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from app.core.budget import Budget
@@ -39,26 +37,20 @@ class ExactContributions:
     def standard_deviation(self, loading: float) -> list[Estimate]:
         """E X + loading × Cov(X, S) / sd S, for a total that has such a premium."""
         total, tolerance = self._total, self._tolerance
-        means = [
-            loss_distribution(part, self._budget, tolerance).mean(tolerance)
-            for part in parts_alone(self._portfolio)
-        ]
+        parts = parts_alone(self._portfolio)
+        means = [loss_distribution(each, self._budget, tolerance).mean(tolerance) for each in parts]
         if loading == 0:
             return means
-        if (
-            isinstance(total, LinesSum)
-            and total.has_simulated_line
-            and not total.copula.is_independent
-        ):
+        is_joined = not total.copula.is_independent
+        if is_joined and isinstance(total, LinesSum) and total.has_simulated_line:
             return self._simulated().standard_deviation(loading)
         covariances = total.covariances(tolerance / 2)
         variance = sum(covariances, Estimate(0.0))
         if variance.value <= variance.error:  # A certain total has no loading to share.
             return means
         deviation = variance.mapped(lambda value: value**0.5)
-        return [
-            mean + loading * each / deviation for mean, each in zip(means, covariances, strict=True)
-        ]
+        pairs = zip(means, covariances, strict=True)
+        return [mean + loading * covariance / deviation for mean, covariance in pairs]
 
     def tvar(self, level: float) -> list[Estimate]:
         if has_simulated_part(self._portfolio):
@@ -72,7 +64,5 @@ def adding_up_to(whole: Estimate, parts: list[Estimate]) -> list[Estimate]:
         return parts
     weights = np.array([part.error + 1e-16 * abs(part.value) for part in parts])
     shifts = (whole.value - sum(part.value for part in parts)) * (weights / (weights.sum() or 1.0))
-    return [
-        replace(part, value=part.value + shift, error=part.error + abs(shift))
-        for part, shift in zip(parts, shifts.tolist(), strict=True)
-    ]
+    pairs = zip(parts, shifts.tolist(), strict=True)
+    return [part + Estimate(shift, abs(shift)) for part, shift in pairs]

@@ -15,7 +15,7 @@ from app.core.premiums import translated
 from app.core.premiums.approximation import UNSAFE
 
 _LARGEST_SKEWNESS_GAP = 0.3  # for a law that does not match the skewness
-_LARGEST_SKEWNESS = 1.0
+_MOST_SKEWNESS = 1.0
 _LEAST_SKEWNESS = 1e-5  # Below this the shift of a translated law swamps its digits.
 MIXTURE = "gamma_inverse_gaussian_mixture"
 POLYNOMIALS: dict[str, Callable[..., Polynomial]] = {
@@ -45,9 +45,7 @@ def fitted_to_moments(
         budget.warn(UNSAFE, f"`{name}` {complaint}.")
 
     skewness = moments.skewness.value
-    if any(
-        figure.error > max(1e-3, tolerance) * max(abs(figure.value), 1) for figure in needed[2:]
-    ):
+    if any(each.error > max(1e-3, tolerance) * max(abs(each.value), 1) for each in needed[2:]):
         warn("rests on a skewness or kurtosis that is known only roughly here")
     if not shape:
         spread = deviation / mean if name == "lognormal" else 0.0
@@ -58,10 +56,8 @@ def fitted_to_moments(
         if name == "normal":
             return formulas.Normal(exact, mean, deviation, warn)
         return translated.Translated(exact, Lognormal.from_moments(mean, deviation**2), 0.0)
-    if abs(skewness) > _LARGEST_SKEWNESS:
-        warn(
-            f"is unsafe at a skewness above {_LARGEST_SKEWNESS:g}, and this loss has {skewness:.3g}"
-        )
+    if abs(skewness) > _MOST_SKEWNESS:
+        warn(f"is unsafe at a skewness above {_MOST_SKEWNESS:g}, and this loss has {skewness:.3g}")
     if name in POLYNOMIALS:
         return formulas.ScorePolynomial(exact, mean, deviation, POLYNOMIALS[name](*shape), warn)
     if not _LEAST_SKEWNESS <= skewness <= 1e4:

@@ -93,9 +93,8 @@ class ScorePolynomial(Approximation):
     def tvar(self, level: float, tolerance: float) -> Estimate:
         if special.ndtr(-self._highest) > 1e-6 * (1 - level):
             self._warn(f"is not monotone above the level {level:g}: a higher level can give less")
-        return Estimate.rounded(
-            _integral_above(self._curve, self._score_of_level(level)) / (1 - level)
-        )
+        score = self._score_of_level(level)
+        return Estimate.rounded(_integral_above(self._curve, score) / (1 - level))
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         return Estimate(float(special.ndtr(-self._score_of_amount(amount))))

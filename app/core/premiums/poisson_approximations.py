@@ -40,9 +40,7 @@ class _Risks:
         self.terms = portfolio.aggregate
 
     def total(self, term: Callable[[float], float]) -> float:
-        return math.fsum(
-            count * term(q) for count, q in zip(self.counts, self.chances, strict=True)
-        )
+        return math.fsum(n * term(q) for n, q in zip(self.counts, self.chances, strict=True))
 
     def poisson_sum(self, rate: Callable[[float], float], budget: Budget) -> LossDistribution:
         rates = [count * rate(q) for count, q in zip(self.counts, self.chances, strict=True)]

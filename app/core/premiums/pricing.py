@@ -1,7 +1,5 @@
 """A portfolio's figures, exact or under a named approximation."""
 
-from collections.abc import Callable
-
 from app.core.budget import Budget
 from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
@@ -10,15 +8,15 @@ from app.core.loss.distribution import LossDistribution
 from app.core.models.portfolios import Portfolio
 from app.core.premiums.moment_approximations import MIXTURE, POLYNOMIALS, fitted_to_moments
 from app.core.premiums.poisson_approximations import compound_poisson, de_pril
+from app.core.premiums.principles import Principle
 
 # An approximation that is itself computed on a lattice is to be right to all but rounding.
 _APPROXIMATION_TOLERANCE = 1e-8
 
 _BY_MOMENTS = ("net", "expected_value", "variance", "standard_deviation")
 _BY_QUANTILES = ("quantile", "tvar", "cost_of_capital")
-_SERVED = dict.fromkeys([*POLYNOMIALS, MIXTURE], _BY_MOMENTS + _BY_QUANTILES) | {
-    "de_pril": _BY_QUANTILES
-}
+_SERVED: dict[str, tuple[str, ...]] = {"de_pril": _BY_QUANTILES}
+_SERVED |= dict.fromkeys([*POLYNOMIALS, MIXTURE], _BY_MOMENTS + _BY_QUANTILES)
 """The principles of the approximations that are no law. The others serve every principle."""
 
 
@@ -57,11 +55,7 @@ class Pricing:
         """The approximation's proven bound, if it has one."""
         return self._fit(approximation)[1] if approximation else None
 
-    def figure(
-        self,
-        figure: Callable[[LossDistribution, float], Estimate],
-        approximation: str | None = None,
-    ) -> Estimate:
+    def figure(self, figure: Principle, approximation: str | None = None) -> Estimate:
         """Under an approximation, its error is its distance from the exact figure."""
         if approximation is None:
             return figure(self.exact, self.tolerance)

@@ -72,9 +72,8 @@ class GammaInverseGaussianMixture(Approximation):
         super().__init__(gamma.exact)
         self._gamma, self._other, self.weight = gamma, other, weight
         edges = np.union1d(*(part.law.panels + part.shift for part in (gamma, other)))
-        self._amounts = np.interp(
-            np.arange(0, edges.size - 0.9, 0.125), np.arange(edges.size), edges
-        )
+        places = np.arange(0, edges.size - 0.9, 0.125)
+        self._amounts = np.interp(places, np.arange(edges.size), edges)
 
     def _survivals(self, amounts: Array) -> Array:
         gamma, other = (part.law.sf(amounts - part.shift) for part in (self._gamma, self._other))

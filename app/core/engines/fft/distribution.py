@@ -105,20 +105,15 @@ class LatticeDistribution(LossDistribution):
         discrete = window.discrete
         known = Estimate(0.0, 0.0, FFT)
         if discrete:
-            known = Estimate(
-                discrete.mass_at(amount),
-                2 * discrete.noise_floor.at_amount(amount) + SUM_ROUNDING,
-                FFT,
-            )
+            error = 2 * discrete.noise_floor.at_amount(amount) + SUM_ROUNDING
+            known = Estimate(discrete.mass_at(amount), error, FFT)
         if window.knows_every_atom:
             return known.clipped(0.0, 1.0)
 
         def hidden(curve: LatticeCurve) -> LatticeValue:
             """An atom that is not known shows as roughness, or as periodicity error."""
-            found = curve.survival(amount)
-            return LatticeValue(
-                0.0, _MASS_OF_ROUGHNESS * found.discretisation_error, found.noise_floor
-            )
+            _, roughness, noise_floor = curve.survival(amount)
+            return LatticeValue(0.0, _MASS_OF_ROUGHNESS * roughness, noise_floor)
 
         unknown = window.estimate(hidden, lambda _: _allowed(known.value, tolerance) / 2)
         at_most = max(self.model.atomic_mass - window.known_mass, 0.0) + SUM_ROUNDING

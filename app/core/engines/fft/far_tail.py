@@ -73,10 +73,8 @@ def _by_power(window: Window, edge: float, least: float, most: float) -> Bracket
     if not tail and index >= _LOOKS_LIGHT:
         return np.zeros_like, power(most, gentle if least else min(index, _STEEPEST))
     steep = max(slope(earlier[1], least), index)
-    slowest, bounds = (
-        power(most, gentle - (steep - gentle) / 2),
-        tail.bounds if tail else np.ones_like,
-    )
+    slowest = power(most, gentle - (steep - gentle) / 2)
+    bounds = tail.bounds if tail else np.ones_like
     return power(least, steep + (steep - gentle) / 2), lambda x: np.minimum(slowest(x), bounds(x))
 
 

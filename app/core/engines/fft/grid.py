@@ -116,9 +116,8 @@ class Grid:
 
         moduli, slopes = np.exp(shifted.real[alive]), 1 / np.abs(z_less_one[alive])
         from_exponent = norm(moduli * slopes * np.abs(log_transform[alive]))
-        from_claims = (
-            norm(moduli) * peakedness * abs(log_transform[0] - log_mass) / abs(z_less_one[0])
-        )
+        claims = abs(log_transform[0] - log_mass)
+        from_claims = norm(moduli) * peakedness * claims / abs(z_less_one[0])
         from_mass = -math.expm1(log_mass) * norm(slopes)
         return Spectrum(values, norm(values) + from_exponent + from_claims + from_mass)
 

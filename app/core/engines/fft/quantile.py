@@ -48,12 +48,8 @@ def _edge_of_gap(window: Window, beyond: float, allowance: float) -> float | Non
         curve.start < before and corner <= window.end - unit / 2 and abs(near - corner) < unit / 4
     ):
         return None
-    is_level = all(
-        abs(each.value - beyond) + each.discretisation_error
-        <= allowance + each.noise_floor
-        <= 4e-12
-        for each in (curve.survival(corner + unit / 3), curve.survival(corner + unit / 2))
-    )
+    within = (curve.survival(corner + x) for x in (unit / 3, unit / 2))
+    is_level = all(abs(p - beyond) + e <= allowance + noise <= 4e-12 for p, e, noise in within)
     return corner if is_level and curve.survival(before).least > beyond + allowance else None
 
 

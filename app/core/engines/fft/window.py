@@ -24,9 +24,7 @@ from app.core.numerics.decimals import common_unit, multiples_of
 PADDING = 3
 """The circle is this many times the window, so that undoing the damping costs few digits."""
 LARGEST_SIZE = 1 << 22
-_FIRST_DAMPING = (
-    27.0  # exp(−27) wraps around, and exp(27 / PADDING) roundings are undone: 2e-12 each
-)
+_FIRST_DAMPING = 27.0  # exp(−27) wraps around, and rounding grows by exp(27 / PADDING): 2e-12 each
 _CHEAP_SIZE = 1 << 17
 _NEGLIGIBLE_MASS = 1e-18
 _CHANGES_TO_COME = 2.0
@@ -194,9 +192,8 @@ class Window:
         earlier, last = abs(middle.value - coarse.value), abs(fine.value - middle.value)
         # Slow convergence leaves more behind than the last change, unless that is only rounding.
         ratio = min(last / earlier, _SLOWEST_RATIO) if earlier and last > fine.noise_floor else 0.0
-        change = max(
-            _CHANGES_TO_COME * last * max(ratio / (1 - ratio), 1.0), earlier / _FASTEST_GAIN
-        )
+        to_come = _CHANGES_TO_COME * last * max(ratio / (1 - ratio), 1.0)
+        change = max(to_come, earlier / _FASTEST_GAIN)
         return fine._replace(discretisation_error=fine.discretisation_error + change)
 
     def survival_bounds(self, amount: float) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial, reduce
 
 import numpy as np
 
@@ -24,10 +25,10 @@ _FEW_TRIALS = 40
 _NOTHING = Atoms(np.zeros(1), np.ones(1))
 
 
-def _added(first: Atoms, second: Atoms, upto: float) -> Atoms:
+def _added(first: Atoms, second: Atoms, upto: float, least_mass: float = 1e-24) -> Atoms:
     amounts = np.add.outer(first.amounts, second.amounts)
     masses = np.outer(first.masses, second.masses)
-    kept = (amounts <= upto * (1 + 1e-9)) & (masses > 1e-24)
+    kept = (amounts <= upto * (1 + 1e-9)) & (masses > least_mass)
     sums = Atoms.merged(amounts[kept], masses[kept])
     # Over a thousand additions, rounding would part amounts that are the same.
     return Atoms(as_meant(sums.amounts, sums.amounts, ROUNDING), sums.masses)
@@ -53,12 +54,8 @@ def every_outcome(parts: Sequence[Compound]) -> Atoms | None:
         policies.append((count.trials, Atoms(np.append(0.0, claim.atoms.amounts), masses)))
     if outcomes > _FEW_OUTCOMES:
         return None
-    total = _NOTHING
-    for policy in (atoms for trials, atoms in policies for _ in range(trials)):
-        total = Atoms.merged(
-            np.add.outer(total.amounts, policy.amounts), np.outer(total.masses, policy.masses)
-        )
-    return total
+    each = (atoms for trials, atoms in policies for _ in range(trials))
+    return reduce(partial(_added, upto=math.inf, least_mass=0.0), each, _NOTHING)
 
 
 def _enumerate_part(part: Compound, upto: float, sums_left: float) -> EnumeratedAtoms:

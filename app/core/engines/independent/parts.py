@@ -45,9 +45,8 @@ def sum_distribution(compounds: Sequence[Compound], budget: Budget) -> LossDistr
         return SingleClaim(nothing)
     if len(parts) == 1 and parts[0].frequency.upper == 1:
         chance, claim = parts[0].frequency.mean, parts[0].severity
-        return SingleClaim(
-            claim if chance >= 1 else Mixture([nothing, claim], [1 - chance, chance])
-        )
+        law = claim if chance >= 1 else Mixture([nothing, claim], [1 - chance, chance])
+        return SingleClaim(law)
     if (outcomes := every_outcome(parts)) is not None:
         return SingleClaim(Discrete(outcomes.amounts, outcomes.masses))
     model = IndependentSum(parts)

@@ -44,13 +44,11 @@ class _Clusters:
             rates = part.claims * (1 - part.probabilities)
             rate = float(rates.sum()) or 1.0
             return _Clusters(part.amounts, rates / rate, [], rate, lambda u: rate * u)
-        claim, rate = part.severity, min(part.expected_claims, 1e12)
+        claim, atoms, rate = part.severity, part.severity.atoms, min(part.expected_claims, 1e12)
         mixture = claim if isinstance(claim, Mixture) else Mixture([claim], [1.0])
         pairs = zip(mixture.components, mixture.weights, strict=True)
         bumps = [(law, w * (1 - law.atoms.total)) for law, w in pairs if not law.is_discrete]
-        return _Clusters(
-            claim.atoms.amounts, claim.atoms.masses, bumps, rate, part.frequency.log_pgf
-        )
+        return _Clusters(atoms.amounts, atoms.masses, bumps, rate, part.frequency.log_pgf)
 
     @property
     def sharp(self) -> Array:
@@ -109,9 +107,8 @@ class Periodicity:
 
     def _modulus(self, claims: list[ComplexArray], log_pgfs: Sequence[LogPgf]) -> Array:
         logs = np.zeros(self.periods.size)
-        for claim, log_pgf in zip(
-            claims, log_pgfs or [c.log_pgf for c in self._claims], strict=True
-        ):
+        log_pgfs = log_pgfs or [claim.log_pgf for claim in self._claims]
+        for claim, log_pgf in zip(claims, log_pgfs, strict=True):
             claim = claim / np.maximum(np.abs(claim), 1.0)
             # The peak itself, where the imaginary part vanishes, may lie just beside.
             logs += np.maximum(log_pgf(claim - 1).real, log_pgf(claim.real - 1 + 0j).real)

@@ -63,9 +63,8 @@ class Contributions:
         edge, first, last = self._digest.before[1:-1].searchsorted(ranks, "right")
         means = self._sums / self._counts
         weights = _tail_weights(self._digest, level)[:, None]
-        halves = np.max(
-            [self._halves(weights, -weights * m) for m in means[first : last + 1]], axis=0
-        )
+        nearby = means[first : last + 1]
+        halves = np.max([self._halves(weights, -weights * mean) for mean in nearby], axis=0)
         whole, values = self._loss.tvar(level, 0.0), by_cells(self._digest)
         # The worst of the edge's cell are worse than its mean; the whole knows by how much.
         shortfall = whole.value - values.sum()

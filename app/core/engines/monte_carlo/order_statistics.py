@@ -22,9 +22,8 @@ _PER_SHIFT = 1.5
 
 
 def share(hits: float, scenarios: float, resolution: float = 0.0) -> SampleEstimate:
-    return SampleEstimate(
-        hits / scenarios, float(wilson_error(hits / scenarios, scenarios)), resolution
-    )
+    observed = hits / scenarios
+    return SampleEstimate(observed, float(wilson_error(observed, scenarios)), resolution)
 
 
 class OrderStatistics:
@@ -83,10 +82,8 @@ class OrderStatistics:
         The true minimum may lie at a lower x than the scenarios' does, where it is less certain.
         """
         lower = self._order_statistic(self._ranks_around(level)[0])[0]
-        found, other = (
-            self.sample.stop_loss(x).scaled(1 / (1 - level), x)
-            for x in (self.quantile(level).value, lower)
-        )
+        amounts = self.quantile(level).value, lower
+        found, other = (self.sample.stop_loss(x).scaled(1 / (1 - level), x) for x in amounts)
         reach = other.sampling - (other.value - found.value)
         return found._replace(sampling=reach) if reach > found.sampling else found
 
@@ -101,10 +98,8 @@ class OrderStatistics:
 
     def count_at(self, amount: float) -> tuple[float, float]:
         """An atom that shares its cell with other totals shows only in the resolution."""
-        near = slice(
-            self.highs.searchsorted(amount * (1 - SAME_TOTAL)),
-            self.lows.searchsorted(amount * (1 + SAME_TOTAL), "right"),
-        )
+        first = self.highs.searchsorted(amount * (1 - SAME_TOTAL))
+        near = slice(first, self.lows.searchsorted(amount * (1 + SAME_TOTAL), "right"))
         count = self.counts[near] @ self.sample.is_atom[near]
         return float(count), float(self._misplaced[near].sum()) / self.scenarios
 

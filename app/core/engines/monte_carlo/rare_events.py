@@ -70,8 +70,6 @@ def _without_copulas(portfolio: Portfolio) -> tuple[Portfolio, bool]:
     if isinstance(portfolio, Individual):
         return replace(portfolio, copula=None), is_positive
     inner = [_without_copulas(line.portfolio) for line in portfolio.lines]
-    lines = tuple(
-        replace(line, portfolio=each)
-        for line, (each, _) in zip(portfolio.lines, inner, strict=True)
-    )
+    pairs = zip(portfolio.lines, inner, strict=True)
+    lines = tuple(replace(line, portfolio=each) for line, (each, _) in pairs)
     return replace(portfolio, lines=lines, copula=None), is_positive and all(p for _, p in inner)

@@ -65,9 +65,8 @@ class Sample:
         self.masses = digest.counts / self.scenarios
         none = np.zeros(len(lows))
         self._inner = np.column_stack([none, self.masses, none])
-        self._outer = self.masses[:, None] * np.column_stack(
-            [1 - self.high_share, none, self.high_share]
-        )
+        shares = np.column_stack([1 - self.high_share, none, self.high_share])
+        self._outer = self.masses[:, None] * shares
         self.weights = (2 * self._inner + self._outer) / 3  # Simpson's rule, in an even cell
 
     def expectation(self, function: Callable[[Array], Array]) -> SampleEstimate:

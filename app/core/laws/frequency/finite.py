@@ -25,9 +25,8 @@ class Binomial(Divisible):
         q = self.probability
         if self.lower == self.upper:
             return self.lower * s if self.lower else 0.0
-        return self.trials * log_mean_exp(
-            np.array([0.0, s]), np.array([math.log1p(-q), math.log(q)])
-        )
+        log_chances = np.array([math.log1p(-q), math.log(q)])
+        return self.trials * log_mean_exp(np.array([0.0, s]), log_chances)
 
     def tilted_mean(self, s: float) -> float:
         q = self.probability
@@ -37,9 +36,8 @@ class Binomial(Divisible):
     def cumulants(self) -> Cumulants:
         q = self.probability
         spread = q * (1 - q)
-        return Cumulants(q, spread, spread * (1 - 2 * q), spread * (1 - 6 * spread)).times(
-            self.trials
-        )
+        trial = Cumulants(q, spread, spread * (1 - 2 * q), spread * (1 - 6 * spread))
+        return trial.times(self.trials)
 
     @property
     def lower(self) -> float:

@@ -45,11 +45,8 @@ class Severity(Law):
     @property
     def least_positive(self) -> float:
         """No claim lies strictly between 0 and this."""
-        return (
-            float(self.atoms.amounts[self.atoms.amounts > 0].min(initial=math.inf))
-            if self.is_discrete
-            else self.lower
-        )
+        atoms = self.atoms.amounts
+        return float(atoms[atoms > 0].min(initial=math.inf)) if self.is_discrete else self.lower
 
     @property
     def atoms(self) -> Atoms:
@@ -201,9 +198,7 @@ class Severity(Law):
 
     def _locate(self, x: Array) -> tuple[Array, np.ndarray]:
         within = np.asarray(np.clip(x, 0.0, self.panels[-1]))
-        return within, np.minimum(
-            self.panels.searchsorted(within, "right"), self.panels.size - 1
-        ) - 1
+        return within, self.panels[:-1].searchsorted(within, "right") - 1
 
     def log_mgf(self, t: float) -> float:
         if t == 0:

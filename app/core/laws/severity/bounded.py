@@ -87,6 +87,5 @@ class Uniform(GeneralizedPareto):
     @cached_property
     def cumulants(self) -> Cumulants:
         square = self._sigma * self._sigma
-        return Cumulants.of(
-            self.minimum + self._sigma / 2, square / 12, 0.0, -square * square / 120
-        )
+        mean = self.minimum + self._sigma / 2
+        return Cumulants.of(mean, square / 12, 0.0, -square * square / 120)

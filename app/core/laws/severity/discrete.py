@@ -60,10 +60,8 @@ class Discrete(Severity):
         steps = np.diff(amounts) * mass_from[1:-1]
         at_atoms = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
         following = np.minimum(amounts.searchsorted(x), amounts.size - 1)
-        return (
-            at_atoms[following]
-            + np.maximum(amounts[following] - as_array(x), 0.0) * mass_from[following]
-        )
+        gaps = np.maximum(amounts[following] - as_array(x), 0.0)
+        return at_atoms[following] + gaps * mass_from[following]
 
     @cached_property
     def cumulants(self) -> Cumulants:

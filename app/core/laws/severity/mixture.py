@@ -111,9 +111,8 @@ class Mixture(MixedLaw, Severity):
     def ppf(self, p: ArrayLike) -> Array:
         if not self._is_stacked:
             return super().ppf(p)
-        return _stacked_quantile(
-            as_array(p), [law.ppf for law in self.components], self.weights, "left"
-        )
+        inverses = [law.ppf for law in self.components]
+        return _stacked_quantile(as_array(p), inverses, self.weights, "left")
 
     def isf(self, q: ArrayLike) -> Array:
         if not self._is_stacked:

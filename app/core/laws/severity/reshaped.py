@@ -116,11 +116,7 @@ class Slice(Severity):
 def _cut(law: Severity, piece: Piece) -> list[Part]:
     """The payments of the losses within a piece, each with the log of its probability."""
     if isinstance(law, Mixture):
-        return [
-            (payment, outer + inner)
-            for component, outer in law.parts
-            for payment, inner in _cut(component, piece)
-        ]
+        return [(paid, w + inner) for part, w in law.parts for paid, inner in _cut(part, piece)]
     if isinstance(law, Geometric) and piece.slope > 0 and math.isinf(piece.end):
         # Having no memory, the law starts afresh at its last amount before the piece.
         restart = law.origin + law.step * float(law.steps_up_to(piece.start))

@@ -135,9 +135,8 @@ def sampler_of(portfolio: Portfolio) -> Sampler:
 
 def _sampler(portfolio: Portfolio, tabled: bool) -> Sampler:
     if portfolio.aggregate is not None:
-        return _UnderTerms(
-            _sampler(replace(portfolio, aggregate=None), tabled), portfolio.aggregate
-        )
+        gross = _sampler(replace(portfolio, aggregate=None), tabled)
+        return _UnderTerms(gross, portfolio.aggregate)
     if isinstance(portfolio, Collective):
         return _Compound(portfolio, tabled)
     copula = None if isinstance(portfolio, Couples) else portfolio.copula
