@@ -10,7 +10,8 @@ from app.core.arrays import ROUNDING
 from app.core.contracts.terms import Piece, Terms
 from app.core.estimate import Estimate
 from app.core.laws.tail import Tail
-from app.core.loss.distribution import Integrand, LossDistribution, bracketed_integral
+from app.core.loss.distribution import Integrand, LossDistribution
+from app.core.loss.integrands import bracketed_integral
 from app.core.loss.moments import Moments
 from app.core.loss.payments import PaymentFunction, expected, jumps, pivot_at
 from app.core.loss.tilted_payment import TiltedPayment

@@ -11,12 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import EPSILON, ROUNDING, SUM_ROUNDING, Array
+from app.core.arrays import EPSILON, ROUNDING, Array
 from app.core.estimate import TOO_LARGE, Estimate
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
 from app.core.loss.moments import Moments
-from app.core.numerics.quadrature import panel_rule
 from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
 
 Integrand = Callable[[Array, Array], Array]
@@ -134,12 +133,3 @@ def exponential_figure(formula: Callable[[float], float], rate: float, tail: Tai
     if rate >= tail.decay_rate * (1 - _SAME_RATE):
         return Estimate.missing(tail.no_exponential_moment_reason(rate))
     return Estimate.missing(TOO_LARGE)
-
-
-def bracketed_integral(g: Integrand, lower: float, upper: float, survival: Estimate) -> Estimate:
-    """Over a range throughout which the survival probability lies within this estimate."""
-    x, weights = (part.ravel() for part in panel_rule(np.linspace(lower, upper, 33)))
-    ends = np.clip([survival.least, survival.most], 0.0, 1.0)
-    low, high = (weights * g(x, np.full(x.size, end)) for end in ends)
-    error = np.abs(high - low).sum() / 2 + SUM_ROUNDING * np.abs(high).sum()
-    return replace(survival, value=float((low + high).sum() / 2), error=float(error))

@@ -1,10 +1,11 @@
 """Integrals of g(x, P(S > x)), where the survival function is known only with errors."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import SUM_ROUNDING, Array
 from app.core.estimate import Estimate, Estimates
 from app.core.loss.distribution import Integrand
 from app.core.numerics.quadrature import panel_rule
@@ -44,3 +45,12 @@ def over_steps(
     for panels, x, weights in rule_in_blocks(edges, fine):
         value += weights @ integrand(x, np.repeat(survivals.values[panels].clip(0.0, 1.0), fine))
     return Estimate(float(value), float(_PEAK_SAFETY * check[1] + abs(value - check[0])))
+
+
+def bracketed_integral(g: Integrand, lower: float, upper: float, survival: Estimate) -> Estimate:
+    """Over a range throughout which the survival probability lies within this estimate."""
+    x, weights = (part.ravel() for part in panel_rule(np.linspace(lower, upper, 33)))
+    ends = np.clip([survival.least, survival.most], 0.0, 1.0)
+    low, high = (weights * g(x, np.full(x.size, end)) for end in ends)
+    error = np.abs(high - low).sum() / 2 + SUM_ROUNDING * np.abs(high).sum()
+    return replace(survival, value=float((low + high).sum() / 2), error=float(error))

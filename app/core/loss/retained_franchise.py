@@ -13,7 +13,8 @@ from app.core.arrays import Array
 from app.core.estimate import Estimate, Estimates
 from app.core.laws.atoms import Atoms
 from app.core.loss.aggregate_cover import AggregateCover
-from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, bracketed_integral
+from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
+from app.core.loss.integrands import bracketed_integral, with_spreads
 from app.core.numerics.bracket import Bracket, KnownSteps, narrowed, step_target
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.panels import Panels, integrate_each
@@ -111,11 +112,7 @@ class RetainedUnderFranchise(AggregateCover):
                 total += found * Estimate(0.0, blur / (end - start))
 
         def heights(amounts: Array, _: object) -> Array:
-            values, errors = self._survivals(amounts, asked)
-            low, middle, high = (
-                integrand(amounts, np.clip(values + k * errors, 0, 1)) for k in (-1, 0, 1)
-            )
-            return np.column_stack((middle, np.maximum(abs(high - middle), abs(low - middle))))
+            return with_spreads(integrand, amounts, *self._survivals(amounts, asked)).T
 
         if not smooth:
             return total

@@ -16,7 +16,8 @@ from app.core.engines.fft.lattice_value import LatticeValue
 from app.core.engines.fft.window import Window
 from app.core.engines.fft.windows import FARTHEST, NEAREST, Windows
 from app.core.estimate import FFT, Estimate
-from app.core.loss.distribution import Integrand, bracketed_integral
+from app.core.loss.distribution import Integrand
+from app.core.loss.integrands import bracketed_integral
 from app.core.numerics.tail_integral import integral_to_infinity
 
 _GROWTH = 4.0

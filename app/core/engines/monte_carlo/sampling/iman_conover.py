@@ -30,8 +30,8 @@ class ImanConover(Sampler):
         self.cost = sum((line.cost for line in lines), Cost(0.0, joining))
 
     def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
-        drawn = self._scores.draw(rng, size, len(self._lines))
-        for line, scores in zip(self._lines, drawn.T, strict=True):
+        columns = self._scores.draw(rng, size, len(self._lines)).T
+        for line, scores in zip(self._lines, columns, strict=True):
             drawn, scores = line.draw(rng, size), np.ascontiguousarray(scores)
             pools = (np.array_split(each, ROUGH_POOLS) for each in (drawn.rough_or_exact, scores))
             rough = np.concatenate([_ranked_like(*pool) for pool in zip(*pools, strict=True)])
