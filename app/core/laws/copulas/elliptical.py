@@ -11,49 +11,34 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.errors import InvalidModelError
 from app.core.laws.copulas.base import Comonotonic, Copula, Countermonotonic, Independence
-from app.core.laws.copulas.factors import Factor, NormalFactor, StudentFactors
-from app.core.numerics.logits import normal_logit, normal_score, student_logit, student_score
+from app.core.laws.copulas.factors import Factor, NormalFactor, StudentFactors, logits_at, scores_at
 
 # A singular matrix has eigenvalues this far below zero, for each row, by rounding alone.
 _ROUNDING = 1e-14
 
 
-def scores_at(logits: ArrayLike, degrees_of_freedom: float | None) -> Array:
-    return (
-        normal_score(logits)
-        if degrees_of_freedom is None
-        else student_score(logits, degrees_of_freedom)
-    )
+class _OfScores(Copula):
+    """The copula of normal scores or, with `degrees_of_freedom`, of those over a common scale."""
 
-
-def logits_at(scores: ArrayLike, degrees_of_freedom: float | None) -> Array:
-    return (
-        normal_logit(scores)
-        if degrees_of_freedom is None
-        else student_logit(scores, degrees_of_freedom)
-    )
-
-
-def _mixed_logits(
-    rng: np.random.Generator, normals: Array, degrees_of_freedom: float | None
-) -> Array:
-    if degrees_of_freedom is None:
-        return normal_logit(normals)
-    factors = StudentFactors(0.0, degrees_of_freedom)
-    scales = factors.scale(factors.mixing.sample(rng, len(normals)))
-    return student_logit(normals / scales[:, None], degrees_of_freedom)
-
-
-@dataclass(frozen=True)
-class Elliptical(Copula):
-    """One correlation in (−1, 1) for every pair. Gaussian without `degrees_of_freedom`."""
-
-    correlation: float
-    degrees_of_freedom: float | None = None
+    degrees_of_freedom: float | None
 
     @property
     def family(self) -> str:  # type: ignore[override]
         return "gaussian" if self.degrees_of_freedom is None else "student_t"
+
+    def _logits_of_normals(self, rng: np.random.Generator, normals: Array) -> Array:
+        if self.degrees_of_freedom is not None:
+            factors = StudentFactors(0.0, self.degrees_of_freedom)
+            normals = normals / factors.scale(factors.mixing.sample(rng, len(normals)))[:, None]
+        return logits_at(normals, self.degrees_of_freedom)
+
+
+@dataclass(frozen=True)
+class Elliptical(_OfScores):
+    """One correlation in (−1, 1) for every pair. Gaussian without `degrees_of_freedom`."""
+
+    correlation: float
+    degrees_of_freedom: float | None = None
 
     @property
     def kendall_tau(self) -> float:
@@ -88,37 +73,24 @@ class Elliptical(Copula):
 
     def _spread(self, scores: Array) -> Array | float:
         """The scale of the second score, given the first."""
+        df = self.degrees_of_freedom
         residual = math.sqrt((1 - self.correlation) * (1 + self.correlation))
-        if self.degrees_of_freedom is None:
-            return residual
-        return residual * np.sqrt(
-            (self.degrees_of_freedom + scores**2) / (self.degrees_of_freedom + 1)
-        )
+        return residual if df is None else residual * np.sqrt((df + scores**2) / (df + 1))
 
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
-        own, other = (
-            scores_at(first, self.degrees_of_freedom),
-            scores_at(second, self.degrees_of_freedom),
-        )
+        df = self.degrees_of_freedom
+        own, other = scores_at(first, df), scores_at(second, df)
         noise = (other - self.correlation * own) / self._spread(own)
-        logits = logits_at(noise, self.degrees_of_freedom and self.degrees_of_freedom + 1)
-        return np.where(np.isinf(second), second, logits)
+        return np.where(np.isinf(second), second, logits_at(noise, df and df + 1))
 
     def conditional_quantile(self, first: ArrayLike, logit: ArrayLike) -> Array:
-        own, noise = (
-            scores_at(first, self.degrees_of_freedom),
-            scores_at(logit, self.degrees_of_freedom and self.degrees_of_freedom + 1),
-        )
-        logits = logits_at(
-            self.correlation * own + self._spread(own) * noise, self.degrees_of_freedom
-        )
-        return np.where(np.isinf(logit), logit, logits)
+        df = self.degrees_of_freedom
+        own, noise = scores_at(first, df), scores_at(logit, df and df + 1)
+        scores = self.correlation * own + self._spread(own) * noise
+        return np.where(np.isinf(logit), logit, logits_at(scores, df))
 
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
-        own, other = (
-            scores_at(first, self.degrees_of_freedom),
-            scores_at(second, self.degrees_of_freedom),
-        )
+        own, other = (scores_at(each, self.degrees_of_freedom) for each in (first, second))
         spread = self._spread(own)
         noise = (other - self.correlation * own) / spread
         if self.degrees_of_freedom is None:
@@ -138,7 +110,7 @@ class Elliptical(Copula):
         mean = normals.mean(axis=1, keepdims=True)
         common = math.sqrt(max(1 + (dimension - 1) * self.correlation, 0.0)) * mean
         normals = common + math.sqrt(1 - self.correlation) * (normals - mean)
-        return _mixed_logits(rng, normals, self.degrees_of_freedom)
+        return self._logits_of_normals(rng, normals)
 
 
 def _student_log_pdf(scores: Array, degrees_of_freedom: float) -> Array:
@@ -149,11 +121,9 @@ def _student_log_pdf(scores: Array, degrees_of_freedom: float) -> Array:
 def elliptical(correlation: float, degrees_of_freedom: float | None) -> Copula:
     if abs(correlation) == 1:
         return Comonotonic() if correlation > 0 else Countermonotonic()
-    return (
-        Independence()
-        if correlation == 0 and not degrees_of_freedom
-        else Elliptical(correlation, degrees_of_freedom)
-    )
+    if correlation == 0 and not degrees_of_freedom:
+        return Independence()
+    return Elliptical(correlation, degrees_of_freedom)
 
 
 def elliptical_tail_dependence(correlation: ArrayLike, degrees_of_freedom: float | None) -> Array:
@@ -166,7 +136,7 @@ def elliptical_tail_dependence(correlation: ArrayLike, degrees_of_freedom: float
 
 
 def elliptical_spearman(correlation: ArrayLike, degrees_of_freedom: float | None) -> Array:
-    """6/π E asin(ρ / √((1 + G/G₁)(1 + G/G₂))), for three gamma variables of shape freedom / 2."""
+    """6/π E asin(ρ / √((1 + G/G₁)(1 + G/G₂))), for three gamma variables of shape df / 2."""
     correlation = as_array(correlation)
     if degrees_of_freedom is None:
         return 6 / np.pi * np.arcsin(correlation / 2)
@@ -191,25 +161,17 @@ def elliptical_spearman(correlation: ArrayLike, degrees_of_freedom: float | None
 
 
 @dataclass(frozen=True, eq=False)
-class CorrelationMatrix(Copula):
+class CorrelationMatrix(_OfScores):
     """A correlation for each pair of three or more risks. It may be singular."""
 
     matrix: Array
     degrees_of_freedom: float | None = None
 
     @property
-    def family(self) -> str:  # type: ignore[override]
-        return "gaussian" if self.degrees_of_freedom is None else "student_t"
-
-    def pair(self, first: int, second: int) -> Copula:
-        return elliptical(float(self.matrix[first, second]), self.degrees_of_freedom)
-
-    @property
     def kendall_tau(self) -> float:
         """The mean over all pairs."""
-        return float(
-            2 / np.pi * np.arcsin(self.matrix[np.triu_indices_from(self.matrix, 1)]).mean()
-        )
+        pairs = self.matrix[np.triu_indices_from(self.matrix, 1)]
+        return float(2 / np.pi * np.arcsin(pairs).mean())
 
     def conditional(self, first: ArrayLike, second: ArrayLike) -> Array:
         raise InvalidModelError("A correlation matrix joins each pair of risks differently.")
@@ -226,7 +188,7 @@ class CorrelationMatrix(Copula):
 
     def _cdf(self, logits: Array) -> Array:
         """By Genz's quasi-Monte Carlo rule, seeded, which is good to about 1e-5."""
-        from scipy import stats  # slow to load, and needed nowhere else
+        from scipy import stats  # slow to load, and few requests need it
 
         scores = np.clip(scores_at(logits, self.degrees_of_freedom), -1e100, 1e100)
         if self.degrees_of_freedom is None:
@@ -239,7 +201,7 @@ class CorrelationMatrix(Copula):
 
     def sample(self, rng: np.random.Generator, size: int, dimension: int) -> Array:
         normals = rng.standard_normal((size, self.loadings.shape[1])) @ self.loadings.T
-        return _mixed_logits(rng, normals, self.degrees_of_freedom)
+        return self._logits_of_normals(rng, normals)
 
 
 def check_rows(rows: int, dimension: float) -> None:

@@ -24,6 +24,15 @@ from app.core.numerics.logits import (
 )
 
 
+def scores_at(logits: ArrayLike, df: float | None) -> Array:
+    """The t score on `df` degrees of freedom or, without them, the normal one."""
+    return normal_score(logits) if df is None else student_score(logits, df)
+
+
+def logits_at(scores: ArrayLike, df: float | None) -> Array:
+    return normal_logit(scores) if df is None else student_logit(scores, df)
+
+
 class Factor(ABC):
     """Arguments broadcast against each other; `values` are values of the factor."""
 
@@ -46,9 +55,6 @@ class Factor(ABC):
         """The probabilities that the factor lies below each value, and above it."""
         below, above = self.law.split(self.sign * as_array(values))
         return (below, above) if self.sign > 0 else (above, below)
-
-    def quantile(self, logits: ArrayLike) -> Array:
-        return self.sign * self.law.quantile(self.sign * as_array(logits))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return self.sign * self.law.sample(rng, size)
@@ -128,11 +134,7 @@ class NormalFactor(Factor):
     sign: float = 1.0
 
     def scores(self, logits: ArrayLike) -> Array:
-        return (
-            normal_score(logits)
-            if self.degrees_of_freedom is None
-            else student_score(logits, self.degrees_of_freedom)
-        )
+        return scores_at(logits, self.degrees_of_freedom)
 
     def exceedance(self, scores: ArrayLike, values: ArrayLike) -> Array:
         work = as_array(self._noise(scores, values))
@@ -144,11 +146,7 @@ class NormalFactor(Factor):
     def conditional_quantile(self, logits: ArrayLike, values: ArrayLike) -> Array:
         own = math.sqrt(1 - self.correlation) * normal_score(logits)
         scores = (math.sqrt(self.correlation) * as_array(values) + own) / self.scale
-        return (
-            normal_logit(scores)
-            if self.degrees_of_freedom is None
-            else student_logit(scores, self.degrees_of_freedom)
-        )
+        return logits_at(scores, self.degrees_of_freedom)
 
     def crossing(self, scores: ArrayLike, logits: ArrayLike) -> Array:
         own = math.sqrt(1 - self.correlation) * normal_score(logits)

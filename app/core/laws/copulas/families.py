@@ -16,7 +16,7 @@ ELLIPTICAL = ("gaussian", "student_t")
 LEAST_THETA = {"clayton": -1.0, "gumbel": 1.0, "frank": -math.inf, "joe": 1.0, "yager": 1.0}
 _POSITIVE_ONLY = ("gumbel", "joe")
 # Frank's copula is not among these: it is its own survival form for two risks only.
-_SAME_WHEN_TURNED = (*ELLIPTICAL, "independence", "comonotonic", "countermonotonic")
+_OWN_SURVIVAL_FORM = (*ELLIPTICAL, "independence", "comonotonic", "countermonotonic")
 # Nearer than this to independence or to a Fréchet bound, a frailty's law is lost to rounding.
 _INDISTINCT = 1e-13
 
@@ -44,7 +44,6 @@ def from_theta(family: str, theta: float) -> Copula:
 
 
 def from_tau(family: str, tau: float, degrees_of_freedom: float | None = None) -> Copula:
-    """`degrees_of_freedom` is the degrees of freedom of `student_t`."""
     if tau < 0 and family in _POSITIVE_ONLY:
         raise InvalidModelError(
             f"A {family} copula has no negative dependence. Use gaussian or student_t or, "
@@ -61,9 +60,11 @@ def from_tau(family: str, tau: float, degrees_of_freedom: float | None = None) -
         return Independence()
     size = abs(tau)
     if family == "frank":
-        theta = _solve(lambda each: Frank(each).kendall_tau - size, size, 10 / (1 - size))
+        theta = root_between(lambda each: Frank(each).kendall_tau - size, size, 10 / (1 - size))
         return from_theta(family, math.copysign(theta, tau))
-    return from_theta(family, _solve(lambda each: Joe(each).kendall_tau - tau, 1, 3 / (1 - tau)))
+    return from_theta(
+        family, root_between(lambda each: Joe(each).kendall_tau - tau, 1, 3 / (1 - tau))
+    )
 
 
 @lru_cache(maxsize=64)
@@ -75,23 +76,16 @@ def from_spearman(family: str, spearman: float, degrees_of_freedom: float | None
     if family != "yager" and abs(spearman) < _INDISTINCT:
         return from_tau(family, 0.0, degrees_of_freedom)
     low, high = (-1.0, 1.0) if family == "yager" else sorted((0.0, math.copysign(1, spearman)))
-    tau = _solve(
+    tau = root_between(
         lambda each: from_tau(family, each, degrees_of_freedom).spearman_rho - spearman,
         low,
         high,
-        1e-11,
+        rtol=1e-11,
     )
     return from_tau(family, tau, degrees_of_freedom)
 
 
 def survival_copula(copula: Copula) -> Copula:
-    """The survival form."""
     if isinstance(copula, Survival):
         return copula.base
-    return copula if copula.family in _SAME_WHEN_TURNED else Survival(copula)
-
-
-def _solve(
-    function: Callable[[float], float], low: float, high: float, tolerance: float = 1e-15
-) -> float:
-    return root_between(function, low, high, xtol=1e-300, rtol=tolerance)
+    return copula if copula.family in _OWN_SURVIVAL_FORM else Survival(copula)

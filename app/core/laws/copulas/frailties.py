@@ -18,12 +18,10 @@ from app.core.numerics.logits import (
     DEEPEST,
     log_softplus,
     logit_edges,
-    logit_of,
     normal_score,
     softplus,
 )
 from app.core.numerics.quadrature import graded, rule_between
-from app.core.numerics.roots import first_reaching
 
 _CDF_ORDER = 24
 # Where exp(−e^y) falls from 1 to 0.
@@ -56,10 +54,6 @@ class FactorLaw(ABC):
         before = self.rule(edges[panel], values, _CDF_ORDER)[1].sum(axis=-1)
         after = self.rule(values, edges[panel + 1], _CDF_ORDER)[1].sum(axis=-1)
         return np.minimum(below[panel] + before, 1.0), np.minimum(above[panel + 1] + after, 1.0)
-
-    def quantile(self, logits: ArrayLike) -> Array:
-        reach = float(np.abs(self._cumulative[0]).max())
-        return first_reaching(lambda values: logit_of(*self.split(values)), logits, reach)
 
     @cached_property
     def _cumulative(self) -> tuple[Array, Array, Array]:
