@@ -113,6 +113,12 @@ class Gumbel(Archimedean):
     def tail_dependence(self) -> tuple[float, float]:
         return 0.0, upper_tail_of_power(self.theta)
 
+    def joint_growth(self, shares: Array, counts: Array, lower: bool = False) -> float:
+        if not (lower and shares.any()):
+            return super().joint_growth(shares, counts, lower)
+        power, largest = 1 / self.kendall_tau, shares.max()  # the norm that is dual to theta's
+        return float(largest * (counts @ (shares / largest) ** power) ** (1 / power))
+
     def log_generator(self, logits: ArrayLike) -> Array:
         return self.theta * log_softplus(-as_array(logits))
 

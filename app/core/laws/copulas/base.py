@@ -17,7 +17,11 @@ from app.core.numerics.roots import first_reaching
 
 
 class Copula(ABC):
-    """The methods with a `first` and a `second` are about any two of the risks."""
+    """The methods with a `first` and a `second` are about any two of the risks.
+
+    Symmetry is assumed, C(u, v) = C(v, u): the engines use the one `conditional` in both
+    directions. A copula turned by 90° would need a second, or be silently wrong.
+    """
 
     family: ClassVar[str]
     is_independent: ClassVar[bool] = False
@@ -48,6 +52,14 @@ class Copula(ABC):
     def tail_dependence(self) -> tuple[float, float]:
         """Lower, then upper."""
         return 0.0, 0.0
+
+    def joint_growth(self, shares: Array, counts: Array, lower: bool = False) -> float:
+        """The most that Σ a_i z_i can be, over −ln P(each risk i passes its level exp(−z_i)).
+
+        That is for large z, in the upper tail or the `lower`, with `counts` risks for each share
+        a_i. NaN if it is unknown.
+        """
+        return float(counts @ shares if self.tail_dependence[not lower] > 0 else shares.max())
 
     @property
     def factor(self) -> Factor | StudentFactors | None:

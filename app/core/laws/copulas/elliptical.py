@@ -12,6 +12,7 @@ from app.core.arrays import Array, as_array
 from app.core.errors import InvalidModelError
 from app.core.laws.copulas.base import Comonotonic, Copula, Countermonotonic, Independence
 from app.core.laws.copulas.factors import Factor, NormalFactor, StudentFactors, logits_at, scores_at
+from app.core.numerics.roots import first_where
 
 # A singular matrix has eigenvalues this far below zero, for each row, by rounding alone.
 _ROUNDING = 1e-14
@@ -52,6 +53,17 @@ class Elliptical(_OfScores):
     def tail_dependence(self) -> tuple[float, float]:
         both = float(elliptical_tail_dependence(self.correlation, self.degrees_of_freedom))
         return both, both
+
+    def joint_growth(self, shares: Array, counts: Array, lower: bool = False) -> float:
+        """A Gaussian's is its matrix's largest eigenvalue, with row and column i times √share i."""
+        most, own = float(counts @ shares), (1 - self.correlation) * shares
+        if self.degrees_of_freedom is not None:
+            return most if 1 + (counts.sum() - 1) * self.correlation >= 1e-12 else math.nan
+        if self.correlation < 0:
+            return float(shares.max())
+        ends = np.array(np.nextafter(own.max(), np.inf)), np.array(most)
+        root = first_where(lambda x: self.correlation * counts @ (shares / (x - own)) < 1, *ends)
+        return float(root)
 
     @cached_property
     def factor(self) -> Factor | StudentFactors | None:
@@ -178,6 +190,16 @@ class CorrelationMatrix(_OfScores):
 
     def check_dimension(self, dimension: float) -> None:
         check_rows(len(self.matrix), dimension)
+
+    def joint_growth(self, shares: Array, counts: Array, lower: bool = False) -> float:
+        each, is_positive = np.repeat(shares, counts.astype(int)), (self.matrix >= 0).all()
+        if self.degrees_of_freedom is not None:
+            is_regular = self.loadings.shape[1] == len(each)
+            return float(each.sum()) if is_regular or is_positive else math.nan
+        # Leaving out negative correlations can only thicken the tail.
+        roots = np.sqrt(each)
+        bound = np.linalg.eigvalsh(np.outer(roots, roots) * np.maximum(self.matrix, 0))[-1]
+        return float(bound) if bound < 1 or is_positive else math.nan
 
     @cached_property
     def loadings(self) -> Array:

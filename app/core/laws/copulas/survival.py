@@ -33,6 +33,9 @@ class Survival(Copula):
         lower, upper = self.base.tail_dependence
         return upper, lower
 
+    def joint_growth(self, shares: Array, counts: Array, lower: bool = False) -> float:
+        return self.base.joint_growth(shares, counts, not lower)
+
     @cached_property
     def factor(self) -> Frailty | None:
         frailty = self.base.factor
