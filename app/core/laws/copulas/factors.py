@@ -59,6 +59,10 @@ class Factor(ABC):
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return self.sign * self.law.sample(rng, size)
 
+    def at_scales(self, scales: Array | float) -> "Factor":
+        """Only the t copula has a scale beside its factor."""
+        return self
+
     @abstractmethod
     def scores(self, logits: ArrayLike) -> Array:
         """Levels of a risk, increasing, on the scale that `exceedance` and `conditional` read."""
@@ -129,7 +133,7 @@ class NormalFactor(Factor):
 
     correlation: float
     degrees_of_freedom: float | None = None
-    scale: float = 1.0
+    scale: Array | float = 1.0
     law: FactorLaw = StandardNormal()  # noqa: RUF009 (it has no state)
     sign: float = 1.0
 
@@ -177,4 +181,8 @@ class StudentFactors:
         return np.exp(as_array(mixing) / 2) * math.sqrt(2 / self.degrees_of_freedom)
 
     def given(self, mixing: float) -> NormalFactor:
-        return NormalFactor(self.correlation, self.degrees_of_freedom, float(self.scale(mixing)))
+        return self.at_scales(float(self.scale(mixing)))
+
+    def at_scales(self, scales: Array | float) -> NormalFactor:
+        """With one scale, or one for each of a batch of values."""
+        return NormalFactor(self.correlation, self.degrees_of_freedom, scales)

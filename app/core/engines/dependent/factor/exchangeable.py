@@ -11,7 +11,7 @@ from app.core.engines.dependent.conditioning import factor_edges
 from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.conditional_lattice import cut_logits
-from app.core.engines.dependent.factor.mixing import Mixer, at_scales
+from app.core.engines.dependent.factor.mixing import Mixer
 from app.core.engines.dependent.factor.periodicity import FrailtyPeriodicity
 from app.core.engines.dependent.marginal import SHALLOWEST
 from app.core.estimate import QUADRATURE, Estimate
@@ -34,7 +34,7 @@ class Exchangeable(CopulaSum):
 
     @cached_property
     def scorer(self) -> Factor:
-        return self.factor if isinstance(self.factor, Factor) else self.factor.given(0.0)
+        return self.factor.at_scales(1.0)
 
     @property
     def slices(self) -> float:
@@ -112,7 +112,7 @@ class Exchangeable(CopulaSum):
             values, scales = (
                 each.ravel() for each in np.meshgrid(values, self.factor.scale(mixings))
             )
-        cuts = cut_logits(at_scales(self.factor, scales), values, depth - 14)
+        cuts = cut_logits(self.factor.at_scales(scales), values, depth - 14)
         return cuts if len(cuts) <= _MOST_FIXED_CUTS * (1 + (self.slices > 1)) else None
 
     def rough_quantile(self, level: float) -> float:
@@ -142,9 +142,9 @@ class Exchangeable(CopulaSum):
         if isinstance(self.factor, Factor):
             edges, logits = self._factor_logits
             return self.factor, float(np.interp(logit, logits, edges))
-        ratio, degrees_of_freedom = float(self.scorer.scores(logit)), self.factor.degrees_of_freedom
-        scale = math.sqrt((degrees_of_freedom + 1) / (degrees_of_freedom + ratio**2))
-        return NormalFactor(self.factor.correlation, degrees_of_freedom, scale), ratio * scale
+        ratio, df = float(self.scorer.scores(logit)), self.factor.degrees_of_freedom
+        scale = math.sqrt((df + 1) / (df + ratio**2))
+        return self.factor.at_scales(scale), ratio * scale
 
     @cached_property
     def _factor_logits(self) -> tuple[Array, Array]:
@@ -162,7 +162,7 @@ class Exchangeable(CopulaSum):
 
         def conditional(values: Array, scales: Array) -> Array:
             self.budget.spend(3 * len(scores) * len(values))
-            chances = at_scales(self.factor, scales).exceedance(scores[:, None], values)
+            chances = self.factor.at_scales(scales).exceedance(scores[:, None], values)
             return -np.expm1(counts @ np.log1p(-np.minimum(chances, 1 - 1e-16)))[:, None]
 
         rarest = max(
@@ -183,7 +183,7 @@ class Exchangeable(CopulaSum):
             return 1 - self.any_loss.value if biased is None else 0.0
 
         def conditional(values: Array, scales: Array) -> Array:
-            factor, product = at_scales(self.factor, scales), np.ones(len(values))
+            factor, product = self.factor.at_scales(scales), np.ones(len(values))
             for index, (marginal, atoms) in enumerate(
                 zip(self.marginals, self.atom_masses, strict=True)
             ):
@@ -209,7 +209,7 @@ class Exchangeable(CopulaSum):
             logs = -rates[:, None] * amount + 0 * values
             for marginal, atoms in zip(self.marginals, self.atom_masses, strict=True):
                 self.budget.spend(3e3 + 4 * len(atoms.amounts) * len(values))
-                masses = atoms.given(at_scales(self.factor, scales), values)
+                masses = atoms.given(self.factor.at_scales(scales), values)
                 moments = np.exp(np.outer(rates, atoms.amounts)) @ masses
                 logs += marginal.count * np.log(np.maximum(moments, 1e-300))
             return np.exp(np.minimum(logs.min(axis=0), 0.0))[:, None]
@@ -238,9 +238,7 @@ class Exchangeable(CopulaSum):
 
         def conditional(values: Array, scales: Array) -> Array:
             self.budget.spend(work * len(values))
-            own = [
-                atoms.given(at_scales(self.factor, scales), values) for atoms in self.atom_masses
-            ]
+            own = [atoms.given(self.factor.at_scales(scales), values) for atoms in self.atom_masses]
             masses = np.ones((1, len(values)))
             for index, is_biased, order, firsts in steps:
                 each = own[index] * (self._bias(index)[:, None] if is_biased else 1.0)

@@ -15,7 +15,7 @@ from app.core.arrays import Array
 from app.core.engines.dependent.factor.accuracy_target import AccuracyTarget
 from app.core.engines.dependent.factor.conditional_lattice import ConditionalLattice
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
-from app.core.engines.dependent.factor.mixing import Mixer, at_scales
+from app.core.engines.dependent.factor.mixing import Mixer
 from app.core.engines.fft.continuous_part import HALO
 from app.core.engines.fft.grid import Grid, Spectrum, norm
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
@@ -192,9 +192,7 @@ class FactorModel(LatticeModel):
 
         def conditional(values: Array, scales: Array) -> Array:
             parts = [
-                lattice.survivals(
-                    lambda batch: at_scales(total.factor, scales[batch]), values, kind
-                )
+                lattice.survivals(lambda batch: total.factor.at_scales(scales[batch]), values, kind)
                 for kind in kinds
             ]
             sums = [target.running_sum(part, grid, points)[:, None] for part in parts]

@@ -11,7 +11,7 @@ for a smooth integrand (Trefethen and Weideman, 2014).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from app.core.arrays import EPSILON, Array
 from app.core.budget import Budget
 from app.core.engines.dependent.factor.panel_sums import FactorRules, PanelSums, Span
 from app.core.estimate import Estimates
-from app.core.laws.copulas import Factor, NormalFactor, StudentFactors
+from app.core.laws.copulas import Factor, StudentFactors
 
 Conditional = Callable[[Array, Array], Array]
 """From values of the factor and of the t copula's scale, one row of figures for each."""
@@ -46,7 +46,7 @@ class Mixer:
 
     def __post_init__(self) -> None:
         self._student = self.factor if isinstance(self.factor, StudentFactors) else None
-        self._inner = self.factor if isinstance(self.factor, Factor) else self.factor.given(0.0)
+        self._inner = self.factor.at_scales(1.0)
         self._rules = FactorRules(self._inner)
         self._mixings, self._step = np.zeros(1), 0.0
         if self._inner.width > 1e40:  # The factor has no effect.
@@ -168,10 +168,3 @@ class Mixer:
 
     def _scales(self, mixings: Array) -> Array:
         return self._student.scale(mixings) if self._student else np.ones(len(mixings))
-
-
-def at_scales(factor: Factor | StudentFactors, scales: Array) -> Factor:
-    """The factor with one scale for each of a batch of values."""
-    if isinstance(factor, Factor):
-        return factor
-    return replace(NormalFactor(factor.correlation, factor.degrees_of_freedom), scale=scales)  # type: ignore[arg-type]

@@ -16,7 +16,6 @@ from scipy import fft
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
-from app.core.engines.dependent.factor.mixing import at_scales
 from app.core.engines.dependent.factor.unit_circle import exponential, less_one_of, turns_of
 from app.core.engines.dependent.marginal import Marginal
 from app.core.laws.copulas import Factor, StudentFactors
@@ -155,7 +154,7 @@ class UnitWindows:
 
     def conditional(self, positions: Array, excess: bool, values: Array, scales: Array) -> Array:
         """P(total > position), or E (total − position)₊ in units."""
-        chances, masses = self._given(at_scales(self.factor, scales), values)
+        chances, masses = self._given(self.factor.at_scales(scales), values)
         means, variance = self._marginal_means(chances, masses)
         starts, sizes = self._windows(means, variance)
         offsets = positions - starts[:, None]
@@ -187,7 +186,7 @@ class UnitWindows:
 
     def weighted(self, positions: Array, values: Array, scales: Array) -> Array:
         """E (a margin's units; total > position), by value, margin and position."""
-        chances, masses = self._given(at_scales(self.factor, scales), values)
+        chances, masses = self._given(self.factor.at_scales(scales), values)
         means, variance = self._marginal_means(chances, masses)
         starts, sizes = self._windows(means, variance)
         offsets = positions - starts[:, None]
