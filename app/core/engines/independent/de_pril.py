@@ -5,10 +5,11 @@ So the groups together are one compound Poisson sum whose rates have either sign
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from app.core.arrays import Array, ComplexArray
@@ -23,6 +24,19 @@ from app.core.laws.tail import Tail
 
 _LARGEST_PROBABILITY = 0.3
 _LARGEST_TILTED_ODDS = 0.6
+_DEPTH = 38.0  # Terms below exp(−38) of the first are lost in its rounding.
+
+
+def series_length(odds: ArrayLike) -> NDArray[np.intp]:
+    return np.ceil(_DEPTH / -np.log(np.maximum(odds, 1e-20))).astype(np.intp)
+
+
+def series_rates(odds: Array, policies: Array, length: int) -> Iterator[tuple[int, Array]]:
+    """For each k from 1, the rates of claims of k benefits. The odds are below 1."""
+    powers = -policies
+    for k in range(1, length + 1):
+        powers = powers * -odds
+        yield k, powers / k
 
 
 class DePrilSum:
@@ -75,9 +89,8 @@ class DePrilSum:
 
     def log_transform(self, grid: Grid, atoms_only: bool = False) -> tuple[ComplexArray, float]:
         tilt = max(-grid.damping / (grid.size * grid.step), 0.0)
-        terms = np.ceil(-42 / (self._log_odds + tilt * self.amounts)).astype(np.intp)
-        group = np.repeat(np.arange(terms.size), terms)
-        k: Array = np.arange(group.size) - (np.cumsum(terms) - terms)[group] + 1.0
-        rates = self.policies[group] * np.exp(k * self._log_odds[group]) / k
-        signed = Atoms(k * self.amounts[group], np.where(k % 2, rates, -rates))
+        lengths = series_length(np.exp(self._log_odds + tilt * self.amounts))
+        series = series_rates(np.exp(self._log_odds), self.policies, lengths.max())
+        terms = [(k * self.amounts[k <= lengths], rates[k <= lengths]) for k, rates in series]
+        signed = Atoms(*map(np.concatenate, zip(*terms, strict=True)))
         return grid.transform(discretise_atoms(signed, grid))

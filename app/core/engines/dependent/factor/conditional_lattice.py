@@ -1,10 +1,9 @@
 """The survival function of a sum of policies on a lattice, for a batch of values of the factor.
 
-Each law goes onto the lattice as in `aggregate.discretise`. That is linear in the law's survival
+Each law goes onto the lattice as in `fft.discretise`. That is linear in the law's survival
 function, so one sparse matrix, made once, serves every value of the factor.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
@@ -21,6 +20,7 @@ from app.core.engines.dependent.factor.shared_scores import Readers, shared_read
 from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.fft.discretise import exceedances_of
 from app.core.engines.fft.grid import OVERHANG, Grid
+from app.core.engines.independent.de_pril import series_length, series_rates
 from app.core.laws.copulas import Factor
 from app.core.numerics.logarithms import log1p
 
@@ -202,7 +202,7 @@ class ConditionalLattice:
         return scores, amounts, counts
 
     def _benefit_logs(self, factor: Factor, values: Array) -> ComplexArray:
-        """Many rare fixed benefits by one transform, as in `aggregate.benefits`."""
+        """Many rare fixed benefits by one transform, with De Pril's series."""
         scores, amounts, counts = self._benefits
         chances = factor.exceedance(scores[:, None], values)
         # Chernoff's bound tells which totals are sure to lie beyond the points read.
@@ -215,24 +215,20 @@ class ConditionalLattice:
         odds = chances / np.maximum(1 - chances, 1e-300)
         rare = (odds <= _LARGEST_POOLED_ODDS) & seen
         odds = np.where(rare, odds, 0.0)
-        terms = math.ceil(38 / -math.log(max(odds.max(), 1e-20)))
+        terms = int(series_length(odds.max()))
         self.budget.spend((10 + terms) * chances.size + 1e4 * terms)
-        rates, powers = np.zeros((self.cap + 2 * OVERHANG + 2, len(values))), -counts[:, None]
-        for k in range(1, terms + 1):
-            powers = powers * -odds
+        rates = np.zeros((self.cap + 2 * OVERHANG + 2, len(values)))
+        for k, each in series_rates(odds, counts[:, None], terms):
             if -k not in self._atom_matrices:
                 self._atom_matrices[-k] = atom_matrix(k * amounts, self.grid, self.cap)
-            more = self._atom_matrices[-k] @ powers / k
+            more = self._atom_matrices[-k] @ each
             rates[: len(more)] += more
         logs = self._transform(exceedances_of(rates))
         common = ~rare & seen
         for group in np.flatnonzero(common.any(axis=1)):
             self.budget.spend(1e4 + 1.5 * self.grid.size * common[group].sum())
-            claim = self._transform(
-                exceedances_of(self._atom_matrix(self._pooled[group]).toarray()[:, 1:])
-            )
-            logs[common[group]] += counts[group] * log1p(
-                chances[group, common[group], None] * claim
-            )
+            masses = self._atom_matrix(self._pooled[group]).toarray()[:, 1:]
+            claims = chances[group, common[group], None] * self._transform(exceedances_of(masses))
+            logs[common[group]] += counts[group] * log1p(claims)
         logs[~seen] = 2 * VANISHING
         return logs

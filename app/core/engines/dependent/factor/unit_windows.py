@@ -18,6 +18,7 @@ from app.core.budget import Budget
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.unit_circle import exponential, less_one_of, turns_of
 from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.independent.de_pril import series_length, series_rates
 from app.core.laws.copulas import Factor, StudentFactors
 from app.core.numerics.logarithms import log1p
 
@@ -120,17 +121,12 @@ class UnitWindows:
         alive = np.flatnonzero((logs.real + bound > -_DEPTH).any(axis=0))
         odds = chances / np.maximum(1 - chances, 1e-300)
         rare = odds.max(axis=1, initial=0.0) <= _LARGEST_POOLED_ODDS
-        if rare.sum() * len(alive) > 2 * size:  # De Pril's series, as in `aggregate.benefits`.
-            k = np.arange(1, math.ceil(_DEPTH / -math.log(max(odds[rare].max(), 1e-20))) + 1)[
-                :, None
-            ]
-            rates = (
-                -counts[rare, None]
-                * np.cumprod(np.broadcast_to(-odds[rare], (len(k), *odds[rare].shape)), axis=0)
-                / k[..., None]
-            )
-            self.budget.spend(2 * rates.size)
-            logs += less_one_of((k * steps[rare]).ravel(), rates.reshape(-1, len(logs)), size)
+        if rare.sum() * len(alive) > 2 * size:
+            length = int(series_length(odds[rare].max()))
+            series = series_rates(odds[rare], counts[rare, None], length)
+            multiples, rates = zip(*((k * steps[rare], each) for k, each in series), strict=True)
+            self.budget.spend(2 * length * rates[0].size)
+            logs += less_one_of(np.concatenate(multiples), np.vstack(rates), size)
         else:
             rare[:] = False
         found = np.full(logs.shape, -2 * _DEPTH + 0j)
