@@ -49,21 +49,27 @@ def graded(distances: Array, ratio: float = PANEL_RATIO) -> Array:
     return np.append(distances[panel] * np.exp((growth / parts)[panel] * position), distances[-1])
 
 
-def log_rule(log_integrand: Callable[[Array], Array], edges: Array) -> tuple[Array, Array]:
-    """Nodes, and the logarithm of each one's share of an integral that may overflow.
+def log_rule(
+    log_integrand: Callable[[Array], Array],
+    edges: Array,
+    rule: Callable[[Array, Array], tuple[Array, Array]] = rule_between,
+    steepest: float = 9.0,
+) -> tuple[Array, Array, Array]:
+    """Nodes, the logarithm of each one's share of an integral that may overflow, and the edges.
 
-    Panels are split wherever the integrand both matters and changes by many factors of e.
+    Panels are split wherever the integrand both matters and changes by more than exp(steepest).
     """
     starts, ends = edges[:-1], edges[1:]
     kept_nodes, kept_shares, peak = [], [], -math.inf
     for splits_left in range(30, -1, -1):
-        nodes, weights = rule_between(starts, ends)
+        nodes, weights = rule(starts, ends)
         with np.errstate(divide="ignore"):
             shares = np.maximum(log_integrand(nodes) + np.log(weights), -1e300)
         highest = shares.max(axis=1)
         spread = highest - np.where(shares > -1e300, shares, highest[:, None]).min(axis=1)
         peak = max(peak, highest.max())
-        split = (spread > 9) & (highest + spread / 8 > peak - 45) & (ends - starts > 1e-13 * ends)
+        split = (spread > steepest) & (highest + spread / 8 > peak - 45)
+        split &= ends - starts > 1e-13 * np.abs(ends)
         split &= splits_left > 0 and split.sum() < 2000
         kept_nodes.append(nodes[~split].ravel())
         kept_shares.append(shares[~split].ravel())
@@ -71,4 +77,5 @@ def log_rule(log_integrand: Callable[[Array], Array], edges: Array) -> tuple[Arr
             break
         cuts = np.linspace(starts[split], ends[split], 5, axis=1)
         starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-    return np.concatenate(kept_nodes), np.concatenate(kept_shares)
+        edges = np.append(edges, starts)
+    return np.concatenate(kept_nodes), np.concatenate(kept_shares), np.unique(edges)

@@ -46,6 +46,6 @@ def test_resolved_panels_integrate_a_narrow_peak():
 @pytest.mark.parametrize("shape", [3, 5000])
 def test_the_log_rule_gives_a_gamma_function_that_overflows(shape):
     edges = np.array([0, 1, 30.0 * shape])
-    nodes, logs = quadrature.log_rule(lambda x: (shape - 1) * np.log(x) - x, edges)
+    nodes, logs, _ = quadrature.log_rule(lambda x: (shape - 1) * np.log(x) - x, edges)
     assert special.logsumexp(logs) == pytest.approx(math.lgamma(shape), rel=1e-12)
     assert np.sum(special.softmax(logs) * nodes) == pytest.approx(shape, rel=1e-11)

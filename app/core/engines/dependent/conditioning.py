@@ -38,8 +38,8 @@ class Conditioning(ABC):
     budget: Budget
 
     @property
-    @abstractmethod
-    def rule(self) -> Rule: ...
+    def rule(self) -> Rule:
+        return logistic_rule
 
     @abstractmethod
     def edges(self) -> Array:
@@ -163,10 +163,6 @@ class GivenFirst(Conditioning):
     copula: Copula
     order: int = 8
 
-    @property
-    def rule(self) -> Rule:
-        return logistic_rule
-
     def edges(self) -> Array:
         return first_edges(self.copula, self.marginals[0], self.marginals[1], self.depth)
 
@@ -191,10 +187,6 @@ class GivenFirst(Conditioning):
 @dataclass(frozen=True, eq=False)
 class GivenUniform(Conditioning):
     """Comonotonic risks, which one level fixes."""
-
-    @property
-    def rule(self) -> Rule:
-        return logistic_rule
 
     def edges(self) -> Array:
         marks = np.concatenate(

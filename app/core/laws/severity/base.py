@@ -235,4 +235,4 @@ class Severity(Law):
                 fallen = heights < np.maximum.accumulate(heights) - 60
                 further = further[: fallen.argmax() + 1] if fallen.any() else further
             edges = edges_within(np.union1d(edges, further), 0.0, further[-1])
-        return log_rule(lambda x: t * x + self.log_sf(x), edges)
+        return log_rule(lambda x: t * x + self.log_sf(x), edges)[:2]

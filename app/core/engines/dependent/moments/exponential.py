@@ -8,25 +8,19 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.conditioning import (
-    Conditioning,
-    GivenFactor,
-    GivenFirst,
-    GivenUniform,
-)
+from app.core.engines.dependent.conditioning import Conditioning, GivenFactor, conditioning
 from app.core.engines.dependent.marginal import Marginal, Payoff
+from app.core.engines.dependent.moments.cumulants import INNER_ERROR
 from app.core.estimate import QUADRATURE, Estimate
-from app.core.laws.copulas import (
-    Copula,
-    Factor,
-    StudentFactors,
-)
+from app.core.laws.copulas import Copula, Factor, StudentFactors
 from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import DEEPEST, logit_edges
-from app.core.numerics.panels import Rule, integrate, paired_rule
+from app.core.numerics.panels import FINE_ORDER, Rule, integrate
+from app.core.numerics.quadrature import log_rule
 
 _DEPTHS = np.array([30, 45, 70, 110, 170, 260, 400, DEEPEST - 30])
 _LARGEST_EXPONENT = 600.0
+_STEEPEST = 30.0  # A panel's nodes would all miss a peak that is sharper, in logarithms.
 
 
 class Tilted(NamedTuple):
@@ -43,7 +37,6 @@ def tilted(
         return Tilted(Estimate(0.0), Estimate(0.0))
     depth, log_missed = _depth(marginals, rate, least + math.log(tolerance * min(least, 1) / 100))
     log_mgf, mean = _to_depth(marginals, copula, rate, depth, 8, tolerance / 10, budget)
-    inner = 2e-8
     if log_missed < log_mgf.value + math.log(tolerance / 10):
         missed = math.exp(log_missed - log_mgf.value)
         largest = sum(marginal.count * float(marginal.amounts(depth)) for marginal in marginals)
@@ -61,8 +54,8 @@ def tilted(
             )
             return Tilted(Estimate.missing(reason), Estimate.missing(reason))
     return Tilted(
-        log_mgf + Estimate(0.0, errors[0] + inner * abs(log_mgf.value), QUADRATURE),
-        mean + Estimate(0.0, errors[1] + inner * mean.value, QUADRATURE),
+        log_mgf + Estimate(0.0, errors[0] + INNER_ERROR * abs(log_mgf.value), QUADRATURE),
+        mean + Estimate(0.0, errors[1] + INNER_ERROR * mean.value, QUADRATURE),
     )
 
 
@@ -72,12 +65,8 @@ def _saturates(
     """Whether the conditional moment still gains less than the factor's probability loses."""
     if not isinstance(copula.factor, Factor):
         return True
-    panels = [_panels(marginal, rate, depth) for marginal in marginals]
-    centres = [
-        _centre(marginal, rate, edges) for marginal, edges in zip(marginals, panels, strict=True)
-    ]
-    payoffs = [_payoff(rate, centre) for centre in centres]
-    given = GivenFactor(marginals, payoffs, panels, depth, budget, copula.factor, 8, False)
+    payoffs, panels, _ = _payoffs(marginals, rate, depth)
+    given = conditioning(marginals, payoffs, panels, depth, budget, copula, shares_scores=False)
     ends = np.array([copula.factor.edges(each)[-1] for each in (0.9 * depth, depth)])
     return bool(np.diff(_conditional(given, ends)[0])[0] < 0.05 * depth)
 
@@ -98,16 +87,19 @@ def _depth(marginals: Sequence[Marginal], rate: float, log_allowed: float) -> tu
     return float(_DEPTHS[chosen]), float(missed[chosen])
 
 
-def _panels(marginal: Marginal, rate: float, depth: float) -> Array:
-    edges = marginal.edges(depth)
-    if marginal.law.is_discrete:
-        return edges
-    steps = edges[-1] - 3 / rate * np.arange(400)
-    return np.union1d(edges, steps[steps > edges[0]])
-
-
-def _centre(marginal: Marginal, rate: float, edges: Array) -> float:
-    return max(marginal.law.mean, float(edges[-1]) - _LARGEST_EXPONENT / rate)
+def _payoffs(
+    marginals: Sequence[Marginal], rate: float, depth: float
+) -> tuple[list[Payoff], list[Array], float]:
+    """Exponentials about centres that keep them finite, their panels, and what that takes out."""
+    payoffs, panels, shift = [], [], 0.0
+    for marginal in marginals:
+        edges = marginal.edges(depth)
+        steps = edges[-1] - 3 / rate * np.arange(0 if marginal.law.is_discrete else 400)
+        centre = max(marginal.law.mean, float(edges[-1]) - _LARGEST_EXPONENT / rate)
+        payoffs.append(_payoff(rate, centre))
+        panels.append(np.union1d(edges, steps[steps > edges[0]]))
+        shift += marginal.count * centre
+    return payoffs, panels, rate * shift
 
 
 def _payoff(rate: float, centre: float) -> Payoff:
@@ -139,23 +131,15 @@ def _to_depth(
     tolerance: float,
     budget: Budget,
 ) -> Tilted:
-    panels = [_panels(marginal, rate, depth) for marginal in marginals]
-    centres = [
-        _centre(marginal, rate, edges) for marginal, edges in zip(marginals, panels, strict=True)
-    ]
-    common = marginals, [_payoff(rate, centre) for centre in centres], panels, depth, budget
-    shift = rate * sum(one.count * centre for one, centre in zip(marginals, centres, strict=True))
+    payoffs, panels, shift = _payoffs(marginals, rate, depth)
+    common = marginals, payoffs, panels, depth, budget
     tolerance *= min(shift, 1.0)
 
     def over(given: Conditioning) -> Tilted:
         return _mixed(lambda at: _conditional(given, at), given.edges(), given.rule, tolerance)
 
     factor = copula.factor
-    if isinstance(factor, Factor):
-        found = over(GivenFactor(*common, factor, order, False))
-    elif copula.is_comonotonic:
-        found = over(GivenUniform(*common))
-    elif isinstance(factor, StudentFactors) and sum(marginal.count for marginal in marginals) > 2:
+    if isinstance(factor, StudentFactors) and sum(marginal.count for marginal in marginals) > 2:
         # The inner errors enter as the outer integral's weights make them count.
         seen: list[Tilted] = []
 
@@ -165,15 +149,13 @@ def _to_depth(
             return tuple(np.array([[part.value for part in each] for each in inner]).T)
 
         edges = factor.mixing.edges(depth)
-        found = _mixed(
-            given_scale, np.union1d(edges[::2], edges[-1:]), factor.mixing.rule, tolerance
-        )
+        edges = np.union1d(edges[::2], edges[-1:])
+        log_mgf, mean = _mixed(given_scale, edges, factor.mixing.rule, tolerance)
         worst = max(each.log_mgf.error for each in seen)
-        found = Tilted(
-            found.log_mgf + Estimate(0.0, worst), found.mean * Estimate(1.0, 2 * worst + tolerance)
-        )
+        # The mean is a ratio of two integrals, each of which may be off by that.
+        found = Tilted(log_mgf + Estimate(0.0, worst), mean * Estimate(1.0, 2 * worst + tolerance))
     else:
-        found = over(GivenFirst(*common, copula, order))
+        found = over(conditioning(*common, copula, order, False))
     return Tilted(found.log_mgf + shift, found.mean)
 
 
@@ -189,18 +171,12 @@ def _mixed(
             known.update(zip(new, zip(*conditional(np.array(new)), strict=True), strict=True))
         return np.array([known[value] for value in values.tolist()]).T
 
-    for _ in range(12):
-        nodes, weights, _ = paired_rule(rule, edges[:-1], edges[1:])
-        used = weights > 0
-        shares = np.full(nodes.shape, -np.inf)
-        shares[used] = remembered(nodes[used])[0] + np.log(weights[used])
-        peaks = shares.max(axis=1)
-        steep = peaks - np.where(used, shares, np.inf).min(axis=1) > 30
-        split = steep & (peaks > peaks.max() - 30) & (used.sum(axis=1) > 1)
-        if not split.any():
-            break
-        edges = np.union1d(edges, (edges[:-1] + edges[1:])[split] / 2)
-    peak = log_sum_exp(shares.ravel())
+    def logs_at(nodes: Array) -> Array:
+        return remembered(nodes.ravel())[0].reshape(nodes.shape)
+
+    # These are the nodes of `integrate`, which then halves the panels that need it.
+    _, shares, edges = log_rule(logs_at, edges, lambda a, b: rule(a, b, FINE_ORDER), _STEEPEST)
+    peak = log_sum_exp(shares)
     peak = peak if abs(peak) > 0.1 else 0.0
 
     def integrands(values: Array) -> Array:
