@@ -4,7 +4,9 @@ Each law goes onto the lattice as in `fft.discretise`. That is linear in the law
 function, so one sparse matrix, made once, serves every value of the factor.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -21,11 +23,8 @@ from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.fft.discretise import exceedances_of
 from app.core.engines.fft.grid import OVERHANG, Grid
 from app.core.engines.independent.de_pril import series_length, series_rates
-from app.core.laws.copulas import Factor
+from app.core.laws.copulas import Factor, StudentFactors
 from app.core.numerics.logarithms import log1p
-
-FactorAt = Callable[[np.ndarray], Factor]
-"""The factor for some of a batch of values, given by their places: a t copula has their scales."""
 
 _LOWEST_CUT = -23.0
 _MOST_CUTS = 250
@@ -49,57 +48,65 @@ def cut_logits(factor: Factor, values: Array, depth: float) -> Array:
     return cuts[(cuts > _LOWEST_CUT) & (cuts < depth)]
 
 
+@dataclass
 class ConditionalLattice:
-    def __init__(
-        self,
-        marginals: Sequence[Marginal],
-        scorer: Factor,
-        grid: Grid,
-        points: range,
-        depth: float,
-        fixed_cuts: Array | None,
-        budget: Budget,
-        biased: int | None = None,
-        as_survival: bool = True,
-    ) -> None:
-        """Reads the given lattice `points`. One policy of the `biased` margin is size-biased.
+    """Reads the given lattice `points`. One policy of the `biased` marginal is size-biased.
 
-        That policy weighs by its loss up to the `cap`. Unless `as_survival`, the rows then hold
-        minus the cdf, in which the cap plays no part.
-        """
-        self.as_survival = as_survival
-        self.marginals, self.scorer, self.grid, self.points = marginals, scorer, grid, points
-        self.depth, self.fixed_cuts, self.budget, self.biased = depth, fixed_cuts, budget, biased
-        self.cap = points.stop + 2  # A larger claim carries the total out of sight.
-        self._atoms = [AtomMasses(marginal, scorer) for marginal in marginals]
+    That policy weighs by its loss up to the `cap`. Unless `as_survival`, the rows then hold
+    minus the cdf, in which the cap plays no part.
+    """
+
+    marginals: Sequence[Marginal]
+    factor: Factor | StudentFactors
+    grid: Grid
+    points: range
+    depth: float
+    fixed_cuts: Array | None
+    budget: Budget
+    biased: int | None
+    as_survival: bool
+
+    def __post_init__(self) -> None:
+        self.scorer, biased = self.factor.at_scales(1.0), self.biased
+        self.cap = self.points.stop + 2  # A larger claim carries the total out of sight.
+        self._atoms = [AtomMasses(marginal, self.scorer) for marginal in self.marginals]
         self._atom_matrices: dict[int, sparse.csc_array] = {}
         benefits = [k for k, each in enumerate(self._atoms) if each.is_benefit and k != biased]
         self._pooled = benefits if len(benefits) >= _FEWEST_POOLED else []
 
-    def survivals(self, factor_at: FactorAt, values: Array, atoms_only: bool = False) -> Array:
-        """P(S > point), or the atoms' part of that: one row for each value."""
+    def survivals(self, values: Array, scales: Array, atoms_only: bool) -> Array:
+        """P(S > point), or the atoms' part of that, less `left_out`: one row for each value."""
         rows = np.empty((len(values), len(self.points)))
-        for batch, cuts in self._batches(factor_at, values, np.argsort(values), atoms_only):
-            rows[batch] = self._survivals(factor_at(batch), values[batch], cuts, atoms_only)
+        for batch, cuts in self._batches(values, scales, np.argsort(values), atoms_only):
+            factor = self.factor.at_scales(scales[batch])
+            rows[batch] = self._survivals(factor, values[batch], cuts, atoms_only)
         return rows
 
+    def left_out(self, mass: float) -> Array:
+        """What the mixed rows of a size-biased measure of this mass lack. It wraps around too."""
+        if self.biased is None:
+            return np.zeros(len(self.points))
+        if self.as_survival:
+            law = self.marginals[self.biased].law
+            mass = float(law.stop_loss(self.cap * self.grid.step)) / law.mean
+        return mass * ((np.array(self.points) >= 0) + 1 / math.expm1(self.grid.damping))
+
     def _batches(
-        self, factor_at: FactorAt, values: Array, batch: np.ndarray, atoms_only: bool
+        self, values: Array, scales: Array, batch: np.ndarray, atoms_only: bool
     ) -> Iterator[tuple[np.ndarray, Array | None]]:
-        size = (
-            self.grid.size + 30 * len(self._pooled) + max(len(each.amounts) for each in self._atoms)
-        )
+        most_atoms = max(len(each.amounts) for each in self._atoms)
+        size = self.grid.size + 30 * len(self._pooled) + most_atoms
         small = len(batch) * size <= _MOST_ENTRIES * min(len(self.marginals), 8)
         needs_cuts = self.fixed_cuts is None and not atoms_only
         cuts = None
         if needs_cuts and (small or len(batch) == 1):
             self.budget.spend_or_refuse(2e4 + 500 * len(batch))
-            cuts = cut_logits(factor_at(batch), values[batch], self.depth)
+            cuts = cut_logits(self.factor.at_scales(scales[batch]), values[batch], self.depth)
         if len(batch) == 1 or (small and (cuts is None or len(cuts) <= _MOST_CUTS)):
             yield batch, cuts
         else:
             for half in np.array_split(batch, 2):
-                yield from self._batches(factor_at, values, half, atoms_only)
+                yield from self._batches(values, scales, half, atoms_only)
 
     def _survivals(
         self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
@@ -182,9 +189,8 @@ class ConditionalLattice:
 
     def _atom_matrix(self, index: int) -> sparse.csc_array:
         if index not in self._atom_matrices:
-            self._atom_matrices[index] = atom_matrix(
-                self._atoms[index].amounts, self.grid, self.cap
-            )
+            amounts = self._atoms[index].amounts
+            self._atom_matrices[index] = atom_matrix(amounts, self.grid, self.cap)
         return self._atom_matrices[index]
 
     def _continuous(self, index: int, cuts: Array) -> tuple[Array, sparse.csc_array]:

@@ -6,13 +6,13 @@ made accurate only where its `AccuracyTarget` says that it will be read.
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from app.core.arrays import Array
-from app.core.engines.dependent.factor.accuracy_target import AccuracyTarget
+from app.core.engines.dependent.factor.accuracy_target import AccuracyTarget, MixedFigures
 from app.core.engines.dependent.factor.conditional_lattice import ConditionalLattice
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.mixing import Mixer
@@ -22,7 +22,7 @@ from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.engines.fft.window import PADDING
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.independent_sum import IndependentSum
-from app.core.estimate import QUADRATURE, Estimate, Estimates
+from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.atoms import Atoms
 from app.core.laws.frequency import Binomial
 from app.core.laws.tail import Tail
@@ -171,56 +171,59 @@ class FactorModel(LatticeModel):
         return replace(self.target, is_at_corner=distance <= min(8 * grid.step, amount / 2))
 
     def _mixed_spectra(self, grid: Grid) -> tuple[Spectrum, Spectrum]:
-        total, budget, target = self.total, self.total.budget, self._target_on(grid)
+        target = self._target_on(grid)
         last = math.ceil(grid.size / PADDING) + (0 if grid.exact else _STENCIL_REACH)
         points = range(0 if grid.exact else -HALO, last)
-        depth = total.depth_at(last * grid.step)
+        mixed, errors = self._mixed(grid, points, target)
+        whole = MixedFigures(mixed.survival[0], mixed.limited_mean[0])
+        atoms = mixed.survival[-1] if len(mixed.survival) > 1 or self.is_discrete else 0.0
+        self._errors[grid] = target.error_terms(whole, errors, grid, points, atoms)
+        self._read_range = target.read_range(whole.survival, grid, points)
+        spectra = [self._transformed(grid, points, part) for part in mixed.survival]
+        return spectra[0], spectra[-1]
+
+    def _mixed(
+        self, grid: Grid, points: range, target: AccuracyTarget
+    ) -> tuple[MixedFigures, MixedFigures]:
+        """A row for the whole law, another for its atoms if they differ; and their joint errors."""
+        total, depth = self.total, self.total.depth_at(points.stop * grid.step)
         has_atoms = len(self.atom_amounts) > 0 and self.atomic_mass > 1e-18
-        kinds = [True] if grid.exact else [False, True][: 1 + (has_atoms and not self.is_discrete)]
-        monotone = kinds == [False] or (self.is_discrete and self.biased is None)
+        atoms_only = [grid.exact]  # for each row; an exact lattice holds nothing else
+        if has_atoms and not (grid.exact or self.is_discrete):
+            atoms_only.append(True)
+        # A higher factor raises a whole survival function, but may lower its atoms' part.
+        monotone = not any(atoms_only) or (self.is_discrete and self.biased is None)
         lattice = ConditionalLattice(
             total.marginals,
-            total.scorer,
+            total.factor,
             grid,
             points,
             depth,
             total.fixed_cuts(depth),
-            budget,
+            total.budget,
             self.biased,
             as_survival=monotone,
         )
+        left_out = np.array([lattice.left_out(self.atomic_mass if x else 1.0) for x in atoms_only])
 
         def conditional(values: Array, scales: Array) -> Array:
-            parts = [
-                lattice.survivals(lambda batch: total.factor.at_scales(scales[batch]), values, kind)
-                for kind in kinds
-            ]
-            sums = [target.running_sum(part, grid, points)[:, None] for part in parts]
-            return np.hstack([np.hstack(pair) for pair in zip(parts, sums, strict=True)])
+            rows = (lattice.survivals(values, scales, each) for each in atoms_only)
+            figures = (MixedFigures(row, target.limited_mean(row, grid, points)) for row in rows)
+            return np.hstack([each.packed() for each in figures])
 
-        masses = [self.atomic_mass if kind else 1.0 for kind in kinds]
-        if self.biased is not None and monotone:
-            law = total.marginals[self.biased].law
-            masses = [float(law.stop_loss(lattice.cap * grid.step)) / law.mean]
-        # The mass that a size-biased lattice leaves out also wraps around the circle.
-        offsets = np.outer(masses, (np.array(points) >= 0) + 1 / math.expm1(grid.damping))
-        offsets *= self.biased is not None
+        def restored(columns: Array) -> MixedFigures:
+            survival, limited_mean = MixedFigures.unpacked(columns.reshape(len(atoms_only), -1))
+            return MixedFigures(survival + left_out, limited_mean)
 
-        def allowed(row: Array) -> Array:
-            first = row[: len(points) + 1] + np.append(offsets[0], 0.0)
-            return np.tile(target.allowed(first, grid, points), len(kinds))
+        def allowed(columns: Array) -> Array:
+            whole = MixedFigures(*(part[0] for part in restored(columns)))
+            return np.tile(target.allowed(whole, grid, points).packed(), len(atoms_only))
 
         key = 0.0 if grid.exact else grid.size * grid.step
         if key not in self._mixers or grid.exact:
             self._mixers[key] = total.mixer(depth)
-        mixed = self._mixers[key].mix(conditional, allowed, monotone)
-        values, errors = (part.reshape(len(kinds), -1) for part in mixed)
-        whole = Estimates(values[0] + np.append(offsets[0], 0.0), errors.sum(axis=0))
-        atoms = (values[:, :-1] + offsets)[-1] if len(kinds) == 2 or self.is_discrete else 0.0
-        self._errors[grid] = target.error_terms(whole, grid, points, atoms)
-        self._read_range = target.read_range(whole.values[:-1], grid, points)
-        spectra = list(map(partial(self._transformed, grid, points), values[:, :-1] + offsets))
-        return spectra[0], spectra[-1]
+        values, errors = self._mixers[key].mix(conditional, allowed, monotone)
+        return restored(values), MixedFigures.unpacked(errors.reshape(len(atoms_only), -1).sum(0))
 
     def _transformed(self, grid: Grid, points: range, values: Array) -> Spectrum:
         """The spectrum that the engine inverts to get these values back."""
