@@ -1,6 +1,7 @@
 """The sum of conditional figures over each panel of a factor, with its error."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from app.core.laws.copulas import Factor
 from app.core.numerics.panels import FINE_ORDER, paired_rule
 
 _MASS_ORDER = 16
+_STEP_SHARE = 0.1
+"""A smooth figure has far less of its rise between a panel's end and the node nearest to it."""
 
 
 class Span(NamedTuple):
@@ -45,23 +48,17 @@ class FactorRules:
         return [self._rules[span[1:3]] for span in spans]
 
 
+@dataclass
 class PanelSums:
     """One problem's figures at the panels' ends, and their sums over each panel."""
 
-    def __init__(
-        self,
-        rules: FactorRules,
-        conditional: Callable[[Array, Array], Array],
-        monotone: bool,
-        budget: Budget,
-    ) -> None:
-        """`conditional` takes values of the factor and of the t copula's mixing variable."""
-        self.rules, self.conditional, self.monotone, self.budget = (
-            rules,
-            conditional,
-            monotone,
-            budget,
-        )
+    rules: FactorRules
+    conditional: Callable[[Array, Array], Array]
+    """Of values of the factor and of the t copula's mixing variable."""
+    monotone: bool
+    budget: Budget
+
+    def __post_init__(self) -> None:
         self._ends: dict[tuple[float, float], Array] = {}
         self._known: dict[Span, tuple[Array, Array]] = {}
 
@@ -104,9 +101,8 @@ class PanelSums:
             for value in rule[0][mask].tolist()
         ]
         rows = self.visit(spans, np.reshape(nodes, (-1, 2)))
-        by_span = iter(
-            zip(rules, used, np.split(rows, np.cumsum([m.sum() for m in used])), strict=False)
-        )
+        each = np.split(rows, np.cumsum([mask.sum() for mask in used]))
+        by_span = zip(rules, used, each, strict=False)
         for span, mass in zip(spans, self.rules.masses(spans), strict=True):
             left, right = self._at_ends(span)
             if span.has_rule:
@@ -131,5 +127,5 @@ class PanelSums:
             whole = np.abs(right - left) + np.abs(rises).max(axis=0)
             for end, nearest in ((left, nodes.argmin()), (right, nodes.argmax())):
                 gap = np.abs(rows[nearest] - end)
-                error += weights[nearest] * gap * (gap > 0.1 * whole)
+                error += weights[nearest] * gap * (gap > _STEP_SHARE * whole)
         return mass * left + weights @ rises, error

@@ -10,6 +10,13 @@ VANISHING = -45.0
 _MOST_MULTIPLIED = 128
 
 
+def expm1_above(logs: ComplexArray, least: float) -> ComplexArray:
+    """Most of a transform of many claims vanishes, and its exponentials can be saved."""
+    alive, less_one = logs.real > least, np.full(logs.shape, -1 + 0j)
+    less_one[alive] = np.expm1(logs[alive])
+    return less_one
+
+
 def _times(first: ComplexArray | None, second: ComplexArray) -> ComplexArray:
     if first is None:
         return second
@@ -43,7 +50,4 @@ class Product:
     def less_one(self) -> ComplexArray | float:
         if self._logs is None:
             return 0.0 if self._multiplied is None else self._multiplied
-        alive = self._logs.real > VANISHING
-        found = np.full(self._logs.shape, -1 + 0j)
-        found[alive] = np.expm1(self._logs[alive])
-        return _times(self._multiplied, found)
+        return _times(self._multiplied, expm1_above(self._logs, VANISHING))

@@ -18,11 +18,3 @@ def less_one_of(steps: np.ndarray, masses: Array, size: int) -> ComplexArray:
     circle = np.bincount(places, masses.ravel(), size * columns).reshape(columns, size)
     tails = np.cumsum(circle[:, :0:-1], axis=1)[:, ::-1]
     return fft.rfft(tails, size, axis=1) * turns_of(np.arange(size // 2 + 1), size)
-
-
-def exponential(logs: ComplexArray, starts: Array) -> ComplexArray:
-    """The transform; less 1 where the window starts at 0, whose mass no tail sum counts."""
-    alive = logs.real > -76
-    less_one = np.full(logs.shape, -1 + 0j)
-    less_one[alive] = np.expm1(logs[alive])
-    return less_one + (starts > 0)[:, None]

@@ -16,13 +16,14 @@ from scipy import fft
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
-from app.core.engines.dependent.factor.unit_circle import exponential, less_one_of, turns_of
+from app.core.engines.dependent.factor.products import expm1_above
+from app.core.engines.dependent.factor.unit_circle import less_one_of, turns_of
 from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.independent.de_pril import series_length, series_rates
 from app.core.laws.copulas import Factor, StudentFactors
 from app.core.numerics.logarithms import log1p
 
-_DEPTH = 38.0
+_DEPTH = 38.0  # A window, and the frequencies kept, leave out less than exp(−38): rounding.
 _MOST_ENTRIES = 1 << 19
 _MOST_REMEMBERED = 8_000_000
 _LARGEST_POOLED_ODDS = 0.7
@@ -57,12 +58,8 @@ class UnitWindows:
         places = [k for k, steps in enumerate(self._steps) if len(steps) == 2]
         scores = np.array([self.atom_masses[k].scores[1, 0] for k in places])
         steps = np.array([self._steps[k][1] for k in places], dtype=np.intp)
-        return (
-            places,
-            scores,
-            steps,
-            np.array([self.marginals[k].count for k in places], dtype=float),
-        )
+        counts = np.array([self.marginals[k].count for k in places], dtype=float)
+        return places, scores, steps, counts
 
     @cached_property
     def _several(self) -> list[int]:
@@ -93,13 +90,14 @@ class UnitWindows:
             variance += count * ((self._steps[index][:, None] - mean) ** 2 * own).sum(axis=0)
         return means, variance
 
-    def _windows(self, means: Array, variance: Array) -> tuple[Array, Array]:
-        """Where each window starts, and its size."""
+    def _windows(self, means: Array, variance: Array, positions: Array) -> tuple[Array, ...]:
+        """Each window's start and size, each position's offset in it, and whether it is inside."""
         largest, top = self.extent
         mean, reach = means.sum(axis=0), bernstein_reach(variance, largest)
         starts = np.maximum(np.floor(mean - reach), 0.0)
         widths = np.minimum(mean + reach, top) - starts + 2
-        return starts, np.exp2(np.ceil(np.log2(np.maximum(widths, 16))))
+        sizes, offsets = np.exp2(np.ceil(np.log2(widths.clip(16)))), positions - starts[:, None]
+        return starts, sizes, offsets, (offsets >= 0) & (offsets < sizes[:, None])
 
     def _batches(self, chosen: Array, sizes: Array) -> Iterator[tuple[np.ndarray, int]]:
         for size in np.unique(sizes[chosen]).astype(int).tolist():
@@ -152,9 +150,7 @@ class UnitWindows:
         """P(total > position), or E (total − position)₊ in units."""
         chances, masses = self._given(self.factor.at_scales(scales), values)
         means, variance = self._marginal_means(chances, masses)
-        starts, sizes = self._windows(means, variance)
-        offsets = positions - starts[:, None]
-        inside = (offsets >= 0) & (offsets < sizes[:, None])
+        starts, sizes, offsets, inside = self._windows(means, variance, positions)
         rows = (offsets < 0) * (means.sum(axis=0)[:, None] - positions if excess else 1.0)
         if sum(map(len, self._remembered.values())) > _MOST_REMEMBERED:
             self._remembered.clear()
@@ -170,11 +166,9 @@ class UnitWindows:
         kept = 0
         for batch, size in self._batches(inside.any(axis=1) & ~known, sizes):
             logs = self._log_transform(chances[:, batch], [own[:, batch] for own in masses], size)
-            for node, tail in zip(
-                batch,
-                self._tails(exponential(logs, starts[batch]), starts[batch], size),
-                strict=True,
-            ):
+            # The transform less 1, where the window starts at 0, whose mass no tail sum counts.
+            transforms = expm1_above(logs, -2 * _DEPTH) + (starts[batch] > 0)[:, None]
+            for node, tail in zip(batch, self._tails(transforms, starts[batch], size), strict=True):
                 read(node, tail)
                 if (kept := kept + size) < _MOST_REMEMBERED / 2:
                     self._remembered[keys[node]] = tail
@@ -184,9 +178,7 @@ class UnitWindows:
         """E (a margin's units; total > position), by value, margin and position."""
         chances, masses = self._given(self.factor.at_scales(scales), values)
         means, variance = self._marginal_means(chances, masses)
-        starts, sizes = self._windows(means, variance)
-        offsets = positions - starts[:, None]
-        inside = (offsets >= 0) & (offsets < sizes[:, None])
+        starts, sizes, offsets, inside = self._windows(means, variance, positions)
         rows = (offsets < 0)[:, None] * means.T[..., None]
         for batch, size in self._batches(inside.sum(axis=1) > 0, sizes):
             given = chances[:, batch], [own[:, batch] for own in masses]
@@ -200,13 +192,9 @@ class UnitWindows:
         logs = self._log_transform(chances, masses, size)
         alive = np.flatnonzero((logs.real > -2 * _DEPTH).any(axis=0))
         # Summing the masses from a position to the window's end, frequency by frequency.
-        ends = (
-            (positions + 1).astype(np.int64)[None, :, None],
-            starts.astype(np.int64)[:, None, None],
-        )
-        sums = (turns_of(-ends[1] * alive, size) - turns_of(-ends[0] * alive, size)) / np.where(
-            alive, turns_of(-alive, size), 1
-        )
+        first, end = (each.astype(np.int64)[..., None] for each in (positions + 1, starts[:, None]))
+        sums = turns_of(-end * alive, size) - turns_of(-first * alive, size)
+        sums /= np.where(alive, turns_of(-alive, size), 1)
         sums[..., 0] = starts[:, None] + size - positions - 1
         sums *= np.where((alive == 0) | (alive == size // 2), 1.0, 2.0) / size
         places, _, steps, _ = self._two_point
@@ -215,18 +203,15 @@ class UnitWindows:
 
         def add(index: int, less_one: ComplexArray, biased: ComplexArray) -> None:
             others = np.exp(logs[:, alive] - log1p(less_one))
-            found[:, index] = (
-                self.marginals[index].count * (sums @ (others * biased)[..., None])[..., 0].real
-            )
+            each = (sums @ (others * biased)[..., None])[..., 0].real
+            found[:, index] = self.marginals[index].count * each
 
         for index, step, chance in zip(places, steps, chances[..., None], strict=True):
             turns = turns_of(step * alive, size)
             add(index, chance * turns, step * chance * (1 + turns))
         for index, own in zip(self._several, masses, strict=True):
-            weighted = self._steps[index][:, None] * own
-            biased = (
-                less_one_of(self._steps[index], weighted, size)[:, alive]
-                + weighted.sum(axis=0)[:, None]
-            )
-            add(index, less_one_of(self._steps[index], own, size)[:, alive], biased)
+            units = self._steps[index]
+            weighted = units[:, None] * own
+            biased = less_one_of(units, weighted, size)[:, alive] + weighted.sum(axis=0)[:, None]
+            add(index, less_one_of(units, own, size)[:, alive], biased)
         return found
