@@ -15,6 +15,9 @@ from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST
 from app.core.numerics.roots import first_reaching
 
+_LEVEL_ROUNDING = 1e-12  # of a probability found from a logit, which may be some hundreds
+_NUDGE_SAFETY = 4  # An amount is moved by half of `SAME_AMOUNT`, and may be off by twice it.
+
 
 class ComonotonicSum(PointwiseSum):
     @cached_property
@@ -57,7 +60,8 @@ class ComonotonicSum(PointwiseSum):
     def survivals(self, amounts: Array, tolerance: float, floor: float) -> Estimates:
         both = special.expit(-self._logits(np.append(amounts, amounts * (1 - SAME_AMOUNT / 2))))
         values, rounded = np.split(both, 2)
-        return Estimates(values, 4 * np.abs(values - rounded) + 1e-12 * values + 1e-300)
+        errors = _NUDGE_SAFETY * np.abs(values - rounded) + _LEVEL_ROUNDING * values
+        return Estimates(values, errors + 1e-300)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         if amount == 0 or self.is_continuous:
@@ -73,5 +77,5 @@ class ComonotonicSum(PointwiseSum):
             (n * part.stop_loss(kept, tolerance) for (n, part), kept in pairs), Estimate(0.0)
         )
         # Where the total jumps past the amount, the retentions overshoot it.
-        over = Estimate(sum(n * kept for (n, _), kept in pairs) - amount, 1e-13 * amount)
-        return excess + over * Estimate.rounded(float(special.expit(-logit[0])), 4096)
+        over = Estimate(sum(n * kept for (n, _), kept in pairs) - amount, SAME_AMOUNT * amount)
+        return excess + over * Estimate(1.0, _LEVEL_ROUNDING) * float(special.expit(-logit[0]))

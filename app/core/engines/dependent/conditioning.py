@@ -33,7 +33,7 @@ class Conditioning(ABC):
     marginals: Sequence[Marginal]
     payoffs: Sequence[Payoff]
     panels: Sequence[Array]
-    """For each margin, the edges of panels on which its law and its payoff are smooth."""
+    """For each marginal, the edges of panels on which its law and its payoff are smooth."""
     depth: float
     budget: Budget
 
@@ -47,7 +47,7 @@ class Conditioning(ABC):
 
     @abstractmethod
     def expectations(self, values: Array) -> Array:
-        """By margin, value and payoff."""
+        """By marginal, value and payoff."""
 
 
 def factor_edges(factor: Factor, marginals: Sequence[Marginal], depth: float) -> Array:
@@ -106,7 +106,7 @@ class GivenFactor(Conditioning):
         return self._points(step * np.arange(math.floor(low), math.ceil(high) + 1))
 
     def _points(self, centres: Array) -> list[PayoffRule]:
-        """Each margin's points, with scores for levels, cut at the centres' medians."""
+        """Each marginal's points, with scores for levels, cut at the centres' medians."""
         cuts = self.factor.conditional_quantile(0.0, centres)
         found = []
         for marginal, payoff, edges in zip(self.marginals, self.payoffs, self.panels, strict=True):
@@ -121,7 +121,7 @@ class GivenFactor(Conditioning):
         return self._shared(found, scores) if self.shares_scores else found
 
     def _shared(self, found: list[PayoffRule], scores: Array) -> list[PayoffRule]:
-        """Move many points onto one lattice of scores, so that one kernel serves all margins."""
+        """Move many points onto one lattice of scores, so that one kernel serves all marginals."""
         rate = float(np.diff(self.factor.crossing([0.0, 1.0], 0.0))[0])
         step = _SHARED_STEP * self.factor.width / rate
         low, high = self.factor.scores([-SHALLOWEST - 8, self.depth + 8])
@@ -158,7 +158,7 @@ class GivenFactor(Conditioning):
 
 @dataclass(frozen=True, eq=False)
 class GivenFirst(Conditioning):
-    """Two margins of one risk each, under any copula."""
+    """Two marginals of one risk each, under any copula."""
 
     copula: Copula
     order: int = 8

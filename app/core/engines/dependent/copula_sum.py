@@ -60,11 +60,11 @@ class CopulaSum(LossDistribution):
         self._tilts: dict[tuple[float, float], Tilted] = {}
 
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
-        """E (a margin's total; S > amount), by margin, for a lower and a higher amount."""
+        """E (a marginal's total; S > amount), by marginal, for a lower and a higher amount."""
         raise NotImplementedError
 
     def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
-        """Each margin's mean over the outcomes that make up the TVaR (Tasche, 2008).
+        """Each marginal's mean over the outcomes that make up the TVaR (Tasche, 2008).
 
         Those are the totals above the quantile and, if that is an atom, a share of it.
         """
@@ -121,7 +121,7 @@ class CopulaSum(LossDistribution):
         return self._if_independent[0]
 
     def covariances(self, tolerance: float) -> list[Estimate]:
-        """Of each margin's total with the sum, which has a variance."""
+        """Of each marginal's total with the sum, which has a variance."""
         if tolerance < self._covariances[0]:
             self._require(_WORK_OF_MOMENTS, _VARIANCE)
             found = covariances_with_sum(self.marginals, self.copula, tolerance, self.budget)
@@ -129,7 +129,7 @@ class CopulaSum(LossDistribution):
         return self._covariances[1]
 
     def _require(self, each: float, what: str) -> None:
-        """Refuse at once what takes this much for each margin that is not a few fixed amounts."""
+        """Refuse at once what takes this much for each marginal that is not a few fixed amounts."""
         smooth = sum(not marginal.law.is_discrete for marginal in self.marginals)
         self.budget.require(each * smooth + 1e4 * len(self.marginals), what)
 

@@ -17,7 +17,7 @@ _SURELY_BELOW = 1 - 1e-12  # A decay rate is a root, found to about this.
 
 
 def why_no_moment(parts: Sequence[tuple[Tail, float]], copula: Copula, rate: float) -> str | None:
-    """From each margin's tail and count."""
+    """From each marginal's tail and count."""
     for tail, _ in parts:
         if rate >= tail.decay_rate * _SURELY_BELOW:
             return tail.no_exponential_moment_reason(rate)
@@ -37,7 +37,7 @@ def why_no_moment(parts: Sequence[tuple[Tail, float]], copula: Copula, rate: flo
 
 
 def joint_tail(parts: Sequence[tuple[Tail, float]], copula: Copula) -> Tail:
-    """Of a sum, from each margin's tail and count. An undecided rate is the comonotonic one."""
+    """Of a sum, from each marginal's tail and count. An undecided rate is the comonotonic one."""
     heaviest = Tail.heaviest(tail for tail, _ in parts)
     if not 0 < heaviest.decay_rate < math.inf:
         return heaviest

@@ -1,4 +1,4 @@
-"""Picks the engine for a sum of margins under a copula."""
+"""Picks the engine for a sum of marginals under a copula."""
 
 from collections.abc import Sequence
 from functools import partial

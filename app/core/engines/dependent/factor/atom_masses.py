@@ -1,4 +1,4 @@
-"""The probabilities of a margin's atoms, given the factor."""
+"""The probabilities of a marginal's atoms, given the factor."""
 
 from functools import cached_property
 

@@ -140,7 +140,7 @@ class ConditionalLattice:
     def _claims(
         self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
     ) -> Iterator[tuple[int, Array, Array | None]]:
-        """Each margin that is not pooled: its lattice law, and any mass left out of that."""
+        """Each marginal that is not pooled: its lattice law, and any mass left out of that."""
         for index in sorted(set(range(len(self.marginals))) - set(self._pooled)):
             is_discrete = self.marginals[index].law.is_discrete
             if atoms_only or is_discrete:
@@ -201,7 +201,7 @@ class ConditionalLattice:
 
     @cached_property
     def _benefits(self) -> tuple[Array, Array, Array]:
-        """The pooled margins' scores at no claim, their benefits and their counts."""
+        """The pooled marginals' scores at no claim, their benefits and their counts."""
         pooled = [(self._atoms[k], self.marginals[k].count) for k in self._pooled]
         rows = [(atoms.scores[1, 0], atoms.amounts[1], count) for atoms, count in pooled]
         scores, amounts, counts = np.array(rows).T

@@ -21,6 +21,7 @@ from app.core.laws.copulas.count_frailties import LogOfCount
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges, logit_of
 
+_KERNEL_ROUNDING = 1e-13  # A conditional probability is the exponential of some tens.
 _MOST_FIXED_CUTS = 200
 _FEWEST_PEAKED = 8
 _MOST_ENUMERATED = 20_000
@@ -170,7 +171,9 @@ class Exchangeable(CopulaSum):
         )
         mixer = self.mixer(min(SHALLOWEST + max(rarest, 0), DEEPEST))
         (value,), (error,) = mixer.mix(conditional, lambda row: 1e-12 * row)
-        return Estimate(float(value), float(error + 1e-13 * value), QUADRATURE).clipped(0.0, 1.0)
+        return Estimate(float(value), float(error + _KERNEL_ROUNDING * value), QUADRATURE).clipped(
+            0.0, 1.0
+        )
 
     def _bias(self, biased: int) -> Array:
         return self.atom_masses[biased].amounts / self.marginals[biased].law.mean

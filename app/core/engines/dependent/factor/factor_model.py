@@ -16,6 +16,7 @@ from app.core.engines.dependent.factor.accuracy_target import AccuracyTarget, Mi
 from app.core.engines.dependent.factor.conditional_lattice import ConditionalLattice
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.mixing import Mixer
+from app.core.engines.dependent.factor.periodicity import SMEARED_STEPS
 from app.core.engines.fft.continuous_part import HALO
 from app.core.engines.fft.grid import Grid, Spectrum, norm
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
@@ -30,6 +31,7 @@ from app.core.loss.moments import Moments
 from app.core.numerics.decimals import common_unit
 
 _STENCIL_REACH = 24
+_FEWER = 1 / 8  # of the claims, at a low factor: empirical, held by test_error_coverage.py
 _USUAL_NODES = 120
 _LARGEST_USUAL_SIZE = 1 << 16
 
@@ -38,7 +40,7 @@ class FactorModel(LatticeModel):
     def __init__(
         self, total: Exchangeable, target: AccuracyTarget, biased: int | None = None
     ) -> None:
-        """With `biased`, the law in which outcomes weigh as much as that margin's loss."""
+        """With `biased`, the law in which outcomes weigh as much as that marginal's loss."""
         self.total, self.target, self.biased = total, target, biased
         self.first_size = 128 if target.tolerance > 2e-5 else 256
         self._mixers: dict[float, Mixer] = {}
@@ -114,11 +116,9 @@ class FactorModel(LatticeModel):
         return EnumeratedAtoms(kept, atoms.total, complete=True)
 
     @cached_property
-    def _thinned(self) -> IndependentSum:
+    def _fewer_claims(self) -> IndependentSum:
         """Fewer claims leave deeper ripples, and some values of the factor give far fewer."""
-        parts = [
-            Compound(Binomial(int(each.count), 0.125), each.law) for each in self.total.marginals
-        ]
+        parts = [Compound(Binomial(int(x.count), _FEWER), x.law) for x in self.total.marginals]
         return IndependentSum(parts)
 
     def periodicity_error(
@@ -129,15 +129,17 @@ class FactorModel(LatticeModel):
         # A few claims keep their spikes sharp enough for the lattice to show them as roughness.
         if not self.is_discrete and self.total.risks < (30 if len(self.atom_amounts) else 6):
             return between
-        known = max(1 - self._thinned.any_loss.value, 0.0 if self.is_discrete else known_mass)
+        known = max(1 - self._fewer_claims.any_loss.value, 0.0 if self.is_discrete else known_mass)
         has_atoms = all(len(marginal.law.atoms) for marginal in self.total.marginals)
         if has_atoms and not self.is_discrete and known_mass >= self.atomic_mass - 1e-15:
-            known = max(known, self._thinned.atomic_mass)  # Atoms that are all known hide nothing.
-        ripple = self._thinned.periodicity_error(step, known)
+            known = max(
+                known, self._fewer_claims.atomic_mass
+            )  # Atoms that are all known hide nothing.
+        ripple = self._fewer_claims.periodicity_error(step, known)
         (lower, upper), spikes = self._read_range, self.total.spikes
         is_targeted = self.target.amount is not None or self.target.beyond is not None
         if is_targeted and ripple > 1e-9 * step and ((spikes > lower) & (spikes < upper)).any():
-            ripple = max(ripple, 4 * step)  # Adding many claims smears a lone spike over cells.
+            ripple = max(ripple, SMEARED_STEPS * step)
         return max(between, ripple)
 
     def has_resolved(self, amount: float) -> bool:

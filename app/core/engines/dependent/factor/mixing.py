@@ -29,6 +29,13 @@ Allowed = Callable[[Array], Array]
 _MASS_ROUNDING = 1e-12
 """So little is lost to rounding in the density, and so from every panel alike."""
 
+# The trapezoid rule's error is judged from three steps, as its digits double with each. These are
+# empirical, and test_error_coverage.py holds them.
+_CONVERGENCE_SAFETY = 4  # on the ratio of the last two changes
+_LEAST_GAIN = 2e-3  # The error is never taken for less than this of the last change.
+_CHANCE_AT_MOST = 0.1  # Of a large earlier change, the cube of this may be left.
+_BEYOND_SAFETY = 4  # A figure may go on growing past the last scale.
+
 _LOPSIDED = 0.98
 _ROUNDING_AT_MOST = 1e-10
 _MOST_ROUNDS = 120
@@ -126,11 +133,13 @@ class Mixer:
         fine, middle, coarse = (self._scale_weights(k)[slices] @ values for k in (1, 2, 4))
         last, earlier = np.abs(fine - middle), np.abs(middle - coarse)
         # Two rules can agree by chance, so the change before has a say too.
-        gain = np.clip(4 * last / np.maximum(earlier, 1e-300), 2e-3, 1.0)
-        chance = earlier * np.minimum(earlier / np.maximum(np.abs(fine), 1e-300), 0.1) ** 3
+        gain = np.clip(_CONVERGENCE_SAFETY * last / np.maximum(earlier, 1e-300), _LEAST_GAIN, 1.0)
+        chance = (
+            earlier * np.minimum(earlier / np.maximum(np.abs(fine), 1e-300), _CHANCE_AT_MOST) ** 3
+        )
         beyond = float(self._student.mixing.split(self._mixings[-1])[0])
         size = np.maximum(np.abs(values[slices == slices.max()].sum(axis=0)), np.abs(fine))
-        return np.maximum(last * gain, chance), beyond * np.maximum(4 * size, 1.0)
+        return np.maximum(last * gain, chance), beyond * np.maximum(_BEYOND_SAFETY * size, 1.0)
 
     def _add_mixings(self, wanted: Array) -> None:
         new = np.setdiff1d(wanted, self._mixings)

@@ -15,6 +15,8 @@ from app.core.engines.dependent.marginal import Marginal, central_powers
 from app.core.engines.independent.periodicity import SHOWN_STEPS
 from app.core.laws.copulas import Factor
 
+SMEARED_STEPS = 4
+"""A lone spike is smeared over about so many cells by adding many claims: empirical."""
 _COUNTS = np.unique(np.rint(np.geomspace(1, 4e5, 60)))
 
 
@@ -40,5 +42,5 @@ class FrailtyPeriodicity:
         )
         periods, widths = self._periods[near] + 1e-300, self._widths[near]
         ripples = periods * np.exp(-2 * np.minimum(np.pi * widths / periods, 30.0) ** 2)
-        lone = np.where(widths < step, 4 * step, 0.0)
+        lone = np.where(widths < step, SMEARED_STEPS * step, 0.0)
         return float(np.where(periods < SHOWN_STEPS * step, ripples, lone).max(initial=0.0))

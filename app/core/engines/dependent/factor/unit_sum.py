@@ -16,9 +16,15 @@ from app.core.numerics.decimals import SAME_AMOUNT, common_unit, multiples_of
 
 _WIDEST = 1 << 19
 
+# Rounding, by empirical factors that test_error_coverage.py holds.
+_PHASE_ROUNDING = 64 * EPSILON  # The phases lose about so much, times the root of the policies.
+_SUM_ROUNDING = 8 * EPSILON  # of a window's tail sums, and for each unit of its sums of those:
+_EXCESS_ROUNDING = 1e-14
+_WEIGHTED_GAIN = 10  # Dividing a policy's own transform out of the total's magnifies it.
+
 
 def usable_unit(marginals: Sequence[Marginal]) -> float | None:
-    """The unit of discrete margins, unless the windows on it would be too wide."""
+    """The unit of discrete marginals, unless the windows on it would be too wide."""
     if not all(marginal.law.is_discrete for marginal in marginals):
         return None
     amounts = [marginal.law.atoms.amounts for marginal in marginals]
@@ -52,16 +58,15 @@ class UnitSum(Exchangeable, PointwiseSum):
     def kinks(self, start: float, end: float, most: int) -> Array | None:
         first = math.ceil(start * (1 - SAME_AMOUNT) / self.unit)
         last = math.floor(end * (1 + SAME_AMOUNT) / self.unit)
-        return (
-            multiples_of(self.unit, np.arange(first, last + 1.0)) if last - first < most else None
-        )
+        if last - first >= most:
+            return None
+        return multiples_of(self.unit, np.arange(first, last + 1.0))
 
     def first_guess(self, level: float) -> float:
         return self.rough_quantile(level)
 
     def _rounding(self) -> float:
-        """The phases of a total of many units lose that many roundings."""
-        return 64 * EPSILON * (4 + math.sqrt(self.risks))
+        return _PHASE_ROUNDING * (4 + math.sqrt(self.risks))
 
     def survivals(self, amounts: Array, tolerance: float, floor: float) -> Estimates:
         positions, where = np.unique(self._position(amounts), return_inverse=True)
@@ -70,33 +75,22 @@ class UnitSum(Exchangeable, PointwiseSum):
             lambda row: np.maximum(tolerance * row, max(floor, 4 * EPSILON)),
         )
         rounding = self._rounding() * np.sqrt(np.abs(values))
-        return Estimates(values[where], (errors + rounding + 8 * EPSILON)[where])
+        return Estimates(values[where], (errors + rounding + _SUM_ROUNDING)[where])
 
     def _excess(self, amount: float, tolerance: float) -> Estimate:
         position = self._position(np.array([amount]))
         share = (amount - self.lower) / self.unit - position[0]
-        mean = self.mean(tolerance).value / self.unit
+        widest, top = (self.unit * units for units in self._windows.extent)
 
         def conditional(values: Array, scales: Array) -> Array:
             ends = self._windows.conditional(position + np.arange(2), True, values, scales)
-            return (ends @ [1 - share, share])[:, None] / self._windows.extent[1]
+            return (ends @ [1 - share, share])[:, None] * self.unit / top
 
-        floor = 1e-15 * mean / self._windows.extent[1]
-        (value,), (error,) = (
-            self._windows.extent[1]
-            * self.unit
-            * np.array(
-                self.mixer(self.depth_at(amount)).mix(
-                    conditional, lambda row: np.maximum(tolerance / 2 * row, floor)
-                )
-            )
-        )
-        noise = self._rounding() * math.sqrt(
-            abs(value) * (amount + self._windows.extent[0] * self.unit)
-        )
-        return Estimate(
-            float(value), float(error + noise + 1e-14 * self._windows.extent[0] * self.unit), FFT
-        )
+        floor, mixer = 1e-15 * self.mean(tolerance).value / top, self.mixer(self.depth_at(amount))
+        mixed = mixer.mix(conditional, lambda row: np.maximum(tolerance / 2 * row, floor))
+        value, error = (top * part.item() for part in mixed)
+        error += self._rounding() * math.sqrt(abs(value) * (amount + widest))
+        return Estimate(value, error + _EXCESS_ROUNDING * widest, FFT)
 
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
         positions = self._position(amounts)
@@ -106,13 +100,12 @@ class UnitSum(Exchangeable, PointwiseSum):
         def conditional(values: Array, scales: Array) -> Array:
             rows = self._windows.weighted(positions, values, scales)
             above = self._windows.conditional(positions, False, values, scales)[:, None]
-            return ((self.unit * rows + least[:, None] * above) / scale[:, None]).reshape(
-                len(values), -1
-            )
+            shares = (self.unit * rows + least[:, None] * above) / scale[:, None]
+            return shares.reshape(len(values), -1)
 
         mixed = self.mixer(self.depth_at(amounts.max())).mix(
             conditional, lambda row: np.maximum(tolerance * row, 1e-13)
         )
         values, errors = (part.reshape(len(scale), -1) * scale[:, None] for part in mixed)
-        errors += 10 * self._rounding() * scale[:, None]
+        errors += _WEIGHTED_GAIN * self._rounding() * scale[:, None]
         return [Estimates(*row).listed(FFT) for row in zip(values, errors, strict=True)]

@@ -46,7 +46,7 @@ class UnitWindows:
 
     @cached_property
     def _steps(self) -> list[np.ndarray]:
-        """Each margin's amounts above its least, in units."""
+        """Each marginal's amounts above its least, in units."""
         return [
             np.rint((atoms.amounts - atoms.amounts[0]) / self.unit).astype(np.intp)
             for atoms in self.atom_masses
@@ -54,7 +54,7 @@ class UnitWindows:
 
     @cached_property
     def _two_point(self) -> tuple[list[int], Array, np.ndarray, Array]:
-        """The margins with two amounts: their places, scores, steps and counts."""
+        """The marginals with two amounts: their places, scores, steps and counts."""
         places = [k for k, steps in enumerate(self._steps) if len(steps) == 2]
         scores = np.array([self.atom_masses[k].scores[1, 0] for k in places])
         steps = np.array([self._steps[k][1] for k in places], dtype=np.intp)
@@ -72,14 +72,14 @@ class UnitWindows:
         return float(ranges.max()), float(ranges @ [marginal.count for marginal in self.marginals])
 
     def _given(self, factor: Factor, values: Array) -> tuple[Array, list[Array]]:
-        """The two-point margins' chances of the larger amount, and the others' masses."""
+        """The two-point marginals' chances of the larger amount, and the others' masses."""
         masses = [self.atom_masses[k].given(factor, values) for k in self._several]
         chances = factor.exceedance(self._two_point[1][:, None], values)
         self.budget.spend(1e4 + 3 * (chances.size + sum(each.size for each in masses)))
         return chances, masses
 
     def _marginal_means(self, chances: Array, masses: list[Array]) -> tuple[Array, Array]:
-        """In units above the least: each margin's mean, and the total's variance."""
+        """In units above the least: each marginal's mean, and the total's variance."""
         places, _, steps, counts = self._two_point
         means = np.zeros((len(self.marginals), chances.shape[1]))
         means[places] = (counts * steps)[:, None] * chances
@@ -175,7 +175,7 @@ class UnitWindows:
         return rows
 
     def weighted(self, positions: Array, values: Array, scales: Array) -> Array:
-        """E (a margin's units; total > position), by value, margin and position."""
+        """E (a marginal's units; total > position), by value, marginal and position."""
         chances, masses = self._given(self.factor.at_scales(scales), values)
         means, variance = self._marginal_means(chances, masses)
         starts, sizes, offsets, inside = self._windows(means, variance, positions)

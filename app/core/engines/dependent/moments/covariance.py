@@ -1,11 +1,11 @@
-"""The covariance of each margin's risks with the whole sum, under any copula."""
+"""The covariance of each marginal's risks with the whole sum, under any copula."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import SUM_ROUNDING, Array
 from app.core.budget import Budget
 from app.core.engines.dependent.marginal import Marginal, depth_for
 from app.core.engines.dependent.moments.cumulants import cross_covariances, own_variances
@@ -22,11 +22,11 @@ _COST_OF_PAIR = 5e6
 def covariances_with_sum(
     marginals: Sequence[Marginal], copula: Copula, tolerance: float, budget: Budget
 ) -> Estimates:
-    """These add up to the variance of the sum. Every margin has a finite variance."""
+    """These add up to the variance of the sum. Every marginal has a finite variance."""
     own = own_variances(marginals)
     uncertain = sum(marginal.count for marginal, each in zip(marginals, own, strict=True) if each)
     if copula.is_independent or uncertain < 2:
-        return Estimates(own, 1e-14 * own)
+        return Estimates(own, SUM_ROUNDING * own)
     if isinstance(copula, CorrelationMatrix):
         cross = _under_matrix(marginals, copula, tolerance, budget)
     elif isinstance(copula.factor, Factor) or copula.is_comonotonic:
@@ -57,9 +57,7 @@ def _under_matrix(
     marginals: Sequence[Marginal], copula: CorrelationMatrix, tolerance: float, budget: Budget
 ) -> Estimates:
     counts = [int(marginal.count) for marginal in marginals]
-    risks = [
-        one for marginal in marginals for one in [Marginal(marginal.law)] * int(marginal.count)
-    ]
+    risks = [Marginal(one.law) for one in marginals for _ in range(int(one.count))]
     pairs = 1 - np.eye(len(risks))
     if copula.degrees_of_freedom is None:
         pairs[copula.matrix == 0] = 0

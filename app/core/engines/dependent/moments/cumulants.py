@@ -1,7 +1,7 @@
 """The variance and higher moments of a sum under a copula.
 
 Given the conditioning variable the risks are independent, so their cumulants add; the law of
-total cumulance does the rest. The work grows with the number of margins, not of pairs.
+total cumulance does the rest. The work grows with the number of marginals, not of pairs.
 
 The same rules also mix the risks' own moments, which are known. What they lose of those is taken
 to be lost of the rest.
@@ -129,9 +129,9 @@ def _mixed(
 def cross_covariances(
     marginals: Sequence[Marginal], copula: Copula, tolerance: float, budget: Budget
 ) -> Estimates:
-    """For each margin, the covariances of its risks with all other risks, summed.
+    """For each marginal, the covariances of its risks with all other risks, summed.
 
-    The copula has a single factor, or the margins are two risks.
+    The copula has a single factor, or the marginals are two risks.
     """
     unit = comonotonic_deviation(marginals)
     own, counts = own_variances(marginals) / unit**2, np.array([one.count for one in marginals])
@@ -221,7 +221,7 @@ def _student_moments(
     order: int,
     budget: Budget,
 ) -> Array:
-    """A fixed rule over both factors, with every margin moved onto one lattice of scores."""
+    """A fixed rule over both factors, with every marginal moved onto one lattice of scores."""
     normal, counts = factors.given(0.0), np.array([marginal.count for marginal in marginals])
     low, high = np.arcsinh(normal.scores([-SHALLOWEST, depth + 8]))
     size = order * int(np.clip(5 * (high - low), 40, 100))

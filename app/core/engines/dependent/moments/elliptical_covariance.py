@@ -1,4 +1,4 @@
-"""Covariances of many margins under a Gaussian or t copula, with any correlation for each pair.
+"""Covariances of many marginals under a Gaussian or t copula, with any correlation for each pair.
 
 By Plackett (1954) and Genz (2004), the copula's derivative in the angle asin ρ is an explicit
 kernel of the two scores. In Hoeffding's formula that gives the covariance's derivative for every
@@ -23,6 +23,7 @@ STRONGEST = 0.96
 """Past this correlation the kernel is too narrow for one lattice."""
 _MOST_SCORES = 1600
 _STENCILS = (12, 10)
+_STENCIL_SAFETY = 2  # on the distance between them: empirical, held by test_error_coverage.py
 _LOWEST_LOGIT = -30.0
 
 
@@ -34,17 +35,14 @@ def elliptical_covariances(
     tolerance: float,
     budget: Budget,
 ) -> Estimates:
-    """A matrix, by pair of margins, like `correlations`. Levels beyond `depth` are left out."""
+    """A matrix, by pair of marginals, like `correlations`. Levels beyond `depth` are left out."""
     angles = np.arcsin(correlations)
     low, high = min(angles.min(), 0.0), max(angles.max(), 1e-3)
     steepest = max(-low, high)
     scores, weights = _on_lattice(marginals, degrees_of_freedom, depth, math.cos(steepest))
     count = 4 + math.ceil(math.log(1 / max(tolerance, 1e-9)) * (0.3 + 0.5 * (high - low)))
-    cost = (
-        count
-        * len(scores)
-        * (2 * len(scores) + 0.1 * len(marginals) * (len(scores) + len(marginals)))
-    )
+    size, laws = len(scores), len(marginals)
+    cost = count * size * (2 * size + 0.1 * laws * (size + laws))
     budget.require(cost, "The covariances of these risks")
     budget.spend(cost)
 
@@ -61,14 +59,15 @@ def elliptical_covariances(
         totals += slopes * chebyshev.chebval(where, integrals[:, k])
         highest += basis[-2:, k, None, None] * slopes[0]
     deviations = np.sqrt([marginal.law.cumulants.variance for marginal in marginals])
-    errors = 2 * np.abs(totals[0] - totals[1]) + np.abs(highest).sum(axis=0) * np.abs(angles)
+    errors = _STENCIL_SAFETY * np.abs(totals[0] - totals[1])
+    errors += np.abs(highest).sum(axis=0) * np.abs(angles)
     return Estimates(totals[0], errors + INNER_ERROR * np.outer(deviations, deviations))
 
 
 def _on_lattice(
     marginals: Sequence[Marginal], degrees_of_freedom: float | None, depth: float, width: float
 ) -> tuple[Array, list[Array]]:
-    """Scores evenly spaced as the kernel sees them, and each margin's dx there, by stencil."""
+    """Scores evenly spaced as the kernel sees them, and each marginal's dx there, by stencil."""
     normal = NormalFactor(0.0, degrees_of_freedom)
     root = math.sqrt(degrees_of_freedom or 1e12)
     low, high = root * np.arcsinh(normal.scores([_LOWEST_LOGIT, depth + 8]) / root)
@@ -94,12 +93,8 @@ def _on_lattice(
 def _kernel(scores: Array, angle: float, degrees_of_freedom: float | None) -> Array:
     first = scores[:, None]
     distance = first**2 + ((scores - math.sin(angle) * first) / math.cos(angle)) ** 2
-    logs = (
-        -distance / 2
-        if degrees_of_freedom is None
-        else -degrees_of_freedom / 2 * np.log1p(distance / degrees_of_freedom)
-    )
-    return np.exp(logs) / (2 * math.pi)
+    df = degrees_of_freedom
+    return np.exp(-distance / 2 if df is None else -df / 2 * np.log1p(distance / df)) / math.tau
 
 
 def _uncorrelated(
