@@ -12,18 +12,21 @@ from app.core.budget import Budget
 from app.core.engines.dependent.joint_tail import joint_tail, why_no_moment
 from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.moments.covariance import covariances_with_sum, two_risks
-from app.core.engines.dependent.moments.cumulants import standardised_moments
+from app.core.engines.dependent.moments.cumulants import comonotonic_deviation, standardised_moments
 from app.core.engines.dependent.moments.exponential import Tilted, tilted
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.copulas import Copula
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
-from app.core.loss.distribution import LossDistribution
+from app.core.loss.distribution import STEP_ALLOWANCE, LossDistribution
 from app.core.loss.moments import CERTAIN, Moments, rounded_cumulants
 from app.core.loss.single_claim import SingleClaim
+from app.core.numerics.bracket import step_target
 from app.core.numerics.decimals import JUST_BELOW
 
+_BOUND_ROOM = 1e-9
+"""Figures are checked against bounds made of the risks' own. Those are right to this."""
 _WORK_OF_MOMENTS = 2e5
 _VARIANCE = "The variance of these risks"
 
@@ -142,7 +145,7 @@ class CopulaSum(LossDistribution):
             # Covariances are found relative to the risks' own variances, which here they cancel.
             finer = tolerance * max(found.value / independent.value, 1e-3)
             found = sum(self.covariances(finer), Estimate(0.0))
-        return found
+        return found.clipped(0.0, comonotonic_deviation(self.marginals) ** 2 * (1 + _BOUND_ROOM))
 
     def moments(self, tolerance: float) -> Moments:
         if all(marginal.law.tail.has_moment(2) for marginal in self.marginals):
@@ -185,21 +188,29 @@ class CopulaSum(LossDistribution):
         self.budget.spend_or_refuse(
             sum(5e3 + one.quantile_cost * (len(logits) + 100) for one in self.marginals)
         )
-        return np.sum(
-            [marginal.count * marginal.amounts(logits) for marginal in self.marginals], axis=0
-        )
+        return np.sum([one.count * one.amounts(logits) for one in self.marginals], axis=0)
 
-    def quantile_bounds(self, beyond: float) -> tuple[float, float]:
+    def quantile_bounds(self, level: float) -> tuple[float, float]:
         """Amounts that enclose the quantile, whatever the copula."""
-        logit = -float(special.logit(beyond))
-        least = max(float(one.amounts(logit - 1e-9)) - one.law.lower for one in self.marginals)
-        most = self.comonotonic_amounts(-special.logit(np.array([0.9 * beyond / self.risks])))
+        logit = -float(special.logit(step_target(1 - level, STEP_ALLOWANCE))) - _BOUND_ROOM
+        least = max(float(one.amounts(logit)) - one.law.lower for one in self.marginals)
+        most = self.comonotonic_amounts(-special.logit(np.array([0.9 * (1 - level) / self.risks])))
         return self.lower + least, min(float(most[0]), self.upper)
+
+    def most_beyond(self, amounts: Array) -> Array:
+        """A bound on the survival function: some risk must pass its share of the amount."""
+        each = [one.count * one.law.sf(amounts / self.risks) for one in self.marginals]
+        return np.minimum(np.sum(each, axis=0), 1)
+
+    def bounded_survival(self, found: Estimate, amount: float) -> Estimate:
+        """The total passes the amount if one risk does, with the others at their least."""
+        above_least = amount / JUST_BELOW**2 - self.lower
+        least = max(float(one.law.sf(above_least + one.law.lower)) for one in self.marginals)
+        most = float(self.most_beyond(np.array(amount * JUST_BELOW))) * (amount < self.upper)
+        return found.clipped(least * (1 - _BOUND_ROOM), min(most * (1 + _BOUND_ROOM), 1.0))
 
     def bounded_excess(self, found: Estimate, amount: float, tolerance: float) -> Estimate:
         """No copula passes the risks' own stop-loss premiums, however they share the amount."""
-        if found.meets(tolerance):
-            return found
         logits = np.linspace(-10, 40, 201)
         each = np.array([marginal.rough_amounts(logits) for marginal in self.marginals]) + 1e-300
         totals = np.array([marginal.count for marginal in self.marginals]) @ each
@@ -207,7 +218,9 @@ class CopulaSum(LossDistribution):
         pairs = zip(self.marginals, each[:, nearest] / totals[nearest] * amount, strict=True)
         most = sum(one.count * float(one.law.stop_loss(share)) for one, share in pairs)
         least = (self.mean(tolerance) - amount).clipped(0.0, math.inf)
-        return self._within(found, least, Estimate(most, 1e-11 * (most + amount * (most > 0))))
+        return self._within(
+            found, least, Estimate(most, _BOUND_ROOM * (most + amount * (most > 0)))
+        )
 
     @staticmethod
     def _within(found: Estimate, least: Estimate, most: Estimate) -> Estimate:

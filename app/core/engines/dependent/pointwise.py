@@ -27,7 +27,7 @@ class PointwiseSum(PointwiseCurve):
         values, errors = self.clipped_survivals(
             np.array([amount]), tolerance / 2, probability_floor(tolerance) / 4
         )
-        return Estimate(float(values[0]), float(errors[0]), self.method).clipped(0.0, 1.0)
+        return self.bounded_survival(Estimate(values.item(), errors.item(), self.method), amount)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         if amount == 0:
@@ -45,7 +45,7 @@ class PointwiseSum(PointwiseCurve):
     def quantile(self, level: float, tolerance: float) -> Estimate:
         beyond = 1 - level
         at_step = step_target(beyond, STEP_ALLOWANCE)
-        low, high = self.quantile_bounds(at_step)[0], self.quantile_bounds(beyond)[1]
+        low, high = self.quantile_bounds(level)
         if low == self.lower:
             value, error = self.clipped_survivals(np.array([low]), 1e-3 * level, 0.0)
             if abs(value - beyond) <= error:

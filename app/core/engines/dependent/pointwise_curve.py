@@ -59,13 +59,6 @@ class PointwiseCurve(CopulaSum):
     def first_guess(self, level: float) -> float:
         return float(self.comonotonic_amounts(special.logit([level]))[0])
 
-    def _most_beyond(self, amounts: Array) -> Array:
-        """A bound on the survival function: some risk must pass its share of the amount."""
-        shares = amounts / self.risks
-        return np.minimum(
-            np.sum([one.count * one.law.sf(shares) for one in self.marginals], axis=0), 1
-        )
-
     def integrate(
         self, integrand: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
@@ -149,16 +142,16 @@ class PointwiseCurve(CopulaSum):
         for end in candidates.tolist():
             if end >= upper:
                 return upper, Estimate(0.0)
-            most = along(self._most_beyond, end)
+            most = along(self.most_beyond, end)
             if abs(most.value) + most.error <= tolerance * size / 10:
                 break
         least = along(np.zeros_like, end)
         if math.isfinite(self.tail.index) and end > _POWER_TAIL_FROM * start:
             amounts = np.array([math.sqrt(end * start), end])
-            earlier, last = self.clipped_survivals(amounts, 1e-9, 0.0)[0] / self._most_beyond(
+            earlier, last = self.clipped_survivals(amounts, 1e-9, 0.0)[0] / self.most_beyond(
                 amounts
             )
             drift = _DRIFT_SAFETY * abs(last - earlier) + _RATIO_ERROR * last
-            least = along(lambda x: max(last - drift, 0.0) * self._most_beyond(x), end)
-            most = along(lambda x: min(last + drift, 1.0) * self._most_beyond(x), end)
+            least = along(lambda x: max(last - drift, 0.0) * self.most_beyond(x), end)
+            most = along(lambda x: min(last + drift, 1.0) * self.most_beyond(x), end)
         return end, Estimate.between(least, most)

@@ -9,6 +9,7 @@ from scipy import stats
 
 from app.core.budget import Budget
 from app.core.engines.dependent.select import exact_sum
+from app.core.estimate import Estimate
 from app.core.laws.copulas import elliptical, from_theta, survival_copula
 from app.core.laws.copulas.frailties import LogOfGamma
 from app.core.laws.severity import Exponential, Lognormal, Pareto
@@ -80,3 +81,9 @@ def test_probability_that_a_factor_loses_shows_in_the_error(monkeypatch):
     found = total([risks(Exponential(1), 3, 0.2)], from_theta("clayton", 1.0))
     no_claim = 1 / (3 / 0.8 - 2)
     assert_within(found.any_loss, 1 - no_claim, 1e-2)
+
+
+def test_a_figure_that_no_copula_allows_loses_its_error():
+    found = total([risks(Exponential(1), 3)], from_theta("clayton", 1.0))
+    wrong = found.bounded_survival(Estimate(0.01, 1e-9), 2.0)  # One risk alone has exp(−2).
+    assert_within(wrong, found.survival(2.0, 1e-6).value, 2.0)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from app.core.arrays import Array
+from app.core.arrays import SUM_ROUNDING, Array
 from app.core.engines.dependent.conditioning import factor_edges
 from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
@@ -187,14 +187,10 @@ class Exchangeable(CopulaSum):
 
         def conditional(values: Array, scales: Array) -> Array:
             factor, product = self.factor.at_scales(scales), np.ones(len(values))
-            for index, (marginal, atoms) in enumerate(
-                zip(self.marginals, self.atom_masses, strict=True)
-            ):
+            for index, atoms in enumerate(self.atom_masses):
                 self.budget.spend(3e3 + 4 * len(atoms.amounts) * len(values))
-                masses = atoms.given(factor, values)
-                product *= np.minimum(masses.sum(axis=0), 1.0) ** (
-                    marginal.count - (index == biased)
-                )
+                masses, count = atoms.given(factor, values), self.marginals[index].count
+                product *= np.minimum(masses.sum(axis=0), 1.0) ** (count - (index == biased))
                 product *= self._bias(index) @ masses if index == biased else 1.0
             return product[:, None]
 
@@ -220,22 +216,20 @@ class Exchangeable(CopulaSum):
         mixed = self.mixer(SHALLOWEST + 4).mix(conditional, lambda row: row + 2e-17, False)
         return float(mixed.values[0] + mixed.errors[0])
 
-    def enumerated_atoms(self, biased: int | None) -> Atoms | None:
-        """Every atom of the sum, found by adding the policies one at a time, if they are few."""
+    def enumerated_atoms(self, biased: int | None) -> tuple[Atoms, float] | None:
+        """Every atom of the sum if they are few, and the error in any run of their masses."""
         amounts, steps, work = np.zeros(1), [], 0
         if self.risks > 200:
             return None
         for index, marginal in enumerate(self.marginals):
             for copy in range(int(marginal.count)):
                 sums = np.add.outer(amounts, self.atom_masses[index].amounts).ravel()
-                if (work := work + len(sums)) > 5 * _MOST_ENUMERATED or len(
-                    sums
-                ) > _MOST_ENUMERATED:
+                work += len(sums)
+                if work > 5 * _MOST_ENUMERATED or len(sums) > _MOST_ENUMERATED:
                     return None
                 order = np.argsort(sums, kind="stable")
-                firsts = np.flatnonzero(
-                    np.diff(sums[order], prepend=-1.0) > SAME_AMOUNT * sums[order]
-                )
+                gaps = np.diff(sums[order], prepend=-1.0)
+                firsts = np.flatnonzero(gaps > SAME_AMOUNT * sums[order])
                 amounts = sums[order][firsts]
                 steps.append((index, index == biased and copy == 0, order, firsts))
 
@@ -249,7 +243,7 @@ class Exchangeable(CopulaSum):
                 masses = np.add.reduceat(products[order], firsts)
             return np.cumsum(masses[::-1], axis=0).T
 
-        # The engine takes listed atoms to be right to rounding.
         above, errors = self.mixer(SHALLOWEST).mix(conditional, lambda row: 0 * row + 3e-14, False)
         masses = np.maximum(np.diff(above, prepend=0.0)[::-1], 0.0)
-        return Atoms(amounts, masses) if errors.max() < 1e-12 else None
+        error = 2 * float(errors.max()) + SUM_ROUNDING  # at either end of the run
+        return (Atoms(amounts, masses), error) if errors.max() < 1e-12 else None

@@ -110,10 +110,11 @@ class FactorModel(LatticeModel):
         return np.concatenate([marginal.law.breakpoints for marginal in self.total.marginals])
 
     def enumerated_atoms(self, upto: float) -> EnumeratedAtoms | None:
-        if (atoms := self.total.enumerated_atoms(self.biased)) is None:
+        if (found := self.total.enumerated_atoms(self.biased)) is None:
             return None
+        atoms, error = found
         kept = Atoms(*(part[: atoms.count_up_to(upto)] for part in (atoms.amounts, atoms.masses)))
-        return EnumeratedAtoms(kept, atoms.total, complete=True)
+        return EnumeratedAtoms(kept, atoms.total, complete=True, error=error)
 
     @cached_property
     def _fewer_claims(self) -> IndependentSum:

@@ -26,11 +26,8 @@ class FactorSum(Exchangeable):
         return {}
 
     def _lattice(self, target: AccuracyTarget) -> LatticeDistribution:
-        if (
-            target not in self._lattices
-            and len(self._lattices) >= _MOST_TARGETS
-            and not target.mean
-        ):
+        is_crowded = target not in self._lattices and len(self._lattices) >= _MOST_TARGETS
+        if is_crowded and not target.mean:
             finer = [each for each in self._lattices if each == AccuracyTarget(each.tolerance)]
             finer = [each for each in finer if each.tolerance <= target.tolerance]
             target = finer[0] if finer else AccuracyTarget(target.tolerance / 2)
@@ -43,14 +40,14 @@ class FactorSum(Exchangeable):
         return self._lattice(AccuracyTarget(1.0)).is_continuous
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
+        target = AccuracyTarget(tolerance, amount)
         for (kind, level), (asked, quantile) in self._found.items():
             # A quantile's lattice is accurate around it.
             near = abs(amount - quantile.value) <= 1.01 * quantile.error < 1e-4 * amount
             if kind == "_quantile" and near and tolerance >= 10 * asked:
-                return self._lattice(AccuracyTarget(asked, beyond=1 - level)).survival(
-                    amount, tolerance
-                )
-        return self._lattice(AccuracyTarget(tolerance, amount)).survival(amount, tolerance)
+                target = AccuracyTarget(asked, beyond=1 - level)
+                break
+        return self.bounded_survival(self._lattice(target).survival(amount, tolerance), amount)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         return self._lattice(AccuracyTarget(tolerance, amount)).mass(amount, tolerance)
@@ -78,10 +75,10 @@ class FactorSum(Exchangeable):
         assert isinstance(lattice.model, FactorModel)
         is_nothing = self.any_loss.value <= 1 - level + STEP_ALLOWANCE
         is_atom = found.error == 0 and found.value > 0
+        low, high = self.quantile_bounds(level)
         if found.exists and (is_nothing or is_atom or lattice.model.has_resolved(found.value)):
-            return found if found.meets(1e-2) else found.clipped(*self.quantile_bounds(1 - level))
+            return found.clipped(low * JUST_BELOW, high / JUST_BELOW)
         # The budget ran out before a lattice of the right scale was found.
-        low, high = self.quantile_bounds(1 - level)
         return Estimate.between(Estimate(low, 0.0, FFT), high) if math.isfinite(high) else found
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
@@ -100,11 +97,8 @@ class FactorSum(Exchangeable):
             return mean - amount
         model = FactorModel(self, AccuracyTarget(tolerance, amount, mean=mean.value))
         found = _Near(model, self.budget).stop_loss(amount, tolerance)
-        if (
-            not found.meets(tolerance)
-            and found.value <= 1e-3 * mean.value
-            and self.budget.affords(0)
-        ):
+        is_remote = found.value <= 1e-3 * mean.value
+        if is_remote and not found.meets(tolerance) and self.budget.affords(0):
             direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
             found = direct if direct.error < found.error else found
         return self.bounded_excess(found, amount, tolerance)
