@@ -161,8 +161,11 @@ def cross_covariances(
             last = np.abs(values - inner.values) + errors + inner.errors
             beyond = np.minimum(beyond, _DEPTH_SAFETY * last * missed / (more - missed))
     if isinstance(given, GivenFirst):  # Such copulas have edges, at which their laws are rough.
-        rougher, (values, errors) = values, summed(replace(given, order=12), missed)
-        errors += np.abs(rougher - values) / 2
+        for order in (12, 18):
+            rougher, (values, errors) = values, summed(replace(given, order=order), missed)
+            errors += np.abs(rougher - values) / 2
+            if errors.sum() <= allowed or not budget.affords(0):
+                break
     errors += beyond + INNER_ERROR * (own + np.abs(values))
     return Estimates(values * unit**2, errors * unit**2)
 
