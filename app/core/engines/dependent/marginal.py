@@ -105,7 +105,13 @@ class Marginal:
             return self.law.lower
         typical = edges[min(logits.searchsorted(max(logits[0], 0) + 0.5), len(edges) - 1)]
         negligible = (logits < -SHALLOWEST) | (edges < 1e-13 * typical)
-        return max(float(edges[negligible].max(initial=0.0)), self.law.lower)
+        floor = max(float(edges[negligible].max(initial=0.0)), self.law.lower)
+        # Central moments lose their digits along the empty stretch below a narrow law.
+        first = edges[min(edges.searchsorted(floor, "right"), len(edges) - 1)]
+        for nearer in first - abs(typical - first) * np.array([0.25, 1.0, 4.0]):
+            if nearer > floor and self.logits(nearer) < -SHALLOWEST:
+                return float(nearer)
+        return floor
 
     def edges(self, depth: float) -> Array:
         """Panels from the `floor` to where the level passes `depth`, or the law ends."""

@@ -87,3 +87,10 @@ def test_a_figure_that_no_copula_allows_loses_its_error():
     found = total([risks(Exponential(1), 3)], from_theta("clayton", 1.0))
     wrong = found.bounded_survival(Estimate(0.01, 1e-9), 2.0)  # One risk alone has exp(−2).
     assert_within(wrong, found.survival(2.0, 1e-6).value, 2.0)
+
+
+def test_nearly_fixed_claims_have_the_shape_of_a_normal_law():
+    found = total([risks(Lognormal(3, 1e-6), 3)], elliptical(0.5, None))
+    for figure in found.shape:  # The true skewness is under 3e-6.
+        assert abs(figure.value) <= figure.error + 3e-6
+        assert figure.error < 1e-5
