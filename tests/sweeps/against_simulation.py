@@ -33,6 +33,7 @@ FIELDS = ["premiums", "quantiles", "tvar", "survival", "mass", "stop_loss"]
 @dataclass
 class Outcome:
     tally: Counter = field(default_factory=Counter)
+    verdicts: dict = field(default_factory=dict)
     faults: list = field(default_factory=list)
 
 
@@ -107,6 +108,7 @@ def compare(seed):
     for label, figure in _figures(exact).items():
         verdict = _verdict(figure, theirs[label], _is_distrusted(label, simulated))
         outcome.tally[verdict] += 1
+        outcome.verdicts[label] = verdict
         if verdict == "fault":
             shown = [
                 {key: side.get(key) for key in ("value", "error", "reason") if key in side}
