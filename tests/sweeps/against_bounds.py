@@ -25,6 +25,7 @@ from tests.support.rounded import figures
 from tests.support.rounded.catalogue import loss_of
 from tests.sweeps.portfolios import Portfolios
 
+OPERATIONS = 5e7  # a tenth of the default: errors must hold on any budget, though more will miss
 ROUNDING = 1e-11  # of the bounds themselves, relative: amounts within 1e-12 count as one
 
 
@@ -38,7 +39,9 @@ class Outcome:
 def answer_to(use_case, body):
     case = USE_CASES[use_case]
     with floating_point_guard():
-        return case.run(case.request.model_validate(body), budget=Budget()).model_dump(mode="json")
+        return case.run(case.request.model_validate(body), budget=Budget(OPERATIONS)).model_dump(
+            mode="json"
+        )
 
 
 def bounded_figures(body, answer):

@@ -180,7 +180,8 @@ class Portfolios:
         claims = max(expected_claims(portfolio), 1)
 
         def one():
-            corner = self.pick(*corners) if len(corners) > 1 else self.amount(claims)
+            among = corners[: self.pick(3, 6, None)]  # the first are those of a single claim
+            corner = self.pick(*among) if len(corners) > 1 else self.amount(claims)
             on = self.pick(corner, corner, corner + self.pick(*corners), self.amount(claims))
             beside = on * (1 + self.pick(-1, 1) * self.pick(1e-9, 1e-6, 1e-3))
             between = self.unit * TYPICAL_CLAIM * claims * self.random.lognormvariate(0, 0.8)
@@ -189,7 +190,7 @@ class Portfolios:
         return self.some(one, count, count)
 
     def level(self):
-        return self.pick(0.05, 0.3, 0.5, 0.75, 0.9, 0.99, 0.995, 0.9999)
+        return self.pick(0.05, 0.3, 0.5, 0.75, 0.9, 0.99, 0.995, 0.9999, 0.999999)
 
     def principle(self):
         """One that respects stochastic order."""

@@ -49,6 +49,12 @@ def test_atoms_under_any_terms_are_bounded_all_but_exactly(per_claim, aggregate)
     assert_brackets(figures.stop_loss(loss, 0.2), masses @ np.maximum(totals - 0.2, 0), 2e-3)
 
 
+def test_a_claim_at_the_limit_leaves_nothing_even_on_the_finest_lattice():
+    terms = {"limit": 2, "side": "retained"}
+    loss = loss_of(one_claim({"family": "constant", "amount": 2}, per_claim=terms))
+    assert_brackets(figures.quantile(loss, 0.5, near=0), 0, 0)
+
+
 def test_a_gamma_total_is_bracketed_closely():
     loss, truth = (
         loss_of(collective({"family": "constant", "count": 3}, EXPONENTIAL)),

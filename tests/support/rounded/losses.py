@@ -67,6 +67,8 @@ def area(loss, start, end, distortion=lambda chance: chance):
     """∫ distortion(P(X > x)) dx, for a rising distortion. To infinity, only without one."""
     if start >= end:
         return np.zeros(2)
+    if start >= end * (1 - SAME):
+        return np.array([0, end - start])
     if end == math.inf:
         return np.maximum(less(loss.mean, area(loss, 0, start)), 0)
     points = lattice(loss.corners, end)
@@ -230,6 +232,7 @@ class Retained(Covered):
             y = np.where(early, x, y)
         reached = y < math.inf
         y = np.where(reached, y, 0)
+        side = np.where(x < 2 * SAME * y, ABOVE, side)  # so small an x is lost in adding the limit
         if not self.franchise:
             return self.loss.tail(y, side) * reached
         to_deductible = less(
