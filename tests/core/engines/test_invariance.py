@@ -164,7 +164,10 @@ def test_two_names_for_one_copula(count, one, other, seed):
         {"severity": draw.stepped()},
         {"severity": law("gamma", shape=2, scale=draw.amount())},
     ]
-    risks = [draw.lives() | claims[0] | {"count": 1}, claims[1] | {"count": count - 1}]
+    risks = [
+        draw.lives() | claims[0] | {"count": 1},
+        claims[1] | {"count": count - 1, "claim_probability": 1},
+    ]
     portfolio = {"model": "individual", "risks": risks}
     asked = [draw.level()], draw.amounts(portfolio, 1), ROUGH
     assert_same(*(figures(portfolio | {"copula": copula}, *asked) for copula in (one, other)))
