@@ -1,7 +1,10 @@
+import math
+
 import numpy as np
 import pytest
 
-from app.core.numerics.piecewise import Piecewise, survival_table
+from app.core.numerics.piecewise import Piecewise, resolved_edges, survival_table
+from app.core.numerics.quadrature import panel_rule
 
 X = np.linspace(0, 3, 1001)
 
@@ -48,3 +51,12 @@ def test_a_survival_table_keeps_a_heavy_tail_and_its_mean():
     x = np.geomspace(1e-6, 1e4, 300)
     assert table(x) == pytest.approx(lomax(x), rel=1e-11, abs=1e-14)
     assert table.transform(np.zeros(1, complex)) == pytest.approx([1 / 1.5], rel=1e-12)
+
+
+def test_resolved_panels_integrate_a_narrow_peak():
+    def peak(x):
+        return 1 / (1 + (100 * (x - 0.3)) ** 2)
+
+    nodes, weights = panel_rule(resolved_edges(peak, np.array([0.0, 1])))
+    truth = (math.atan(70) + math.atan(30)) / 100
+    assert np.sum(weights * peak(nodes)) == pytest.approx(truth, rel=1e-12)

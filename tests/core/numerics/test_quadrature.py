@@ -34,15 +34,6 @@ def test_graded_panels_integrate_a_singularity():
     assert np.sum(weights / np.sqrt(nodes)) == pytest.approx(2 - 2e-10, rel=1e-13)
 
 
-def test_resolved_panels_integrate_a_narrow_peak():
-    def peak(x):
-        return 1 / (1 + (100 * (x - 0.3)) ** 2)
-
-    nodes, weights = quadrature.panel_rule(quadrature.resolved_edges(peak, np.array([0.0, 1])))
-    truth = (math.atan(70) + math.atan(30)) / 100
-    assert np.sum(weights * peak(nodes)) == pytest.approx(truth, rel=1e-12)
-
-
 @pytest.mark.parametrize("shape", [3, 5000])
 def test_the_log_rule_gives_a_gamma_function_that_overflows(shape):
     edges = np.array([0, 1, 30.0 * shape])
