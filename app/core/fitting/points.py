@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Array, as_array
+from app.core.numerics.quadrature import two_point_rules
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,5 @@ class WeightedPoints:
         by_rank = np.linspace(0, size - 1, bins // 2).astype(int)
         by_value = logs.searchsorted(np.linspace(logs[0], logs[-1], bins)[:-1])
         starts = np.unique(np.concatenate([by_value, by_rank, from_end, size - from_end]))
-        lengths = np.diff(starts, append=size)
-
-        mass = np.add.reduceat(self.weights, starts)
-        mean = np.add.reduceat(self.weights * logs, starts) / mass
-        centred = logs - np.repeat(mean, lengths)
-        squares = self.weights * centred * centred
-        variance = np.add.reduceat(squares, starts) / mass + 1e-100
-        lean = np.add.reduceat(squares * centred, starts) / mass / variance / 2
-        reach = np.sqrt(variance + lean * lean)
-        nodes = np.exp([mean + lean - reach, mean + lean + reach])
-        nodes = np.clip(nodes, self.values[starts], self.values[starts + lengths - 1])
-        weights = mass * (1 + np.array([lean, -lean]) / reach) / 2
-        return WeightedPoints(nodes.T.ravel(), weights.T.ravel())
+        nodes, weights = two_point_rules(logs, self.weights, starts)
+        return WeightedPoints(np.exp(nodes).clip(self.values[0], self.values[-1]), weights)

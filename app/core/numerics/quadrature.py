@@ -32,6 +32,19 @@ def panel_rule(edges: Array, points: int = PANEL_POINTS) -> tuple[Array, Array]:
     return rule_between(edges[:-1], edges[1:], points)
 
 
+def two_point_rules(values: Array, weights: Array, starts: np.ndarray) -> tuple[Array, Array]:
+    """For each run of rising values, two within it that keep its mass and first three moments."""
+    lengths, mass = np.diff(starts, append=values.size), np.add.reduceat(weights, starts)
+    mean = np.add.reduceat(weights * values, starts) / mass
+    centred = values - np.repeat(mean, lengths)
+    squares = weights * centred * centred
+    variance = np.add.reduceat(squares, starts) / mass + 1e-300
+    lean = np.add.reduceat(squares * centred, starts) / mass / variance / 2
+    reach, sides = np.sqrt(variance + lean * lean), np.array([[-1], [1]])
+    nodes = np.clip(mean + lean + sides * reach, values[starts], values[starts + lengths - 1])
+    return nodes.T.ravel(), (mass * (1 - sides * lean / reach) / 2).T.ravel()
+
+
 def edges_within(edges: Array, lower: float, upper: float) -> Array:
     """The edges strictly inside an interval, with its two ends."""
     inside = edges[edges.searchsorted(lower, "right") : edges.searchsorted(upper)]

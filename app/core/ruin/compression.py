@@ -10,6 +10,7 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.estimate import Estimate
 from app.core.laws.severity import Discrete, Mixture, Severity
+from app.core.numerics.quadrature import two_point_rules
 from app.core.ruin.function import RuinCurve, RuinFunction
 
 MOST_ATOMS = 3000
@@ -53,15 +54,4 @@ def _compressed(law: Severity, cells: int) -> Severity:
     keys = np.floor(cells / 2 * (np.cumsum(masses) + spread / spread[-1]))
     is_alone = (masses > 1 / cells) | (amounts == 0)
     is_first = (np.diff(keys, prepend=-1) > 0) | is_alone | np.roll(is_alone, 1)
-    cell = np.cumsum(is_first) - 1
-    mass = np.bincount(cell, masses)
-    mean = np.bincount(cell, masses * amounts) / mass
-    variance, third = (
-        np.bincount(cell, masses * (amounts - mean[cell]) ** k) / mass for k in (2, 3)
-    )
-    # The two-point Gauss rule of each cell.
-    lean = third / np.maximum(2 * variance, 1e-300)
-    reach = np.sqrt(variance + lean**2)
-    lower = mass * (1 + lean / np.maximum(reach, 1e-300)).clip(0, 2) / 2
-    points = np.append(mean + lean - reach, mean + lean + reach).clip(0)
-    return Discrete(points, np.append(lower, mass - lower))
+    return Discrete(*two_point_rules(amounts, masses, np.flatnonzero(is_first)))
