@@ -15,6 +15,7 @@ from app.core.arrays import EPSILON, Array
 from app.core.budget import Budget
 from app.core.estimate import FFT, RECURSION
 from app.core.numerics.laplace import ALIASING, DAMPING
+from app.core.numerics.roots import root_between
 from app.core.ruin.function import RuinCurve, sensitivity
 
 MOST_POINTS = 1 << 20
@@ -69,18 +70,17 @@ def _by_transform(heights: Array, tails: Array, safety_margin: float) -> RuinCur
     return RuinCurve(ruin / damping, rounding + ALIASING * tails[0], FFT)
 
 
-def decay_rate(heights: Array, safety_margin: float) -> float:
-    """The R with Σ g(k) (e^(Rk) − 1) = margin, by Newton's method from above."""
+def _decay_rate(heights: Array, safety_margin: float) -> float:
+    """The R with Σ g(k) (e^(Rk) − 1) = margin."""
     sizes = np.flatnonzero(heights > 0)
     logs = np.log(heights[sizes])
-    rate = min(safety_margin / float(sizes @ heights[sizes]), float(np.min(-logs / sizes)))
-    for _ in range(200):
-        tilted = np.exp(logs + rate * sizes)
-        step = (tilted @ -np.expm1(-rate * sizes) - safety_margin) / float(tilted @ sizes)
-        rate -= step
-        if step <= 4 * EPSILON * rate:
-            break
-    return rate
+
+    def excess(rate: float) -> float:
+        return float(np.exp(logs + rate * sizes) @ -np.expm1(-rate * sizes)) - safety_margin
+
+    # The sum is above its tangent at 0, and above each of its terms.
+    above = min(safety_margin / float(sizes @ heights[sizes]), float(np.min(-logs / sizes)))
+    return root_between(excess, 0.0, 1.01 * above)
 
 
 def ruin_at(
@@ -116,7 +116,7 @@ def _continued(found: Stretch, safety_margin: float, capitals: Array) -> RuinCur
     reach = int(np.count_nonzero(left_out > 1e-22 * safety_margin))
     if not 0 < reach <= size // 3:
         return falling
-    rate = decay_rate(found.heights[: reach + 1], safety_margin)
+    rate = _decay_rate(found.heights[: reach + 1], safety_margin)
     window = np.arange(size - reach, size)
     ends = [np.log(bound[window]) + rate * window for bound in (ruin.lower, ruin.upper)]
     lower = np.exp(ends[0].min() - rate * capitals)
