@@ -12,7 +12,7 @@ from app.core.estimate import Estimate
 from app.core.models.portfolios import Individual, Lines
 from app.core.models.processes import RiskProcess
 from app.core.premiums.pricing import Pricing, check_serves
-from app.core.ruin.select import ruin_function
+from app.core.ruin.analysis import RuinAnalysis
 from app.core.studies.curve_fits import fit_curves
 from app.schemas.copulas import CopulaSchema, FixedCopulaSchema
 from app.schemas.dependence_study import (
@@ -157,6 +157,6 @@ class _Ruin(_Study):
     def checked(self, label: str, model: RiskProcess, report: Report) -> Estimate:
         tolerance = self.request.tolerance
         with np.errstate(all="ignore"):
-            function = ruin_function(model, None, self.budget, tolerance)
+            function = RuinAnalysis(model, None, tolerance, self.budget).function
             (probability,) = function.probabilities(self.capitals, tolerance)
         return report.check(label, probability, probability=True)

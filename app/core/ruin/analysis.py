@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.estimate import Estimate
@@ -40,7 +38,7 @@ class RuinAnalysis:
     def function(self) -> RuinFunction:
         if self._pooled is not None:
             return pooled_function(self._pooled, self.horizon, self.budget)
-        return ruin_function(self.process, self.horizon, self.budget, self.tolerance)
+        return ruin_function(self.process, self.horizon, self.budget)
 
     @cached_property
     def _random_walk(self) -> Classical | Renewal | DiscreteTime | str:
@@ -88,9 +86,8 @@ class RuinAnalysis:
         """For ruin of either line."""
         if capitals.size == 0 or not isinstance(self.function, EitherLine):
             return []
-        distinct, position = np.unique(capitals, return_inverse=True, axis=0)
-        lower, upper = (end.estimates() for end in self.function.bounds(distinct, self.tolerance))
-        return [(lower[index], upper[index]) for index in position.ravel()]
+        lower, upper = self.function.bounds(capitals, self.tolerance)
+        return list(zip(lower.estimates(), upper.estimates(), strict=True))
 
     def approximation(
         self, name: Approximation, capitals: Array, exact: list[Estimate]

@@ -1,12 +1,12 @@
 """What every ruin engine returns: the probability of ruin as a function of the capital."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.estimate import CLOSED_FORM, Estimate
+from app.core.estimate import CLOSED_FORM, Estimate, Estimates
 from app.core.tolerance import allowed_error
 
 
@@ -16,8 +16,7 @@ def sensitivity(values: Array) -> Array:
     return inside * (1 - np.log(inside))
 
 
-@dataclass(frozen=True)
-class RuinCurve:
+class RuinCurve(NamedTuple):
     """Probabilities with their absolute errors, by capital."""
 
     values: Array
@@ -25,7 +24,7 @@ class RuinCurve:
     method: str
 
     @staticmethod
-    def between(lower: Array, upper: Array, method: str) -> "RuinCurve":
+    def between(lower: Array, upper: Array | float, method: str) -> "RuinCurve":
         return RuinCurve((lower + upper) / 2, np.abs(upper - lower) / 2, method)
 
     @property
@@ -40,13 +39,12 @@ class RuinCurve:
         return bool(np.all(self.errors <= allowed_error(self.values, tolerance)))
 
     def widened(self, extra: Array | float) -> "RuinCurve":
-        return replace(self, errors=self.errors + extra)
+        return self._replace(errors=self.errors + extra)
 
     def estimates(self) -> list[Estimate]:
         known = np.isfinite(self.values + self.errors)
         values, errors = np.where(known, self.values, 0.5), np.where(known, self.errors, 0.5)
-        pairs = zip(values.tolist(), errors.tolist(), strict=True)
-        return [Estimate(value, error, self.method).clipped(0.0, 1.0) for value, error in pairs]
+        return [each.clipped(0.0, 1.0) for each in Estimates(values, errors).listed(self.method)]
 
 
 class RuinFunction(ABC):
@@ -92,9 +90,8 @@ class ConstantRuin(RuinFunction):
         self.probability = probability
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
-        return RuinCurve(
-            np.full(len(capitals), self.probability), np.zeros(len(capitals)), CLOSED_FORM
-        )
+        values = np.full(len(capitals), self.probability)
+        return RuinCurve(values, 0 * values, CLOSED_FORM)
 
     def limit(self, tolerance: float) -> Estimate:
         return Estimate(self.probability)

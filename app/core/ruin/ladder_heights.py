@@ -111,7 +111,7 @@ def _continued(found: Stretch, safety_margin: float, capitals: Array) -> RuinCur
     """Past the largest height, ψ(u) e^(Ru) is an average of its earlier values, and so stays
     between the least and the greatest of them."""
     ruin, size = found.ruin, found.ruin.values.size
-    falling = RuinCurve.between(np.zeros(capitals.size), ruin.upper[-1] + 0 * capitals, ruin.method)
+    falling = RuinCurve.between(np.zeros(capitals.size), ruin.upper[-1], ruin.method)
     left_out = np.append(np.cumsum(found.heights[:0:-1])[::-1], 0.0) + found.beyond
     reach = int(np.count_nonzero(left_out > 1e-22 * safety_margin))
     if not 0 < reach <= size // 3:

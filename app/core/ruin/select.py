@@ -3,8 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from app.core.budget import Budget
 from app.core.laws.copulas import Factor
 from app.core.laws.severity import Severity
@@ -25,34 +23,26 @@ from app.core.ruin.renewal.lattice_walk import MOST_STEPS, LatticeWalk
 from app.core.ruin.renewal.wiener_hopf import WienerHopf
 from app.core.ruin.simulated.paths import OrSimulated, SimulatedRuin
 from app.core.ruin.two_lines.either import EitherLine
-from app.core.ruin.two_lines.pooled import Pooled, PooledRuin, margin_of_sum, pool
-from app.core.tolerance import DEFAULT_TOLERANCE
+from app.core.ruin.two_lines.pooled import Pooled, PooledRuin, margin_of_sum
 
 _FEW_STEPS = 400
 
 
-def ruin_function(
-    process: RiskProcess,
-    horizon: float | None,
-    budget: Budget,
-    tolerance: float = DEFAULT_TOLERANCE,
-) -> RuinFunction:
-    """`tolerance` is the finest that will be asked of it; only the sum of two lines needs it."""
-    with np.errstate(all="ignore"):
-        match process:
-            case Classical():
-                return _classical(process, horizon, budget)
-            case Renewal():
-                return _renewal(process, horizon, budget)
-            case DiscreteTime():
-                return _discrete(process, horizon, budget)
-            case TwoLines(ruin_of="either"):
-                lines = [_classical(process.alone(index), horizon, budget) for index in range(2)]
-                return EitherLine(process, horizon, lines, budget)
-            case TwoLines():
-                if horizon is None and margin_of_sum(process).value == 0:
-                    return _certain(budget)
-                return pooled_function(pool(process, tolerance, budget), horizon, budget)
+def ruin_function(process: RiskProcess, horizon: float | None, budget: Budget) -> RuinFunction:
+    """The sum of two lines goes to `pooled_function` instead, unless its ruin is certain."""
+    match process:
+        case Classical():
+            return _classical(process, horizon, budget)
+        case Renewal():
+            return _renewal(process, horizon, budget)
+        case DiscreteTime():
+            return _discrete(process, horizon, budget)
+        case TwoLines(ruin_of="either"):
+            lines = [_classical(process.alone(index), horizon, budget) for index in range(2)]
+            return EitherLine(process, horizon, lines, budget)
+        case TwoLines():
+            assert horizon is None and margin_of_sum(process).value == 0
+            return _certain(budget)
 
 
 def pooled_function(pooled: Pooled, horizon: float | None, budget: Budget) -> RuinFunction:

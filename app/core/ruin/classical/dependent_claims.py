@@ -151,9 +151,7 @@ class ComonotonicClaims(RuinFunction):
     def _curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         severity, certain = self.severity, self.limit(tolerance).value
         if not self.budget.affords(1e6):
-            return RuinCurve.between(
-                np.full(capitals.size, certain), np.ones(capitals.size), QUADRATURE
-            )
+            return RuinCurve.between(np.full(capitals.size, certain), 1.0, QUADRATURE)
         if severity.is_discrete:
             atoms = severity.atoms.up_to(self.covered * (1 - 3e-13))
             total = np.zeros((2, capitals.size))

@@ -98,7 +98,7 @@ class FactorIndicatorsWithin(_OverFactor):
     def _near(self, capitals: Array, tolerance: float) -> RuinCurve:
         severity, horizon, budget = self.process.severity, self.horizon, self.budget
         if not DiscreteSeal.affordable(severity, horizon, capitals, _USUAL_NODES, budget):
-            return RuinCurve.between(np.zeros(capitals.size), np.ones(capitals.size), QUADRATURE)
+            return RuinCurve.between(np.zeros(capitals.size), 1.0, QUADRATURE)
         seal = DiscreteSeal(severity, int(horizon), capitals, budget)
 
         def given(chances: Array) -> tuple[Array, Array]:

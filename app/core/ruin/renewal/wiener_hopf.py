@@ -52,7 +52,7 @@ class WienerHopf(RuinFunction):
         step, claim = self.step, self.step.claim
         drift = step.drift - claim.lost_mean
         if not drift > 0:  # The margin is in a part of the waiting time's tail out of reach.
-            return RuinCurve.between(np.zeros(capitals.size), np.ones(capitals.size), FOURIER)
+            return RuinCurve.between(np.zeros(capitals.size), 1.0, FOURIER)
         points = np.where(capitals < 1e-16 * self.scale, 0.0, capitals / self.unit)
         values, errors = refine(self._attempt, points, tolerance, _LEVELS)
         out_of_reach = min(step.wait.lost_mean / drift, 1.0) + 1e3 * points * claim.fade

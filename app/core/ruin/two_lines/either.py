@@ -36,22 +36,21 @@ class EitherLine(RuinFunction):
         self, process: TwoLines, horizon: float | None, lines: list[RuinFunction], budget: Budget
     ) -> None:
         self.process, self.horizon, self.lines, self.budget = process, horizon, lines, budget
-        self._alone: dict[tuple[bytes, float], list[RuinCurve]] = {}
+        self._alone: dict[tuple[int, bytes, float], RuinCurve] = {}
 
     def limit(self, tolerance: float) -> Estimate:
         return max((line.limit(tolerance) for line in self.lines), key=lambda limit: limit.value)
 
-    def alone(self, capitals: Array, tolerance: float) -> list[RuinCurve]:
-        key = capitals.tobytes(), tolerance
+    def _line(self, index: int, capitals: Array, tolerance: float) -> RuinCurve:
+        distinct, position = np.unique(capitals[:, index], return_inverse=True)
+        key = index, distinct.tobytes(), tolerance
         if key not in self._alone:
-            self._alone[key] = [
-                _at(line, column, tolerance / 3)
-                for line, column in zip(self.lines, capitals.T, strict=True)
-            ]
-        return self._alone[key]
+            self._alone[key] = self.lines[index].curve(distinct, tolerance / 3)
+        values, errors, method = self._alone[key]
+        return RuinCurve(values[position].clip(0, 1), errors[position], method)
 
     def bounds(self, capitals: Array, tolerance: float) -> tuple[RuinCurve, RuinCurve]:
-        first, second = self.alone(capitals, tolerance)
+        first, second = (self._line(index, capitals, tolerance) for index in range(2))
         method = max(first.method, second.method, key=lambda name: name != "closed_form")
         larger = np.maximum(first.values, second.values)
         independent = first.values + second.values * (1 - first.values)
@@ -106,7 +105,7 @@ class EitherLine(RuinFunction):
             paths = SimulatedRuin(self.process, self.horizon, self.budget)
             return paths.curve(capitals[is_open], tolerance)
         self.budget.require(1e7, "Simulating ruin of either line")
-        first, second = self.alone(capitals, tolerance)
+        first, second = (self._line(index, capitals, tolerance) for index in range(2))
         simulation = _BothRuined(self.process, self.lines, self.budget)
         allowance = REQUEST_SHARE * (self.budget.operations - self.budget.spent) / is_open.sum()
         estimates = []
@@ -118,12 +117,6 @@ class EitherLine(RuinFunction):
             estimates.append((one + other - both.value, errors))
         found = np.transpose(estimates)
         return RuinCurve(found[0], found[1], MONTE_CARLO)
-
-
-def _at(line: RuinFunction, capitals: Array, tolerance: float) -> RuinCurve:
-    distinct, position = np.unique(capitals, return_inverse=True)
-    found = line.curve(distinct, tolerance)
-    return RuinCurve(found.values[position].clip(0, 1), found.errors[position], found.method)
 
 
 class _Table:
