@@ -157,4 +157,6 @@ class DiscreteTime:
         return _safety_margin(self.claim_probability * self.severity.mean, 1.0, None)
 
 
-RiskProcess = Classical | Renewal | TwoLines | DiscreteTime
+RandomWalk = Classical | Renewal | DiscreteTime
+"""The processes of one surplus."""
+RiskProcess = RandomWalk | TwoLines

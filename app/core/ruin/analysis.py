@@ -6,7 +6,12 @@ from functools import cached_property
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.estimate import Estimate
-from app.core.models.processes import Classical, DiscreteTime, Renewal, RiskProcess, TwoLines
+from app.core.models.processes import (
+    Classical,
+    RandomWalk,
+    RiskProcess,
+    TwoLines,
+)
 from app.core.ruin.approximations import Approximation, approximate
 from app.core.ruin.capital import required_capital
 from app.core.ruin.function import RuinFunction
@@ -41,7 +46,7 @@ class RuinAnalysis:
         return ruin_function(self.process, self.horizon, self.budget)
 
     @cached_property
-    def _random_walk(self) -> Classical | Renewal | DiscreteTime | str:
+    def _random_walk(self) -> RandomWalk | str:
         """The process as one surplus whose claims soon forget each other, or why it is not."""
         process = self.process
         if isinstance(process, TwoLines):

@@ -11,12 +11,12 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.estimate import Estimate
-from app.core.models.processes import Classical, DiscreteTime, Renewal
+from app.core.models.processes import Classical, DiscreteTime, RandomWalk, Renewal
 
 Approximation = Literal["cramer_lundberg", "de_vylder", "heavy_tail"]
 
 
-def cramer_constant(process: Classical | Renewal | DiscreteTime, rate: Estimate) -> float | None:
+def cramer_constant(process: RandomWalk, rate: Estimate) -> float | None:
     """The limit of ruin × exp(R × capital), where there is a formula for it."""
     if isinstance(process, Renewal) or not rate.exists:
         return None
@@ -28,18 +28,13 @@ def cramer_constant(process: Classical | Renewal | DiscreteTime, rate: Estimate)
         excess = process.claim_rate * slope / process.premium_rate - 1
     else:
         excess = process.claim_probability * slope - math.exp(min(rate.value, 700))
-    if (
-        safety_margin < 1e-8
-    ):  # The excess has cancelled to rounding, and the constant is this near 1.
+    if safety_margin < 1e-8:  # The excess has cancelled to rounding; the constant is this near 1.
         return 1 - safety_margin
     return safety_margin / excess if excess > 0 else None
 
 
 def approximate(
-    name: Approximation,
-    process: Classical | Renewal | DiscreteTime,
-    rate: Estimate,
-    capitals: Array,
+    name: Approximation, process: RandomWalk, rate: Estimate, capitals: Array
 ) -> Array | str:
     """The approximate probabilities, or the reason why there are none."""
     if process.cannot_fall:
@@ -58,7 +53,7 @@ def approximate(
     return _heavy_tail(process, capitals)
 
 
-def _de_vylder(process: Classical | Renewal | DiscreteTime, capitals: Array) -> Array | str:
+def _de_vylder(process: RandomWalk, capitals: Array) -> Array | str:
     if not isinstance(process, Classical):
         return "De Vylder's approximation needs Poisson claims: `classical`, or a sum of two lines."
     severity = process.severity
@@ -72,7 +67,7 @@ def _de_vylder(process: Classical | Renewal | DiscreteTime, capitals: Array) -> 
     return expected_loss_rate / premium * np.exp(-profit / premium / mean * capitals)
 
 
-def _heavy_tail(process: Classical | Renewal | DiscreteTime, capitals: Array) -> Array | str:
+def _heavy_tail(process: RandomWalk, capitals: Array) -> Array | str:
     if isinstance(process, DiscreteTime):
         return "The claims of the discrete model have no heavy tail."
     safety_margin, severity = process.safety_margin.value, process.severity

@@ -61,8 +61,8 @@ class _MixedExponential(RuinFunction):
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         values = np.exp(-np.outer(capitals, self.roots)) @ self.shares
-        relative = self.rounding + self.safety_margin.error / self.safety_margin.value
-        return RuinCurve(values, relative * sensitivity(values), CLOSED_FORM)
+        found = RuinCurve(values, self.rounding * sensitivity(values), CLOSED_FORM)
+        return found.with_margin_error(self.safety_margin)
 
 
 class _ConstantClaims(RuinFunction):
@@ -72,11 +72,9 @@ class _ConstantClaims(RuinFunction):
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         process, safety_margin = self.process, self.process.safety_margin
         load = np.array([process.expected_loss_rate / process.premium_rate])
-        values, errors = constant_claim_ruin(
-            load, np.array([safety_margin.value]), capitals[None] / self.scale
-        )
-        extra = sensitivity(values[0]) * safety_margin.error / safety_margin.value
-        return RuinCurve(values[0], errors[0] + extra, CLOSED_FORM)
+        claims = capitals[None] / self.scale
+        (values,), (errors,) = constant_claim_ruin(load, np.array([safety_margin.value]), claims)
+        return RuinCurve(values, errors, CLOSED_FORM).with_margin_error(safety_margin)
 
 
 def constant_claim_ruin(loads: Array, safety_margins: Array, claims: Array) -> tuple[Array, Array]:

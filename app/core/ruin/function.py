@@ -41,6 +41,10 @@ class RuinCurve(NamedTuple):
     def widened(self, extra: Array | float) -> "RuinCurve":
         return self._replace(errors=self.errors + extra)
 
+    def with_margin_error(self, safety_margin: Estimate) -> "RuinCurve":
+        """Ruin decays at a rate in proportion to a small margin, and so inherits its rounding."""
+        return self.widened(sensitivity(self.values) * safety_margin.error / safety_margin.value)
+
     def estimates(self) -> list[Estimate]:
         known = np.isfinite(self.values + self.errors)
         values, errors = np.where(known, self.values, 0.5), np.where(known, self.errors, 0.5)

@@ -8,7 +8,7 @@ import numpy as np
 from app.core.arrays import EPSILON, Array
 from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
 from app.core.laws.cumulants import Cumulants
-from app.core.models.processes import Classical, DiscreteTime, Renewal
+from app.core.models.processes import Classical, DiscreteTime, RandomWalk, Renewal
 from app.core.numerics.roots import root_between
 from app.core.ruin.closed_forms import exponential_mean
 from app.core.ruin.function import RuinCurve, RuinFunction
@@ -24,7 +24,7 @@ _NO_ROOT = (
 
 
 def adjustment_coefficient(
-    process: Classical | Renewal | DiscreteTime,
+    process: RandomWalk,
     transform_error: Callable[[float], float] | None = None,
 ) -> Estimate:
     """For independent claims. `transform_error` is relative, where the claims' law is a table."""
@@ -48,9 +48,7 @@ def adjustment_coefficient(
     return found * Estimate(1.0, relative)
 
 
-def _exponent(
-    process: Classical | Renewal | DiscreteTime, table_error: Callable[[float], float]
-) -> Exponent:
+def _exponent(process: RandomWalk, table_error: Callable[[float], float]) -> Exponent:
     def exponent(r: float) -> tuple[float, float]:
         log_mgf = process.severity.log_mgf(r)
         excess = math.expm1(min(log_mgf, 690.0))
@@ -74,7 +72,7 @@ def _growth_of_chain(process: DiscreteTime, excess: float) -> float:
     return 2 * after_none * excess / (spread + linear) if linear > 0 else (spread - linear) / 2
 
 
-def _from_cumulants(process: Classical | Renewal | DiscreteTime) -> Estimate | None:
+def _from_cumulants(process: RandomWalk) -> Estimate | None:
     """Under a tiny margin the equation's two sides cancel, and its power series does not."""
     safety_margin, claim = process.safety_margin.value, process.severity.cumulants
     if safety_margin > 1e-5 or (isinstance(process, DiscreteTime) and process.markov_correlation):

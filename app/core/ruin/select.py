@@ -41,7 +41,7 @@ def ruin_function(process: RiskProcess, horizon: float | None, budget: Budget) -
             lines = [_classical(process.alone(index), horizon, budget) for index in range(2)]
             return EitherLine(process, horizon, lines, budget)
         case TwoLines():
-            assert horizon is None and margin_of_sum(process).value == 0
+            assert margin_of_sum(process).value == 0
             return _certain(budget)
 
 

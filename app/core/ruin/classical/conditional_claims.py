@@ -86,5 +86,4 @@ class ClaimsGivenFactor:
 
     @property
     def laws(self) -> ClaimLaws:
-        law = self.severity
-        return ClaimLaws(self.sf, self.stop_loss, self.edges, True, law.is_discrete, law.atoms)
+        return ClaimLaws(self.sf, self.stop_loss, self.edges, True, self.severity)

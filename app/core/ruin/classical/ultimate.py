@@ -8,7 +8,6 @@ Albrecher, Ruin Probabilities (2010), chapter IV.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ import numpy as np
 from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.estimate import FOURIER
-from app.core.laws.atoms import Atoms
 from app.core.laws.severity import Severity
 from app.core.models.processes import Classical
 from app.core.numerics.laplace import (
@@ -38,28 +36,15 @@ _LEAKAGE = 2e-13  # Of the jump at 0, through the filter.
 _NEGLIGIBLE_CAPITAL = 1e-15
 
 
-@dataclass(frozen=True)
-class ClaimLaws:
+class ClaimLaws(NamedTuple):
     """Claim laws that share their panels. The functions give a row for each law."""
 
     sf: Callable[[Array], Array]
     stop_loss: Callable[[Array], Array]
     edges: Array
     has_corners: bool
-    is_discrete: bool
-    atoms: Atoms
-    """Of the law from which these derive: only the amounts are theirs."""
-
-    @staticmethod
-    def of(severity: Severity) -> "ClaimLaws":
-        return ClaimLaws(
-            lambda x: severity.sf(x)[None],
-            lambda x: severity.stop_loss(x)[None],
-            severity.panels,
-            bool(severity.breakpoints.max() > 0),
-            severity.is_discrete,
-            severity.atoms,
-        )
+    source: Severity
+    """The law from which these derive. They have atoms where it has, with other masses."""
 
 
 class Effort(NamedTuple):
@@ -78,19 +63,19 @@ class PollaczekKhinchine(RuinFunction):
         self.scale = process.severity.mean
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
-        process = self.process
-        safety_margin, intensity = process.safety_margin, process.claim_rate / process.premium_rate
-        laws = ClaimLaws.of(process.severity)
-        values, errors = ultimate_ruin(
-            laws,
-            intensity,
-            np.array([safety_margin.value]),
-            capitals,
-            Effort(tolerance),
-            self.budget,
+        process, law = self.process, self.process.severity
+        laws = ClaimLaws(
+            lambda x: law.sf(x)[None],
+            lambda x: law.stop_loss(x)[None],
+            law.panels,
+            bool(law.breakpoints.max() > 0),
+            law,
         )
-        extra = sensitivity(values[0]) * safety_margin.error / safety_margin.value
-        return RuinCurve(values[0], errors[0] + extra, FOURIER)
+        intensity, margin = process.claim_rate / process.premium_rate, process.safety_margin
+        (values,), (errors,) = ultimate_ruin(
+            laws, intensity, np.array([margin.value]), capitals, Effort(tolerance), self.budget
+        )
+        return RuinCurve(values, errors, FOURIER).with_margin_error(margin)
 
 
 def ultimate_ruin(
@@ -113,9 +98,8 @@ def ultimate_ruin(
         # Ruin from a capital depends on the law beyond it only through one stop-loss premium.
         end = 1.6 * points[-1]
         edges, order = _panels(laws, end, period / terms)
-        cost = 50_000 + edges.size * order * (
-            2 * safety_margins.size + terms * _product_cost(safety_margins)
-        )
+        each = 2 * safety_margins.size + terms * _product_cost(safety_margins)
+        cost = 50_000 + edges.size * order * each
         if not budget.affords(cost) or (refinement and budget.spent + cost > most_spent):
             return None
         budget.spend(cost)
@@ -129,13 +113,11 @@ def ultimate_ruin(
         if laws.has_corners:  # Ruin by a single ladder step has the sharpest ones, and a formula.
             coefficients -= safety_margins * ladder / abscissae(terms)
             exact = safety_margins * premiums[:, :-1]
-        if refinement and len(laws.atoms):
+        if refinement and len(laws.source.atoms):
             transform, at_points = _two_step_corners(laws, intensity, points, period, terms)
             coefficients -= safety_margins * transform
-            noise, exact = (
-                noise + np.abs(safety_margins * transform),
-                exact + safety_margins * at_points,
-            )
+            noise += np.abs(safety_margins * transform)
+            exact = exact + safety_margins * at_points
         values, errors = invert(coefficients, points / period, noise)
         values, errors = values + exact, errors + _LEAKAGE * intensity * means
         return values, errors + (ALIASING + _QUADRATURE_ERROR) * sensitivity(values)
@@ -151,7 +133,7 @@ def _two_step_corners(
 ) -> tuple[ComplexArray, Array]:
     """Parabolas with the jumps in curvature that two ladder steps leave at atoms and their sums:
     their transform over the period, and their values."""
-    atoms = laws.atoms.up_to(min(2 * points[-1], 30 / intensity))
+    atoms = laws.source.atoms.up_to(min(2 * points[-1], 30 / intensity))
     amounts = atoms.amounts[np.argsort(-atoms.masses * (atoms.amounts > 0), kind="stable")[:8]]
     amounts = amounts[amounts > 0]
     above = laws.sf(np.concatenate([[0.0], amounts * (1 - 1e-12), amounts * (1 + 1e-12)]))
@@ -180,7 +162,7 @@ def _panels(laws: ClaimLaws, end: float, wavelength: float) -> tuple[Array, int]
     last = np.flatnonzero(shares > 1e-22).max(initial=0) + 1
     first = min(int(np.searchsorted(np.cumsum(shares), 1e-15)) + 1, last)
     edges = np.append(0.0, edges[first : last + 1])
-    is_steps = laws.is_discrete and edges.size * wavelength > 4 * edges[-1]
+    is_steps = laws.source.is_discrete and edges.size * wavelength > 4 * edges[-1]
     width, order = (wavelength / 20, 4) if is_steps else (1.5 * wavelength, PANEL_POINTS)
     parts = np.ceil(np.diff(edges) / width).astype(np.intp).clip(1)
     counted = np.append(0, np.cumsum(parts))

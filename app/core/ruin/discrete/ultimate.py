@@ -40,12 +40,7 @@ class DiscreteUltimate(RuinFunction):
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         capitals = np.floor(capitals)
         found = self._geometric(capitals) or ruin_at(
-            self._stretch,
-            self.safety_margin,
-            capitals,
-            self.least_points,
-            tolerance,
-            self.budget,
+            self._stretch, self.safety_margin, capitals, self.least_points, tolerance, self.budget
         )
         safety_margin = self.process.safety_margin
         shifted = sensitivity(found.values) * np.minimum(1 / safety_margin.value, 1 + capitals)

@@ -134,9 +134,7 @@ class PairTable(Severity):
     def log_mgf(self, t: float) -> float:
         if self.copula.is_independent:
             return self.laws[0].log_mgf(t) + self.laws[1].log_mgf(t)
-        if t >= self.tail.decay_rate:
-            return math.inf
-        return float(np.logaddexp(0.0, math.log(t) + log_sum_exp(self._tilted_rule(t)[1])))
+        return super().log_mgf(t)
 
     def tilted_mean(self, t: float) -> float:
         if self.copula.is_independent:
