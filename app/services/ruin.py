@@ -22,7 +22,7 @@ def ruin_probabilities(request: RuinRequest, *, budget: Budget) -> RuinResponse:
     capitals = capital_array(request.process, request.capital)
     with np.errstate(all="ignore"):
         analysis = RuinAnalysis(build_process(request.process), request.horizon, tolerance, budget)
-        exact = analysis.function.probabilities(capitals, tolerance)
+        exact = analysis.probabilities(capitals)
         figures = _figures(analysis, capitals, exact, analysis.function.limit(tolerance), report)
         if request.target_probability is not None:
             capital = analysis.required_capital(request.target_probability)

@@ -121,7 +121,11 @@ def refine(
             found = attempt(points[band], refinement)
             if found is None:
                 continue
-            before = errors[..., band]
+            before, gaps = errors[..., band], np.abs(found[0] - values[..., band])
+            # Two attempts that cannot both be right leave their gap as the error, until a third.
+            differ = (gaps > before + found[1]) & (before < 0.5)
+            found = found[0], np.where(differ, found[1] + gaps, found[1])
+            before = np.where(differ, np.inf, before)
             better = found[1] < before
             values[..., band] = np.where(better, found[0], values[..., band])
             errors[..., band] = np.where(better, found[1], before)

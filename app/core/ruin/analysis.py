@@ -1,10 +1,12 @@
 """Everything that is asked of one risk process, sharing the work between the figures."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from app.core.arrays import Array
 from app.core.budget import Budget
+from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
 from app.core.models.processes import (
     Classical,
@@ -14,6 +16,8 @@ from app.core.models.processes import (
 )
 from app.core.ruin.approximations import Approximation, approximate
 from app.core.ruin.capital import required_capital
+from app.core.ruin.classical.final_deficit import FinalDeficit
+from app.core.ruin.classical.finite import FiniteHorizon
 from app.core.ruin.function import RuinFunction
 from app.core.ruin.lundberg import adjustment_coefficient
 from app.core.ruin.select import pooled_function, ruin_function
@@ -21,6 +25,7 @@ from app.core.ruin.two_lines.either import EitherLine
 from app.core.ruin.two_lines.pooled import Pooled, margin_of_sum, pool
 
 _EITHER = "Two lines with a capital each have no single {}. Ask for each line by itself."
+_CHECK_TOLERANCE, _CHECK_OPERATIONS = 1e-2, 2e6
 
 
 @dataclass
@@ -80,6 +85,21 @@ class RuinAnalysis:
             coarse = adjustment_coefficient(pooled.coarser)
             shift = abs(coarse.value - found.value) if coarse.exists else found.value
             return replace(found, error=found.error + 2 * shift)
+        return found
+
+    def probabilities(self, capitals: Array) -> list[Estimate]:
+        """Within a horizon, a series is checked against the two bounds that other engines give."""
+        found = self.function.probabilities(capitals, self.tolerance)
+        if not isinstance(self.function, FiniteHorizon):
+            return found
+        process, horizon = self.function.process, self.function.horizon
+        budget = Budget(_CHECK_OPERATIONS)  # Its own, so that the bounds raise no warning.
+        with suppress(InvalidModelError):
+            lower = FinalDeficit(process, horizon, budget).probabilities(capitals, _CHECK_TOLERANCE)
+            upper = ruin_function(process, None, budget).probabilities(capitals, _CHECK_TOLERANCE)
+            ranges = zip(found, lower, upper, strict=True)
+            found = [each.clipped(low.least, high.most) for each, low, high in ranges]
+        self.budget.spend(budget.spent)
         return found
 
     def required_capital(self, target: float) -> Estimate:

@@ -75,11 +75,12 @@ class RuinFunction(ABC):
 
 
 def _falling(curve: RuinCurve) -> RuinCurve:
-    """Undo any rise that rounding left along increasing capitals.
+    """Undo any rise along increasing capitals. One that the errors do not cover disproves them.
 
     A value takes that of a smaller capital only where that one is known about as well.
     """
-    values, errors = curve.values.copy(), curve.errors.copy()
+    least, most = np.fmax.accumulate(curve.lower[::-1])[::-1], np.fmin.accumulate(curve.upper)
+    values, errors = curve.values.copy(), curve.errors + 2 * np.maximum(least - most, 0.0)
     for index in range(1, values.size):
         if values[index] > values[index - 1] and errors[index - 1] <= 100 * errors[index]:
             errors[index] = max(errors[index], errors[index - 1])

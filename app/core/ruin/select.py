@@ -9,8 +9,8 @@ from app.core.laws.severity import Severity
 from app.core.models.processes import Classical, DiscreteTime, Renewal, RiskProcess, TwoLines
 from app.core.ruin.approximations import cramer_constant
 from app.core.ruin.classical.dependent_claims import ComonotonicClaims, FactorClaims
+from app.core.ruin.classical.final_deficit import FinalDeficit
 from app.core.ruin.classical.finite import FiniteHorizon
-from app.core.ruin.classical.no_premium import NoPremium
 from app.core.ruin.classical.ultimate import PollaczekKhinchine
 from app.core.ruin.closed_forms import closed_form, exponential_mean
 from app.core.ruin.compression import on_compressed
@@ -99,7 +99,7 @@ def _classical(
         return ComonotonicClaims(process, budget)
     if horizon is not None:
         if process.premium_rate == 0:
-            return NoPremium(process, horizon, budget)
+            return FinalDeficit(process, horizon, budget)
         return on_compressed(
             severity, lambda law: FiniteHorizon(replace(process, severity=law), horizon, budget)
         )
