@@ -35,7 +35,7 @@ _TERMS_PER_RATIO = 104
 _COARSER = 2 / 3
 
 Attempt = Callable[[Array, int], tuple[Array, Array] | None]
-"""Values and errors at a band's points and a level of refinement; None if that costs too much."""
+"""Values and errors at a band's points and a refinement; None if that costs too much."""
 
 
 def low_pass(share: Array) -> Array:

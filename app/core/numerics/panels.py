@@ -15,6 +15,7 @@ Rule = Callable[[Array, Array, int], tuple[Array, Array]]
 Indices = NDArray[np.intp]
 
 ROUGH_ORDER, FINE_ORDER = 6, 9
+_ROUNDING = 32 * EPSILON  # Of the sum of the panels' sizes: 15 terms each, and their weights.
 
 
 def logistic_rule(left: ArrayLike, right: ArrayLike, order: int) -> tuple[Array, Array]:
@@ -111,7 +112,7 @@ def integrate_each(
 
     sums, errors = over(panels)
     for _ in range(60):
-        rounding = 32 * EPSILON * by_owner(np.abs(sums))
+        rounding = _ROUNDING * by_owner(np.abs(sums))
         allowed = np.maximum(np.maximum(tolerance * np.abs(by_owner(sums)), floor), rounding)
         sizes = np.maximum(np.bincount(panels.owner, minlength=count), 1)[:, None]
         short = (by_owner(errors) > allowed) & (sizes < most_panels)

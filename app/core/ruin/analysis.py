@@ -18,6 +18,7 @@ from app.core.ruin.approximations import Approximation, approximate
 from app.core.ruin.capital import required_capital
 from app.core.ruin.classical.final_deficit import FinalDeficit
 from app.core.ruin.classical.finite import FiniteHorizon
+from app.core.ruin.compression import GAP_SAFETY
 from app.core.ruin.function import RuinFunction
 from app.core.ruin.lundberg import adjustment_coefficient
 from app.core.ruin.select import pooled_function, ruin_function
@@ -84,7 +85,7 @@ class RuinAnalysis:
         if pooled and pooled.coarser and found.exists:
             coarse = adjustment_coefficient(pooled.coarser)
             shift = abs(coarse.value - found.value) if coarse.exists else found.value
-            return replace(found, error=found.error + 2 * shift)
+            return replace(found, error=found.error + GAP_SAFETY * shift)
         return found
 
     def probabilities(self, capitals: Array) -> list[Estimate]:

@@ -8,16 +8,17 @@ roots, which are values of Lambert's W, takes over.
 import numpy as np
 from scipy import special
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import Array
 from app.core.estimate import CLOSED_FORM
 from app.core.laws.severity import Gamma, Mixture, Severity, Weibull
 from app.core.models.processes import Classical
 from app.core.numerics.roots import first_where
-from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
+from app.core.ruin.function import FORMULA_ROUNDING, LAW_ERROR, RuinCurve, RuinFunction, sensitivity
 
 ERLANG_REACH = 8
 """In claims. The ruin probability has a corner, each milder than the last, at every whole claim."""
 _COMPLEX_ROOTS = 8
+"""Their terms fall as the ninth power of their rank or faster: twice the last covers the rest."""
 
 
 def exponential_mean(law: Severity) -> float | None:
@@ -37,7 +38,7 @@ def closed_form(process: Classical) -> RuinFunction | None:
         return None
     distinct, position = np.unique(np.array(means), return_inverse=True)
     found = _MixedExponential(process, distinct[::-1], np.bincount(position, mixture.weights)[::-1])
-    return found if found.rounding < 1e-11 else None
+    return found if found.rounding < 4 * LAW_ERROR else None
 
 
 class _MixedExponential(RuinFunction):
@@ -46,7 +47,7 @@ class _MixedExponential(RuinFunction):
         safety_margin, rates = self.safety_margin.value, 1 / means
         loads = process.claim_rate / process.premium_rate * weights * means
         if means.size == 1:
-            self.roots, self.shares, self.rounding = safety_margin * rates, loads, 8 * EPSILON
+            self.roots, self.shares, self.rounding = safety_margin * rates, loads, FORMULA_ROUNDING
             return
 
         def is_past_root(r: Array) -> np.ndarray:
@@ -57,7 +58,7 @@ class _MixedExponential(RuinFunction):
             self.roots = first_where(is_past_root, after_poles, rates)
             gaps = rates - self.roots[:, None]
             self.shares = safety_margin / (self.roots * np.sum(loads * rates / gaps**2, axis=1))
-            self.rounding = 16 * EPSILON * float(np.max(rates / np.abs(gaps)))
+            self.rounding = FORMULA_ROUNDING * float(np.max(rates / np.abs(gaps)))
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         values = np.exp(-np.outer(capitals, self.roots)) @ self.shares
@@ -86,7 +87,7 @@ def constant_claim_ruin(loads: Array, safety_margins: Array, claims: Array) -> t
     terms = (-left) ** counts / special.factorial(counts) * np.exp(left)
     first = np.expm1(load * near[..., 0])
     erlang = load - safety_margin * (first + terms.sum(axis=-1))
-    erlang_error = 16 * EPSILON * (load + safety_margin * (first + np.abs(terms).sum(axis=-1)))
+    erlang_error = FORMULA_ROUNDING * (load + safety_margin * (first + np.abs(terms).sum(axis=-1)))
 
     far = np.clip(claims, ERLANG_REACH, 1e300)
     root = _real_root(np.where(safety_margin < 0.5, -np.log1p(-safety_margin), -np.log(load)))
@@ -96,7 +97,7 @@ def constant_claim_ruin(loads: Array, safety_margins: Array, claims: Array) -> t
     ripples = np.exp(-roots[:, None, :] * np.minimum(far, 1e3)[..., None])
     ripples *= (2 * safety_margin / (roots - safety_margin))[:, None, :]
     series += ripples.real.sum(axis=-1)
-    series_error = 64 * EPSILON * sensitivity(series) + 2 * np.abs(ripples[..., -1])
+    series_error = FORMULA_ROUNDING * sensitivity(series) + 2 * np.abs(ripples[..., -1])
 
     is_near = claims < ERLANG_REACH
     return np.where(is_near, erlang, series), np.where(is_near, erlang_error, series_error)

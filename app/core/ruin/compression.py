@@ -16,6 +16,9 @@ from app.core.ruin.function import RuinCurve, RuinFunction
 MOST_ATOMS = 3000
 _CELLS = 400
 _FINEST_TOLERANCE = 3e-6
+GAP_SAFETY, _LEAST_GAP, _SMALL_RUIN = 2.0, 1e-7, 1e-4
+"""The error is a multiple of the gap between two resolutions, taken as no less than this share of
+ruin. Below a small ruin, gaps are no longer in proportion to it. Empirical."""
 
 
 class TwoResolutions(RuinFunction):
@@ -24,16 +27,16 @@ class TwoResolutions(RuinFunction):
 
     def limit(self, tolerance: float) -> Estimate:
         fine, coarse = self.fine.limit(tolerance), self.coarse.limit(tolerance)
-        return fine + Estimate(0.0, 2 * abs(fine.value - coarse.value))
+        return fine + Estimate(0.0, GAP_SAFETY * abs(fine.value - coarse.value))
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         tolerance = max(tolerance, _FINEST_TOLERANCE) / 4
         coarse, fine = (each.curve(capitals, tolerance) for each in (self.coarse, self.fine))
         # At one capital the two may agree by chance; relative to ruin, its neighbours say more.
         gaps = np.abs(fine.values - coarse.values)
-        shares = gaps / np.maximum(np.abs(fine.values), 1e-4)
-        typical = max(float(np.median(shares)), 1e-7) * np.abs(fine.values)
-        return fine.widened(2 * np.maximum(gaps, typical) + coarse.errors)
+        shares = gaps / np.maximum(np.abs(fine.values), _SMALL_RUIN)
+        typical = max(float(np.median(shares)), _LEAST_GAP) * np.abs(fine.values)
+        return fine.widened(GAP_SAFETY * np.maximum(gaps, typical) + coarse.errors)
 
 
 def on_compressed(law: Severity, engine: Callable[[Severity], RuinFunction]) -> RuinFunction:

@@ -1,13 +1,22 @@
-"""What every ruin engine returns: the probability of ruin as a function of the capital."""
+"""What every ruin engine returns: the probability of ruin as a function of the capital.
+
+The constants in the engines' errors that are called empirical are not derived. Unless a test is
+named, they rest on the comparisons with independent values in tests/core/ruin.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import EPSILON, Array
 from app.core.estimate import CLOSED_FORM, Estimate, Estimates
 from app.core.tolerance import allowed_error
+
+FORMULA_ROUNDING = 64 * EPSILON
+"""Relative, of a short formula: a few dozen operations."""
+LAW_ERROR = 1e-11
+"""Relative, of an integral of a claim law, whose panels and tables aim at 1e-12 or better."""
 
 
 def sensitivity(values: Array) -> Array:

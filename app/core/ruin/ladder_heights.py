@@ -16,9 +16,11 @@ from app.core.budget import Budget
 from app.core.estimate import FFT, RECURSION
 from app.core.numerics.laplace import ALIASING, DAMPING
 from app.core.numerics.roots import root_between
-from app.core.ruin.function import RuinCurve, sensitivity
+from app.core.ruin.function import FORMULA_ROUNDING, RuinCurve, sensitivity
 
 MOST_POINTS = 1 << 20
+RATE_ROUNDING = 256 * EPSILON
+"""Relative, of ladder heights and so of their rate of decay. Empirical."""
 _BLOCK = 128
 _MOST_PRODUCTS = 3e8
 _UNDERFLOW = 1e-290
@@ -58,7 +60,7 @@ def solve_renewal(heights: Array, tails: Array, safety_margin: float, budget: Bu
     steps = np.minimum(
         np.arange(1, size + 1), (1 - np.log(np.maximum(ruin, 1e-300))) / safety_margin
     )
-    return RuinCurve(ruin, 64 * EPSILON * (1 + steps) * ruin + size * _UNDERFLOW, RECURSION)
+    return RuinCurve(ruin, FORMULA_ROUNDING * (1 + steps) * ruin + size * _UNDERFLOW, RECURSION)
 
 
 def _by_transform(heights: Array, tails: Array, safety_margin: float) -> RuinCurve:
@@ -66,7 +68,7 @@ def _by_transform(heights: Array, tails: Array, safety_margin: float) -> RuinCur
     damping = np.exp(-DAMPING / length * np.arange(tails.size))
     transform = fft.rfft(heights * damping[: heights.size], length)
     ruin = fft.irfft(fft.rfft(tails * damping, length) / (1 - transform), length)[: tails.size]
-    rounding = 32 * EPSILON * tails[0] / max(1 - transform[0].real, safety_margin) / damping
+    rounding = FORMULA_ROUNDING * tails[0] / max(1 - transform[0].real, safety_margin) / damping
     return RuinCurve(ruin / damping, rounding + ALIASING * tails[0], FFT)
 
 
@@ -122,6 +124,5 @@ def _continued(found: Stretch, safety_margin: float, capitals: Array) -> RuinCur
     lower = np.exp(ends[0].min() - rate * capitals)
     upper = np.minimum(np.exp(ends[1].max() - rate * capitals), ruin.upper[-1])
     dropped = float(left_out[reach]) / safety_margin + math.ulp(0.0)
-    return RuinCurve.between(lower, upper, ruin.method).widened(
-        256 * EPSILON * sensitivity(upper) + dropped
-    )
+    far = RuinCurve.between(lower, upper, ruin.method)
+    return far.widened(RATE_ROUNDING * sensitivity(upper) + dropped)

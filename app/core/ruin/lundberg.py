@@ -11,12 +11,12 @@ from app.core.laws.cumulants import Cumulants
 from app.core.models.processes import Classical, DiscreteTime, RandomWalk, Renewal
 from app.core.numerics.roots import root_between
 from app.core.ruin.closed_forms import exponential_mean
-from app.core.ruin.function import RuinCurve, RuinFunction
+from app.core.ruin.function import FORMULA_ROUNDING, LAW_ERROR, RuinCurve, RuinFunction
 
 Exponent = Callable[[float], tuple[float, float]]
 """At r, ln E exp(r × (claims − premiums)) over a step of the process, and its error."""
 
-_TRANSFORM_ERROR = 1e-13
+_TRANSFORM_ERROR = 1e-13  # Relative, of ln E exp(rX). Empirical: tests/core/ruin/test_capital.py.
 _NO_ROOT = (
     "Lundberg's equation has no root: the claims' moment generating function ends before it "
     "outgrows the premium."
@@ -94,7 +94,7 @@ def _from_cumulants(process: RandomWalk) -> Estimate | None:
     first = 2 * drift / step[1]
     root = 2 * drift / (step[1] + step[2] * first / 3)
     left_out = (first * step[2] / step[1]) ** 2 + first**2 * abs(step[3]) / step[1]
-    return Estimate(root, root * (left_out + 1e-11), CLOSED_FORM) if left_out < 1e-8 else None
+    return Estimate(root, root * (left_out + LAW_ERROR), CLOSED_FORM) if left_out < 1e-8 else None
 
 
 def lundberg_root(exponent: Exponent, ceiling: float, guess: float) -> Estimate:
@@ -171,4 +171,4 @@ class ExponentialClaims(RuinFunction):
 
         values = at(self.rate.value)
         errors = at(max(self.rate.value - self.rate.error, 0.0)) - values
-        return RuinCurve(values, errors + 1e-15 * values, self.rate.method)
+        return RuinCurve(values, errors + FORMULA_ROUNDING * values, self.rate.method)

@@ -22,8 +22,10 @@ Conditional = Callable[[Array], tuple[Array, Array]]
 
 DEPTH = 32.0
 """The factor's upper tail is followed to a probability of about exp(−DEPTH)."""
+FACTOR_ERROR, _QUADRATURE_SAFETY = 1e-12, 1.5
+"""Relative, of the factor's probabilities; and on the gap between two Gauss rules. Empirical."""
 _MOST_HALVINGS = 150
-_LEVELS = np.array([-22.0, -9, -2.5, 2.5, 9, 22])
+_PASSAGE = np.array([-22.0, -9, -2.5, 2.5, 9, 22])
 
 
 def safety_margin_edges(claims_to_ruin: float) -> Array:
@@ -48,8 +50,8 @@ def without_slivers(
 
 
 def passages(factor: Factor, logits: Array) -> Array:
-    """Edges around the values of the factor at which a risk passes the given levels."""
-    return factor.crossing(factor.scores(logits)[:, None], _LEVELS).ravel()
+    """Edges around the values of the factor at which a risk passes the given logits."""
+    return factor.crossing(factor.scores(logits)[:, None], _PASSAGE).ravel()
 
 
 def average(
@@ -80,7 +82,8 @@ def average(
     panel_cost = max(budget.spent - before, 1.0) / edges.size
     halvings = min(int((budget.operations - budget.spent) / panel_cost / 8), _MOST_HALVINGS)
     sums, errors = integrate(columns, edges, rule, tolerance / 3, floors, edges.size - 1 + halvings)
-    return RuinCurve(certain + sums[:count], sums[count:] + 1.5 * errors[:count], QUADRATURE)
+    values, inherited = sums[:count], sums[count:]
+    return RuinCurve(certain + values, inherited + _QUADRATURE_SAFETY * errors[:count], QUADRATURE)
 
 
 def over_factor(
@@ -104,4 +107,4 @@ def over_factor(
     inside, sliver = without_slivers(inside, factor.split(inside)[1], certain, tolerance)
     found = average(conditional, inside, factor.rule, count, certain, tolerance, budget)
     lowest = float(below[first]) / (1 - float(below[first]))
-    return found.widened((lowest + 1e-12) * found.values + sliver)
+    return found.widened((lowest + FACTOR_ERROR) * found.values + sliver)

@@ -14,6 +14,7 @@ from app.core.ruin.classical.ultimate import ClaimLaws
 
 _MOST_VALUES = 2_000_000
 _GROUP_SPACINGS = 30
+_DRIFT_SAFETY = 30.0  # On the gap between two fits of a tail's power. Empirical.
 
 
 class ConditionalClaims:
@@ -58,7 +59,7 @@ class ClaimsGivenFactor:
         beyond, self.mean_errors = np.zeros((2, values.size))
         if self.edges.size == edges.size and np.isfinite(self.severity.tail.index):
             beyond, earlier = (self._power_tail(edges[-1], ratio) for ratio in (0.5, 1e-3))
-            self.mean_errors = np.nan_to_num(30 * np.abs(beyond - earlier), nan=0.0, posinf=0.0)
+            self.mean_errors = _DRIFT_SAFETY * np.nan_to_num(np.abs(beyond - earlier), posinf=0.0)
         nodes, rule = panel_rule(self.edges, 1 if self.severity.is_discrete else 12)
         claims.budget.spend(60_000 + nodes.size * (20 + 2 * values.size))
         integrals = (self.sf(nodes.ravel()).reshape(-1, *nodes.shape) * rule).sum(axis=-1)

@@ -20,6 +20,7 @@ from app.core.ruin.closed_forms import constant_claim_ruin
 from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 from app.core.ruin.mixing import (
     DEPTH,
+    FACTOR_ERROR,
     average,
     over_factor,
     passages,
@@ -29,7 +30,7 @@ from app.core.ruin.mixing import (
 
 _CAPITALS_AT_ONCE = 8
 _CONSTANT_CLAIM_COST = 150
-_MEAN_ERROR = 1e-12
+_MEAN_ERROR = 1e-12  # Relative, of a mean claim given the factor. Empirical.
 
 
 class FactorClaims(RuinFunction):
@@ -77,7 +78,7 @@ class FactorClaims(RuinFunction):
         if self.process.severity.upper < self.covered:
             return Estimate(0.0)
         value = value if math.isfinite(critical) else float(critical < 0)
-        error = max(abs(most - value), abs(value - least)) + 1e-12 * value
+        error = max(abs(most - value), abs(value - least)) + FACTOR_ERROR * value
         return Estimate(float(value), float(error), QUADRATURE)
 
     def limit(self, tolerance: float) -> Estimate:

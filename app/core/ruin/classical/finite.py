@@ -32,7 +32,7 @@ from app.core.numerics.quadrature import edges_within, graded
 from app.core.ruin.classical.periodicity import TimePeriodicity
 from app.core.ruin.classical.ruin_time import TIME_DAMPING, RuinTime
 from app.core.ruin.classical.seal import lattice_ruin, most_claims, seal_cost
-from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
+from app.core.ruin.function import LAW_ERROR, RuinCurve, RuinFunction, sensitivity
 from app.core.tolerance import allowed_error
 
 # Irrational, so that the abscissae in time never fall on those in capital, where both the
@@ -40,8 +40,9 @@ from app.core.tolerance import allowed_error
 _TIME_PERIODS = 2 * math.e
 _CAPITAL_PERIODS = 5.0  # Rounding is magnified twice over, so it needs more room than usual.
 _TIME_TERMS, _MOST_TIME_TERMS = 144, 144 << 7
-_LEVELS = 6
-_TABLE_ERROR = 1e-11
+_REFINEMENTS = 6
+_MOST_RIPPLE = 3.0
+"""Times the smaller of the smooth probability and its complement. Empirical."""
 
 
 class _Transform(NamedTuple):
@@ -84,7 +85,7 @@ class FiniteHorizon(RuinFunction):
         # Ruin's slope in the capital is at most the claim rate over the premium rate.
         least = 1e-16 * min(self.scale, self.income)
         values, errors = refine(
-            attempt, np.where(capitals <= least, 0.0, capitals), tolerance, _LEVELS
+            attempt, np.where(capitals <= least, 0.0, capitals), tolerance, _REFINEMENTS
         )
         return RuinCurve(values, errors, FOURIER)
 
@@ -153,12 +154,12 @@ class FiniteHorizon(RuinFunction):
             rows, errors = self._rows(parts, points, time_terms, terms)
             values = rows[0] + known
             in_time = TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
-            room = 3 * np.minimum(np.abs(values), np.abs(1 - values))
+            room = _MOST_RIPPLE * np.minimum(np.abs(values), np.abs(1 - values))
             ripple, lasting = (
                 np.minimum(np.abs(rows[3]) * ripples(count), room)
                 for count in (time_terms, _MOST_TIME_TERMS // 4)
             )
-            errors += (_TABLE_ERROR + ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
+            errors += (LAW_ERROR + ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
             found = values, errors + in_time + ripple
             enough = np.maximum(allowed_error(values, tolerance) / 2, errors + lasting)
             if np.all(in_time + ripple <= enough):
@@ -193,7 +194,7 @@ class FiniteHorizon(RuinFunction):
             noise += np.abs(jumps[0] * transform / period)
             corners = jumps * limited
         rows, errors = invert(coefficients, points / period, np.broadcast_to(noise, (1, terms)))
-        return rows - corners, errors[0] + ALIASING * np.abs(corners[0]) * 5
+        return rows - corners, errors[0] + ALIASING * np.abs(corners[0]) * _CAPITAL_PERIODS
 
     def _corner_shape(self, points: Array, s: ComplexArray) -> tuple[ComplexArray, Array]:
         """Σ rate × min(capital, amount) over the atoms near the band, and its transform."""

@@ -13,6 +13,7 @@ from app.core.numerics.piecewise import survival_table
 TIME_DAMPING = 30.0
 """More than in the capital, since what wraps round from later times is larger, not smaller."""
 
+_NOISE_SHARE = 1 / 6  # The sizes that bound the rounding overstate it. Empirical.
 _NEWTON_STEPS = 120
 _USUAL_STEPS = 5
 
@@ -80,7 +81,7 @@ class RuinTime:
             transform[:, part] = scaled @ terms
             sizes = root_noise + np.abs(at_s[part]) * (1 + np.abs(terms) * np.abs(s[part]))
             noise[part] = np.sqrt(shares @ (sizes * np.abs(inverse)) ** 2)
-        return transform, noise / 6
+        return transform, _NOISE_SHARE * noise
 
     def _roots(self, terms: int) -> _Roots:
         known = self._known

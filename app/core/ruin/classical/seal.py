@@ -14,6 +14,9 @@ from app.core.arrays import EPSILON, Array
 from app.core.laws.atoms import Atoms
 from app.core.numerics.convolution import convolution_cost, sums_of_claims
 
+_RELATIVE_ROUNDING, _FFT_ROUNDING = 8 * EPSILON, 4 * EPSILON
+"""For each term of a sum. Empirical: tests/core/ruin/test_lattices.py holds them."""
+
 
 def most_claims(expected: float) -> int:
     return math.ceil(expected + 9 * math.sqrt(expected) + 25)
@@ -56,8 +59,8 @@ def lattice_ruin(
     # More claims than were counted are either ruin for certain or too rare to matter.
     uncounted = float(special.pdtrc(last, expected))
     values = ends_below[:, 0] + uncounted + np.sum(crossing * survives, axis=1)
-    relative = 8 * EPSILON * (size + last * (2 + math.log(last + expected + 1)))
-    noise = 4 * EPSILON * math.sqrt(size * (last + 1))
+    relative = _RELATIVE_ROUNDING * (size + last * (2 + math.log(last + expected + 1)))
+    noise = _FFT_ROUNDING * math.sqrt(size * (last + 1))
     return values, relative * values + noise + (uncounted if last < size else 0.0)
 
 

@@ -27,13 +27,14 @@ from app.core.numerics.laplace import (
     refine,
 )
 from app.core.numerics.quadrature import PANEL_POINTS, edges_within, graded, panel_rule
-from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
+from app.core.ruin.function import LAW_ERROR, RuinCurve, RuinFunction, sensitivity
 
-_LEVELS = 8
+_REFINEMENTS = 8
 _BLOCK = 16
-_QUADRATURE_ERROR = 1e-11
 _LEAKAGE = 2e-13  # Of the jump at 0, through the filter.
 _NEGLIGIBLE_CAPITAL = 1e-15
+_REPEATED = 1 / 6
+"""The rounding of `_deficit` repeats by blocks, so it adds up more than noise does. Empirical."""
 
 
 class ClaimLaws(NamedTuple):
@@ -93,7 +94,7 @@ def ultimate_ruin(
     def attempt(points: Array, refinement: int) -> tuple[Array, Array] | None:
         if points[0] == 0:
             at_zero = np.repeat(intensity * means, points.size, axis=1)
-            return at_zero, _QUADRATURE_ERROR * at_zero
+            return at_zero, LAW_ERROR * at_zero
         period, terms = PERIODS * points[-1], band_terms(points, refinement)
         # Ruin from a capital depends on the law beyond it only through one stop-loss premium.
         end = 1.6 * points[-1]
@@ -108,8 +109,7 @@ def ultimate_ruin(
         premiums = intensity * laws.stop_loss(np.append(points if laws.has_corners else [], end))
         ladder = intensity * deficit + premiums[:, -1:]
         coefficients = ladder / (safety_margins + ladder) / abscissae(terms)
-        # The rounding of `_deficit` repeats from block to block, so it adds up more than noise.
-        noise, exact = math.sqrt(terms) / 6 * np.abs(coefficients), np.zeros(1)
+        noise, exact = math.sqrt(terms) * _REPEATED * np.abs(coefficients), np.zeros(1)
         if laws.has_corners:  # Ruin by a single ladder step has the sharpest ones, and a formula.
             coefficients -= safety_margins * ladder / abscissae(terms)
             exact = safety_margins * premiums[:, :-1]
@@ -120,12 +120,14 @@ def ultimate_ruin(
             exact = exact + safety_margins * at_points
         values, errors = invert(coefficients, points / period, noise)
         values, errors = values + exact, errors + _LEAKAGE * intensity * means
-        return values, errors + (ALIASING + _QUADRATURE_ERROR) * sensitivity(values)
+        return values, errors + (ALIASING + LAW_ERROR) * sensitivity(values)
 
     # The slope at 0 is at most the intensity, so these capitals are 0 to within the stated error.
     least = _NEGLIGIBLE_CAPITAL * float(means.min())
     points = np.where(capitals <= max(least, 1e-290), 0.0, capitals)
-    return refine(attempt, points, effort.tolerance, _LEVELS, (safety_margins.size,), effort.floor)
+    return refine(
+        attempt, points, effort.tolerance, _REFINEMENTS, (safety_margins.size,), effort.floor
+    )
 
 
 def _two_step_corners(

@@ -15,7 +15,13 @@ from app.core.ruin.discrete.horizon import NEGLIGIBLE, safe_capital
 from app.core.ruin.discrete.seal import DiscreteSeal
 from app.core.ruin.discrete.ultimate import DiscreteUltimate
 from app.core.ruin.function import RuinCurve, RuinFunction
-from app.core.ruin.mixing import Conditional, over_factor, passages, safety_margin_edges
+from app.core.ruin.mixing import (
+    FACTOR_ERROR,
+    Conditional,
+    over_factor,
+    passages,
+    safety_margin_edges,
+)
 
 _FIRST_POINTS = 128
 _USUAL_NODES = 400
@@ -57,7 +63,7 @@ class _OverFactor(RuinFunction):
 class FactorIndicators(_OverFactor):
     def limit(self, tolerance: float) -> Estimate:
         tails = self.factor.split(self._factor_at(np.array([0.0, 1e-14, -1e-14])))[1]
-        return Estimate(float(tails[0]), float(np.ptp(tails) + 1e-12 * tails[0]), QUADRATURE)
+        return Estimate(float(tails[0]), float(np.ptp(tails) + FACTOR_ERROR * tails[0]), QUADRATURE)
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         def given(chances: Array) -> tuple[Array, Array]:

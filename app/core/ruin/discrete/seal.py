@@ -14,6 +14,7 @@ from app.core.numerics.convolution import convolution_cost, sums_of_claims
 
 _MOST_CELLS = 1 << 23
 _PERIOD_COST = 1500
+_ROUNDING = 16 * EPSILON  # For each period. Empirical: tests/core/ruin/test_discrete.py holds it.
 _TINY = 1e-100  # Keeps products clear of subnormal numbers, which are slow.
 
 
@@ -40,7 +41,7 @@ class DiscreteSeal:
             self._ends_below[:, count] = np.maximum(beyond[capitals + periods], _TINY)
             shortfall = np.cumsum(np.cumsum(masses[:periods])) / np.arange(1, periods + 1)
             self._ballot[:, count] = np.maximum(shortfall, _TINY)
-        self.error = 16 * EPSILON * (periods + 1) * (periods + size) ** 0.5
+        self.error = _ROUNDING * (periods + 1) * (periods + size) ** 0.5
 
     @staticmethod
     def affordable(

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.estimate import CLOSED_FORM, RECURSION
 from app.core.laws.severity import Geometric
 from app.core.models.processes import DiscreteTime
 from app.core.numerics.convolution import convolve
-from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
+from app.core.ruin.function import FORMULA_ROUNDING, RuinCurve, RuinFunction, sensitivity
 from app.core.ruin.ladder_heights import Stretch, ruin_at, solve_renewal
 
 EXACT_POINTS = 1 << 14
@@ -58,7 +58,7 @@ class DiscreteUltimate(RuinFunction):
         odds = self.process.claim_probability / (1 - self.process.claim_probability)
         from_zero = stays * from_zero / self.unruffled + (1 - stays) * odds * (law.mean - 1)
         values = from_zero * np.exp(capitals * math.log1p(-self.safety_margin / law.mean))
-        return RuinCurve(values, 16 * EPSILON * sensitivity(values), CLOSED_FORM)
+        return RuinCurve(values, FORMULA_ROUNDING * sensitivity(values), CLOSED_FORM)
 
     def _stretch(self, size: int) -> Stretch:
         process, amounts = self.process, np.arange(1.0, size + 2)

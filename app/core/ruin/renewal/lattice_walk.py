@@ -10,14 +10,14 @@ import math
 import numpy as np
 from scipy import fft
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.estimate import FFT
 from app.core.laws.severity import Discrete
 from app.core.models.processes import Renewal
 from app.core.numerics.decimals import common_unit
 from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
-from app.core.ruin.ladder_heights import Stretch, ruin_at, solve_renewal
+from app.core.ruin.ladder_heights import RATE_ROUNDING, Stretch, ruin_at, solve_renewal
 from app.core.ruin.lundberg import lundberg_root
 
 MOST_STEPS = 100_000
@@ -88,5 +88,5 @@ class LatticeWalk(RuinFunction):
             return Stretch(solve_renewal(heights, tails, safety_margin, self.budget), heights, 0.0)
 
         found = ruin_at(stretch, safety_margin, units, 8 * heights.size, tolerance, self.budget)
-        noise = 256 * EPSILON * math.sqrt(heights.size) / safety_margin
+        noise = RATE_ROUNDING * math.sqrt(heights.size) / safety_margin
         return found.widened(noise * (1 + sensitivity(found.values) / safety_margin))

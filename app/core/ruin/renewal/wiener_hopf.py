@@ -26,14 +26,19 @@ from app.core.numerics.laplace import (
 )
 from app.core.numerics.piecewise import POINTS, Piecewise
 from app.core.numerics.quadrature import graded, panel_rule
-from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
+from app.core.ruin.function import LAW_ERROR, RuinCurve, RuinFunction, sensitivity
 from app.core.ruin.renewal.periodicity import WalkPeriodicity
 from app.core.ruin.renewal.walk_step import WalkStep
 
-_LEVELS = 6
+_REFINEMENTS = 6
 _FIRST_CUT_OFF = 250.0
 _MOST_PANELS = 6000
 _FAR_TERMS = 14
+# These enter the error, and all are empirical.
+_CUT_OFF_SAFETY, _RETURN_SAFETY = 3.0, 4.0  # on what a lower cut-off changes
+_DRIFT_SAFETY, _NOISE_SAFETY, _LEAST_ERROR = 64.0, 4.0, 1e-13  # of rounding
+_FADE_REACH = 1e3  # A faded tail bears on capitals from this many times below its end.
+_FAR_ABOVE, _SHIFT_SAFETY = 100.0, 30.0  # of frequencies, in reciprocals of the capital
 
 
 class WienerHopf(RuinFunction):
@@ -54,11 +59,11 @@ class WienerHopf(RuinFunction):
         if not drift > 0:  # The margin is in a part of the waiting time's tail out of reach.
             return RuinCurve.between(np.zeros(capitals.size), 1.0, FOURIER)
         points = np.where(capitals < 1e-16 * self.scale, 0.0, capitals / self.unit)
-        values, errors = refine(self._attempt, points, tolerance, _LEVELS)
-        out_of_reach = min(step.wait.lost_mean / drift, 1.0) + 1e3 * points * claim.fade
+        values, errors = refine(self._attempt, points, tolerance, _REFINEMENTS)
+        out_of_reach = min(step.wait.lost_mean / drift, 1.0) + _FADE_REACH * points * claim.fade
         errors += claim.lost_mean / drift * np.minimum(out_of_reach, 1.0)
         errors += np.where(points * step.wait.fade > 1e-6, values, 0.0)
-        errors += sensitivity(values) * (1e-11 + 64 * step.rounding) + 1e-13
+        errors += sensitivity(values) * (LAW_ERROR + _DRIFT_SAFETY * step.rounding) + _LEAST_ERROR
         return RuinCurve(values, errors, FOURIER)
 
     def _cut_offs(self, refinement: int) -> Array:
@@ -104,7 +109,7 @@ class WienerHopf(RuinFunction):
         if found is None:
             return None
         values, errors = found
-        errors = errors + 3 * np.abs(values[1:] - values[0]).max(axis=0)
+        errors = errors + _CUT_OFF_SAFETY * np.abs(values[1:] - values[0]).max(axis=0)
         if points[0] > 0:
             periodicity = self._periodicities[0 if self.step.is_smooth else refinement]
             resolved = PERIODS * points[-1] / band_terms(points, refinement)
@@ -122,7 +127,7 @@ class WienerHopf(RuinFunction):
         error = 2 * abs(last) * ratio / (1 - ratio) if abs(last) < 1.05 * abs(earlier) else 0.0
         if self.step.claim.has_atoms and self.step.wait.has_atoms:
             # The walk may return to exactly zero, which shows only in the real part.
-            error += 4 * abs(float((real[0] - real[2]) @ (1 / nodes)))
+            error += _RETURN_SAFETY * abs(float((real[0] - real[2]) @ (1 / nodes)))
         return np.repeat(values, count, axis=1), np.full(count, error)
 
     def _inverted(
@@ -141,7 +146,7 @@ class WienerHopf(RuinFunction):
         s = abscissae(terms) / period
         exponents = _cauchy(nodes * period, real * period, imaginary, terms)
         coefficients = self._complement(exponents + step.without_waits(s)) / abscissae(terms)
-        noise, exact = 4 * np.abs(coefficients), np.zeros(1)
+        noise, exact = _NOISE_SAFETY * np.abs(coefficients), np.zeros(1)
         if step.ruin_by_atom_table and cut_offs[-1] * points[0] > 80:
             # The cut-off has rounded this term's corners: out it goes so, and back in whole.
             survival = 1 - self._from_zero(imaginary)
@@ -201,6 +206,6 @@ def _unresolved(table: Piecewise, points: Array, values: Array) -> Array:
     shares = table.residuals * np.diff(edges) / edges[1:] / math.pi
     from_edge = np.append(np.cumsum((shares / edges[1:])[::-1])[::-1], 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        within = np.minimum(edges.searchsorted(100 / points), shares.size)
-        shifted = np.where(points > 0, 30 * sensitivity(values) * from_edge[within] / points, 0.0)
-    return np.append(0.0, np.cumsum(shares))[within] + shifted
+        within = np.minimum(edges.searchsorted(_FAR_ABOVE / points), shares.size)
+        shifts = np.where(points > 0, from_edge[within] / points, 0.0)
+    return np.append(0.0, np.cumsum(shares))[within] + _SHIFT_SAFETY * sensitivity(values) * shifts

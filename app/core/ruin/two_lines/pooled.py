@@ -20,6 +20,7 @@ from app.core.ruin.compression import TwoResolutions
 from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 
 _MOST_CORNERS = 70
+_TABLE_SAFETY = 3.0  # On a table's accuracy, and on what it strays beyond that. Empirical.
 
 
 @dataclass(frozen=True)
@@ -93,5 +94,5 @@ class PooledRuin(RuinFunction):
         if table is None:
             return found.widened(steps * self.pooled.cell_error * sensitivity(found.values))
         claim = min(process.severity.mean, 100 * self.scale)
-        stray = 2 * table.stray_mean(reach) / claim
-        return found.widened(steps * (3 * table.accuracy * sensitivity(found.values) + stray))
+        missed = table.accuracy * sensitivity(found.values) + table.stray_mean(reach) / claim
+        return found.widened(_TABLE_SAFETY * steps * missed)

@@ -53,7 +53,7 @@ def summed_cells(
 
 
 def _gathered(law: Severity, cells: int) -> Atoms:
-    """Cells that are narrow both in level and in the logarithm of the amount."""
+    """Cells that are narrow both in probability and in the logarithm of the amount."""
     logits = 3 * np.sinh(np.linspace(-1.7, 2.9, cells // 2))
     cuts = law.quantile_at_logit(logits)
     low, high = max(float(np.median(cuts)), 1e-6 * cuts[-1]), cuts[-1]
@@ -103,7 +103,7 @@ def _differences(both_from: Array) -> Array:
 
 def _by_quadrature(copula: Copula, first: Array, second: Array, budget: Budget) -> Array:
     """The probability that both claims lie in upper tails of the given probabilities, where that
-    has no formula. One rule along the first claim's level serves the whole grid."""
+    has no formula. One rule along the first claim's logit serves the whole grid."""
     rows, columns = (np.clip(-special.logit(tail), -_DEPTH, _DEPTH) for tail in (first, second))
     is_few = columns.size <= _FEW_AMOUNTS + 1
     marks = (_graded_marks if is_few else _even_marks)(copula, columns)

@@ -125,7 +125,7 @@ class GivenFirst:
 
     @cached_property
     def turning_points(self) -> tuple[Array, Array]:
-        """Levels at which the total turns along a curve that the copula hugs, and the totals.
+        """Logits at which the total turns along a curve that the copula hugs, and the totals.
 
         Near one, the total can pass an amount and come back within a single panel.
         """
@@ -153,7 +153,7 @@ class GivenFirst:
         return np.concatenate(turns), np.concatenate(totals)
 
     def _conditional(self, logits: Array, amounts: Array) -> tuple[Array, Array]:
-        """The first loss at these levels, and the logit of P(sum ≤ amount | level)."""
+        """The first loss at these logits, and the logit of P(sum ≤ amount | logit)."""
         self.budget.spend_or_refuse(2e4 + (15 + self.first.quantile_cost) * (logits.size + 200))
         first = self.first.amounts(logits)
         rest = amounts - first
@@ -163,7 +163,7 @@ class GivenFirst:
         return first, conditional
 
     def _panels(self, amounts: Array, ends: Array) -> Panels:
-        """From the lowest level that matters to each end, cut at every corner and steep part."""
+        """From the lowest logit that matters to each end, cut at every corner and steep part."""
         first, second = self.first, self.second
         corners = second.law.breakpoints
         others = (
@@ -174,7 +174,7 @@ class GivenFirst:
         passing = first.logits(np.maximum(amounts[:, None] - others, 0.0))
         fixed = np.concatenate([logit_edges(DEEPEST), first.breaks, self.turning_points[0]])
         edges = np.hstack([passing, np.broadcast_to(fixed, (len(amounts), len(fixed)))])
-        # Under negative dependence, a large second loss comes with a very low first level.
+        # Under negative dependence, a large second loss comes with a very low first logit.
         starts = np.maximum(-SHALLOWEST - np.maximum(second.logits(amounts / 2), 0.0), -DEEPEST)
         panels = Panels.of_rows(np.clip(edges, np.minimum(starts, ends)[:, None], ends[:, None]))
         done = panels.chosen(np.zeros(len(panels.left), dtype=bool))
