@@ -1,147 +1,219 @@
-"""A line's total as the law of one risk, tabulated from its own distribution.
+"""Two laws of one risk, between which a line's total lies in stochastic order.
 
-The table comes twice: as computed, and moved up by its errors. One copula keeps that order in the
-sum (Müller and Stoyan, 2002), so a figure's change between the two is the error that it inherits.
+One copula keeps that order in the sum (Müller and Stoyan, 2002). Only the losses that the line's
+own aggregate terms tell apart are read.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import SUM_ROUNDING, Array
 from app.core.budget import Budget
-from app.core.engines.lines.tabulation import LineLaw, Tabulation
+from app.core.contracts.terms import Terms
+from app.core.engines.lines.tabulated import Outline, TabulatedLaw
+from app.core.engines.lines.tabulation import Tabulation
 from app.core.laws.atoms import Atoms
 from app.core.laws.severity import Discrete, Mixture, Severity, with_terms
 from app.core.laws.severity.base import FAR
 from app.core.loss.distribution import LossDistribution
+from app.core.loss.moments import Moments
 from app.core.loss.single_claim import SingleClaim
 from app.core.models.portfolios import Collective, Lines, Portfolio
-from app.core.numerics.decimals import common_unit
+from app.core.numerics.decimals import JUST_BELOW, common_unit
 from app.core.numerics.logits import DEEPEST
 
+LEFT_OUT = 1e-13
+"""A probability this small below a line's body, or at 0, may be put with the body."""
+_MASS_ERROR = 1e-11  # Atoms known no better than this count as hidden.
+
+# These only save time, or keep the bounds close.
 _SHARE_OF_BUDGET = 0.25
-_MOST_STEPS = 20_000
-_MOST_ATOMS = 500
-_LEAST_MASS = 1e-14
+_MOST_STEPS, _MOST_ATOMS, _MOST_CORNERS = 20_000, 500, 48
+_CORNERED_CLAIMS = 5  # A sum of more claims is smooth enough for a polynomial.
+_LEAST_CUT = 1e-9  # With less probability beyond it, a cut is as a tail.
 
 Engine = Callable[[Portfolio, Budget, float], LossDistribution]
 """Gives a line, which is a portfolio itself, its distribution within a budget and a tolerance."""
 
 
-def line_law(portfolio: Portfolio, budget: Budget, tolerance: float, engine: Engine) -> LineLaw:
+class LineLaw(NamedTuple):
+    lowered: Severity
+    raised: Severity
+    hides_atoms: bool = False
+    """Whether the line may have atoms that the laws show only as steep parts."""
+
+
+class _Claims(NamedTuple):
+    """Amounts of which a total's atoms are sums, and its corners; and its least loss."""
+
+    atoms: Array
+    corners: Array
+    least: float
+    is_discrete: bool
+
+
+def line_law(
+    portfolio: Portfolio, known: Moments, budget: Budget, tolerance: float, engine: Engine
+) -> LineLaw:
     """One line may spend only a share of the budget, which leaves enough for the sum."""
     start = max(budget.spent, (1 - _SHARE_OF_BUDGET) * budget.operations)
-    share = replace(budget, spent=start)
-    found = _line_law(portfolio, share, tolerance, engine)
+    share, gross = replace(budget, spent=start), replace(portfolio, aggregate=None)
+    total, terms = engine(gross, share, tolerance), portfolio.aggregate
+    if isinstance(total, SingleClaim):
+        exact = with_terms(total.law, terms)
+        found = LineLaw(exact, exact)
+    else:
+        found = _read(total, _claims(gross), terms or Terms(), known, share, tolerance)
     budget.spend(share.spent - start)
     return found
 
 
-def _line_law(portfolio: Portfolio, budget: Budget, tolerance: float, engine: Engine) -> LineLaw:
-    total = engine(replace(portfolio, aggregate=None), budget, tolerance)
-    if isinstance(total, SingleClaim):
-        exact = with_terms(total.law, portfolio.aggregate)
-        return LineLaw(exact, exact)
-    claims, is_discrete = _claim_atoms(replace(portfolio, aggregate=None))
-    unit = None if total.is_continuous else common_unit(claims, 1e7)
-    laws = _steps(total, unit) if unit and is_discrete else None
-    laws = laws or _mixed(
-        total, _atoms(total, claims, None if is_discrete else unit), budget, tolerance
-    )
-    computed, raised = (
-        with_terms(law, portfolio.aggregate) for law in (laws.computed, laws.raised)
-    )
-    is_listed = computed.is_discrete if is_discrete else unit is not None
-    return LineLaw(computed, raised, not (total.is_continuous or is_listed))
+def _read(
+    total: LossDistribution,
+    claims: _Claims,
+    terms: Terms,
+    known: Moments,
+    budget: Budget,
+    tolerance: float,
+) -> LineLaw:
+    """Laws that fail to enclose what is `known` of the line are moved apart until they do."""
+    first, last = terms.pieces[0], terms.pieces[-1]
+    start = first.end if first.slope == first.paid == 0 else 0.0
+    end = min(max(last.start, 1.01 * start) if last.slope == 0 else math.inf, total.upper)
+    most = _MOST_STEPS if claims.is_discrete else _MOST_ATOMS
+    amounts, is_complete = _atom_amounts(total, claims.atoms, start, end, most)
+    if claims.is_discrete and is_complete:
+        lowered, raised = _steps(total, amounts, float(claims.atoms[-1]))
+        return LineLaw(with_terms(lowered, terms), with_terms(raised, terms))
+    masses = [total.mass(amount, 1e-9) for amount in amounts.tolist()]
+    atoms = Atoms.merged(amounts, [m.value * (m.value > SUM_ROUNDING + m.error) for m in masses])
+    is_complete &= all(mass.error < _MASS_ERROR for mass in masses)
+    outline = _outline(total, claims, atoms, start, end)
+    tabulation = Tabulation(total, outline, budget, tolerance)
+    for widening in [0.0, *np.geomspace(tolerance, 3.0, 12).tolist()]:
+        tables = (tabulation.bound(is_raised, widening) for is_raised in (False, True))
+        lowered, raised = (with_terms(_whole(table, outline), terms) for table in tables)
+        if _encloses(lowered, raised, known):
+            break
+    return LineLaw(lowered, raised, not is_complete)
 
 
-def _claim_atoms(portfolio: Portfolio) -> tuple[Array, bool]:
-    """Amounts of which the total's atoms are sums, and whether it has nothing but such atoms."""
+def _encloses(lowered: Severity, raised: Severity, known: Moments) -> bool:
+    """Whether the line's own mean, and second moment about its lower end, lie between the laws'."""
+    origin = float(lowered.ppf(SUM_ROUNDING))
+    each = [SingleClaim(lowered).moments(0.0), known, SingleClaim(raised).moments(0.0)]
+    means = [moments.mean - origin for moments in each]
+    squares = [moments.variance + mean * mean for moments, mean in zip(each, means, strict=True)]
+    gaps = [gap for low, own, high in (means, squares) for gap in (own - low, high - own)]
+    return not any(gap.value < -gap.error for gap in gaps if gap.exists)
+
+
+def _claims(portfolio: Portfolio) -> _Claims:
     if isinstance(portfolio, Lines):
-        parts = [_claim_atoms(line.portfolio) for line in portfolio.lines]
+        parts = [_claims(line.portfolio) for line in portfolio.lines]
     else:
         groups = [portfolio] if isinstance(portfolio, Collective) else portfolio.risks
-        parts = [(group.payment.atoms.amounts, group.payment.is_discrete) for group in groups]
-    amounts = np.concatenate([amounts for amounts, _ in parts])
-    if portfolio.aggregate is not None:
-        pieces = portfolio.aggregate.pieces
-        scaled = [piece.slope * np.append(amounts, piece.start) for piece in pieces]
-        amounts = np.concatenate([*scaled, [piece.paid for piece in pieces]])
-    return np.unique(amounts), all(is_discrete for _, is_discrete in parts)
+        laws = [group.payment for group in groups]
+        parts = [
+            _Claims(x.atoms.amounts, x.breakpoints, x.least_positive, x.is_discrete) for x in laws
+        ]
+    each_atoms, each_corners, leasts, are_discrete = zip(*parts, strict=True)
+    atoms, corners, least = np.concatenate(each_atoms), np.concatenate(each_corners), min(leasts)
+    if (terms := portfolio.aggregate) is not None:
+        paid = [piece.paid for piece in terms.pieces]
+        scaled = [piece.slope * np.append(atoms, piece.start) for piece in terms.pieces]
+        atoms, corners = np.concatenate([*scaled, paid]), np.append(terms.apply(corners), paid)
+        least = float(terms.apply(min(least, FAR))) if terms.is_monotone else 0.0
+    return _Claims(np.unique(atoms), np.unique(corners), least, all(are_discrete))
 
 
-def _range(total: LossDistribution, unit: float) -> tuple[int, int]:
-    """The multiples of the unit outside which the total all but never falls."""
-    middle = max(total.quantile(0.5, 1e-3).value, unit)
-    reach = max(total.quantile(0.9, 1e-3).value - middle, unit)
-    low = high = middle
-    while low > 0 and total.cdf(low, 1e-3).value > 1e-13:
+def _sums(sums: Array, steps: Array, end: float, most: int, rounds: int) -> tuple[Array, bool]:
+    """Add steps to amounts while there are few enough up to the end; and whether that is all."""
+    for _ in range(rounds):
+        more = np.add.outer(sums, np.append(0.0, steps[: most - 1])).ravel()
+        more = Atoms.merged(more, np.ones(more.size)).up_to(end).amounts
+        if not len(sums) < len(more) <= most:
+            return sums, len(more) <= len(sums) and len(steps) < most
+        sums = more
+    return sums, False
+
+
+def _atom_amounts(
+    total: LossDistribution, claims: Array, start: float, end: float, most: int
+) -> tuple[Array, bool]:
+    """Where the total may have atoms that count, from `start` to `end`; and whether that is all."""
+    if total.is_continuous or not claims.any():
+        return np.zeros(1), True
+    unit, largest = common_unit(claims, 1e7), float(claims[-1])
+    low = high = middle = max(total.quantile(0.5, 1e-3).value, unit or largest)
+    reach = max(total.quantile(0.9, 1e-3).value - middle, unit or largest)
+    while low > start and total.cdf(low, 1e-3).value > LEFT_OUT:
         low -= max(reach, (middle - low) / 2)
-    while high < min(total.upper, FAR):
+    while high < min(end, FAR):
         beyond = total.survival(high, 1e-3)
-        if beyond.value < max(_LEAST_MASS, beyond.error):
+        if beyond.value < max(SUM_ROUNDING, beyond.error):
             break
         high += max(reach, (high - middle) / 2)
-    return max(math.floor(low / unit), 0), math.ceil(min(high, total.upper) / unit * (1 - 1e-12))
+    high = min(high, end)
+    low = min(max(low, start), high)
+    if unit and high - low <= most * unit:
+        return unit * np.arange(low // unit, math.ceil(high / unit * JUST_BELOW) + 1), True
+    return _sums(np.zeros(1), claims, high + largest, _MOST_ATOMS, _MOST_ATOMS)
 
 
-def _steps(total: LossDistribution, unit: float) -> LineLaw | None:
-    first, last = _range(total, unit)
-    if last - first > _MOST_STEPS:
-        return None
-    found = [total.survival(k * unit, 1e-10) for k in range(first, last + 1)]
+def _steps(total: LossDistribution, amounts: Array, largest: float) -> tuple[Severity, Severity]:
+    """Of a total that takes only these amounts, as far as they go."""
+    found = [total.survival(amount, 1e-10) for amount in amounts.tolist()]
     values, errors = np.array([(each.value, each.error) for each in found]).T
     clear = int(np.argmin(np.append(values > 10 * errors, False)))
-    values, raised = values[:clear], np.minimum(values + errors, 1.0)[: clear + 1]
-    if clear > 2 and (first + len(raised)) * unit <= total.upper:
-        # A tail too thin to be seen still counts in exponential moments: keep up its rate of fall.
-        fall = min(math.log(values[-3] / values[-1]) / 2, total.tail.decay_rate * unit)
-        more = min(DEEPEST / 2 / max(fall, 1e-9), total.upper / unit - first - len(raised), 1000)
-        raised = np.append(raised, raised[-1] * np.exp(-fall * np.arange(1, int(more) + 1)))
+    lowered, raised = (values - errors)[:clear], np.minimum(values + errors, 1.0)[: clear + 1]
+    amounts, fall = amounts[: clear + 1], math.inf
+    step = float(np.diff(amounts[-2:]).sum()) or largest
+    # A tail too thin to be seen still counts in exponential moments: keep up its rate of fall.
+    if clear > 2:
+        back = max(int(np.searchsorted(-values[:clear], -100 * values[clear - 1])) - 1, 0)
+        fall = math.log(values[back] / values[clear - 1]) / (amounts[clear - 1] - amounts[back])
+    fall = max(min(fall, total.tail.decay_rate) * step, 1e-9)
+    further = np.arange(1, min(DEEPEST / 2 / fall, 1000) + 2)
+    amounts = np.minimum(np.append(amounts, amounts[-1] + step * further), total.upper)
 
     def law(survivals: Array) -> Severity:
         masses = -np.diff(np.minimum.accumulate(survivals), prepend=1.0, append=0.0)
-        return Discrete(unit * (first + np.arange(len(masses))), masses)
+        return Discrete(amounts[: len(masses)], masses)
 
-    return LineLaw(law(values), law(raised))
-
-
-def _atoms(total: LossDistribution, claims: Array, unit: float | None) -> Atoms:
-    """Those that can be found. The table follows any others as steep slopes, with their error."""
-    amounts: Array = np.zeros(1)
-    if not total.is_continuous:
-        first, last = _range(total, unit or float(claims[-1]))
-        if unit and last - first <= _MOST_ATOMS:
-            amounts = unit * np.arange(first, last + 1)
-        else:
-            amounts = claims[:_MOST_ATOMS]
-            while (
-                len(
-                    sums := np.unique(
-                        np.add.outer(np.append(0, amounts), np.append(0, claims[:_MOST_ATOMS]))
-                    )
-                )
-                <= _MOST_ATOMS
-            ):
-                if len(sums := sums[sums <= (last + 1) * (unit or claims[-1])]) <= len(amounts):
-                    break
-                amounts = sums
-    amounts = Atoms.merged(np.append(amounts, 0.0), np.ones(len(amounts) + 1)).amounts
-    masses = [total.mass(amount, 1e-9) for amount in amounts.tolist()]
-    return Atoms.merged(amounts, [m.value * (m.value > max(_LEAST_MASS, m.error)) for m in masses])
+    return law(lowered), law(np.append(raised, raised[-1] * np.exp(-fall * further[:-1])))
 
 
-def _mixed(total: LossDistribution, atoms: Atoms, budget: Budget, tolerance: float) -> LineLaw:
-    if 1 - atoms.total < 1e-11:
-        law = Discrete(atoms.amounts, atoms.masses)
-        return LineLaw(law, law)
-    tables = Tabulation(total, atoms, budget, tolerance).laws()
-    if not len(atoms):
-        return tables
-    steps, weights = Discrete(atoms.amounts, atoms.masses), [atoms.total, 1 - atoms.total]
-    return LineLaw(
-        Mixture([steps, tables.computed], weights), Mixture([steps, tables.raised], weights)
-    )
+def _outline(
+    total: LossDistribution, claims: _Claims, atoms: Atoms, start: float, end: float
+) -> Outline:
+    def is_cut(amount: float) -> bool:
+        beyond = total.survival(amount, 1e-3)
+        return min(beyond.value, 1 - beyond.value) > _LEAST_CUT * any_loss + 10 * beyond.error
+
+    any_loss, least = total.survival(0.0, 1e-10).value, min(claims.least, total.upper * JUST_BELOW)
+    end = end if least < end < math.inf and is_cut(end * JUST_BELOW) else math.inf
+    start = start if least <= start < end and is_cut(start) else 0.0
+    lower = max(start, least)
+    cuts = lower > 0 and (start > 0 or is_cut(0.0)), end < math.inf
+    inside = slice(atoms.count_up_to(start), atoms.count_up_to(end * JUST_BELOW))
+    atoms = Atoms(atoms.amounts[inside], atoms.masses[inside])
+    end, beyond = min(end, total.upper), total.survival(start, 1e-3).value
+    # Probability left below a cut keeps the logit smooth there, where without it it is infinite.
+    at_zero = max(1 - 2 * beyond, 0.0) if cuts[0] else (1 - any_loss) * (1 - any_loss > LEFT_OUT)
+    heaviest = np.append(0.0, np.sort(atoms.amounts[np.argsort(-atoms.masses)[:_MOST_CORNERS]]))
+    corners = _sums(heaviest, claims.corners, end, _MOST_CORNERS, _CORNERED_CLAIMS)[0]
+    corners = corners[(corners * JUST_BELOW > lower) & (corners < end * JUST_BELOW)]
+    tail = total.tail if math.isinf(end) else total.tail.bounded()
+    return Outline(lower, end, cuts, atoms, at_zero, corners, tail)
+
+
+def _whole(table: TabulatedLaw, outline: Outline) -> Severity:
+    """With what lies below the table at 0, and what lies above it at its end."""
+    ends = [Discrete.constant(0.0), Discrete.constant(min(outline.upper, FAR))]
+    weights = [outline.at_zero + outline.rest * table.below, outline.rest * table.above]
+    return Mixture([*ends, table], [*weights, table.mass]) if any(weights) else table

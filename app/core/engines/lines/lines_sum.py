@@ -1,9 +1,17 @@
-"""The sum of lines whose totals a copula joins, or that have terms or copulas of their own."""
+"""The sum of lines whose totals a copula joins, or that have terms or copulas of their own.
 
+Each figure is found twice: from laws below the lines' own, and from laws above them. One that rises
+with the losses lies between the two. The others are written in terms of such figures.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
+from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.copula_sum import CopulaSum, DeferredMoments
 from app.core.engines.dependent.joint_tail import joint_tail, why_no_moment
@@ -12,8 +20,7 @@ from app.core.engines.dependent.moments.covariance import own_variances
 from app.core.engines.dependent.select import copula_sum, has_simulated_part
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.parts import independent_parts, sum_distribution
-from app.core.engines.lines.line_laws import Engine, line_law
-from app.core.engines.lines.tabulation import LineLaw
+from app.core.engines.lines.line_laws import LEFT_OUT, Engine, LineLaw, line_law
 from app.core.engines.monte_carlo.fallback import simulated_distribution
 from app.core.estimate import MONTE_CARLO, Estimate
 from app.core.laws.copulas import Independence
@@ -22,18 +29,21 @@ from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
 from app.core.loss.distribution import Integrand, LossDistribution
 from app.core.loss.moments import Moments
-from app.core.models.portfolios import Line, Lines
+from app.core.models.portfolios import Lines
+from app.core.numerics.decimals import JUST_BELOW
 
-_TABLE_SHARE, _FINEST_TABLE = 1 / 30, 1e-9
+_TABLE_SHARE, _FINEST_TABLE = 1 / 30, 1e-9  # These decide only how close the bounds are.
+_LOWER_END = 1e-4
+"""Above this level a product of two losses rises with both. What lies below is left out."""
 
 
-def _inherited(computed: Estimate, raised: Estimate) -> Estimate:
-    if not (computed.exists and raised.exists):
-        return raised if computed.exists else computed
-    # Both runs make much the same numerical error, so it is counted once more, not twice.
-    return replace(
-        computed, error=computed.error + raised.error + 1.5 * abs(raised.value - computed.value)
-    )
+def _between(*bounds: Estimate) -> Estimate:
+    """As `Estimate.between`, but a value that both have is kept to the bit."""
+    low, high = bounds[0], bounds[-1]
+    if not (low.exists and high.exists):
+        return high if low.exists else low
+    half = (high.value - low.value) / 2
+    return replace(high, value=low.value + half, error=abs(half) + max(low.error, high.error))
 
 
 class LinesSum(LossDistribution):
@@ -62,58 +72,71 @@ class LinesSum(LossDistribution):
         offsetting = self.copula.two_risks_only is not None
         return not offsetting and all(line.is_continuous for line in self.lines)
 
-    def _law(self, line: Line) -> LineLaw:
-        key, known = (line.portfolio, self._table_tolerance), self.budget.paid_for
-        if key not in known:  # A study joins the same lines by many copulas.
-            known[key] = line_law(line.portfolio, self.budget, self._table_tolerance, self._engine)
-        return known[key]
+    @cached_property
+    def _parts(self) -> list[list[Compound] | None]:
+        """Independent lines that are random sums themselves join the sum as they are."""
+        return [
+            None if x.aggregate or not self.copula.is_independent else independent_parts(x)
+            for x in (line.portfolio for line in self.portfolio.lines)
+        ]
+
+    def _law(self, index: int) -> LineLaw:
+        key, known = (self.portfolio.lines[index].portfolio, self._table_tolerance), self.budget
+        if key not in known.paid_for:  # A study joins the same lines by many copulas.
+            moments = self.lines[index].moments(self._finest_tolerance / 2)
+            known.paid_for[key] = line_law(key[0], moments, self.budget, key[1], self._engine)
+        return known.paid_for[key]
+
+    @cached_property
+    def _laws(self) -> list[LineLaw]:
+        return [self._law(index) for index in range(len(self.lines))]
 
     @cached_property
     def _joined(self) -> list[CopulaSum]:
-        """With the laws as computed, and as raised by their errors; one, if those are the same."""
-        computed, raised, _ = zip(*map(self._law, self.portfolio.lines), strict=True)
+        """Of the lowered laws and of the raised ones; one, if those are the same."""
+        lowered, raised, _ = zip(*self._laws, strict=True)
         return [
             copula_sum(
-                [Marginal(law) for law in laws], self.portfolio, self.budget, self._finest_tolerance
+                list(map(Marginal, laws)), self.portfolio, self.budget, self._finest_tolerance
             )
-            for laws in dict.fromkeys([computed, raised])
+            for laws in dict.fromkeys([lowered, raised])
         ]
 
     @cached_property
+    def _bounded(self) -> list[LineLaw]:
+        return [self._law(index) for index, parts in enumerate(self._parts) if not parts]
+
+    @cached_property
     def _sums(self) -> list[LossDistribution]:
+        portfolio, budget = self.portfolio, self.budget
         if self.has_simulated_line:
-            return [
-                simulated_distribution(
-                    self.portfolio, self.budget, self._finest_tolerance, self.tail
-                )
-            ]
+            return [simulated_distribution(portfolio, budget, self._finest_tolerance, self.tail)]
         if not self.copula.is_independent:
             return list(self._joined)
-        return [sum_distribution(self._compounds(raised), self.budget) for raised in (False, True)]
-
-    def _compounds(self, raised: bool) -> list[Compound]:
-        """Independent lines need a table only where they are not random sums themselves."""
-        compounds = []
-        for line in self.portfolio.lines:
-            parts = None if line.portfolio.aggregate else independent_parts(line.portfolio)
-            compounds += parts or [
-                Compound(
-                    Binomial(1, 1.0), self._law(line).raised if raised else self._law(line).computed
-                )
-            ]
-        return compounds
+        exact = [part for parts in self._parts for part in parts or []]
+        sides = [tuple(x.lowered for x in self._bounded), tuple(x.raised for x in self._bounded)]
+        return [
+            sum_distribution([*exact, *(Compound(Binomial(1, 1.0), x) for x in laws)], budget)
+            for laws in dict.fromkeys(sides)
+        ]
 
     def _figure(
         self, read: Callable[[LossDistribution, float], Estimate], tolerance: float
     ) -> Estimate:
-        computed = read(self._sums[0], tolerance / 3)
-        if len(self._sums) == 1 or computed.method == MONTE_CARLO or not computed.exists:
-            return computed
-        return _inherited(computed, read(self._sums[1], tolerance / 3))
+        low = read(self._sums[0], tolerance / 2)
+        if len(self._sums) == 1 or low.method == MONTE_CARLO or not low.exists:
+            return low
+        return _between(low, read(self._sums[1], tolerance / 2))
 
     def _figures(self, read: Callable[[CopulaSum], list[Estimate]]) -> list[Estimate]:
-        computed, *raised = map(read, self._joined)
-        return list(map(_inherited, computed, raised[0])) if raised else computed
+        return list(map(_between, *map(read, self._joined)))
+
+    @cached_property
+    def _shifts(self) -> tuple[Array, Array]:
+        """By line: half the gap between its laws' means, and how far its losses reach below it."""
+        lows, highs = np.array([(law.lowered.mean, law.raised.mean) for law in self._laws]).T
+        reaches = highs - [float(law.lowered.ppf(_LOWER_END)) for law in self._laws]
+        return np.abs(highs - lows) / 2, np.abs(reaches)
 
     def mean(self, tolerance: float) -> Estimate:
         return sum((line.mean(tolerance) for line in self.lines), Estimate(0.0))
@@ -130,11 +153,11 @@ class LinesSum(LossDistribution):
             )
             return [covariance - float(variance) for covariance, variance in pairs]
 
-        # Raising a whole law can leave a covariance as it was, though an uneven error would not.
-        uneven = Estimate(1.0, self._table_tolerance * (len(self._joined) - 1))
-        return [
-            mine + uneven * other for mine, other in zip(own, self._figures(cross), strict=True)
-        ]
+        # E (X − a)(Y − b) rises with both. It is the covariance plus a product of the means.
+        shifts, reaches = self._shifts
+        uneven = shifts * (reaches.sum() - reaches) + reaches * (shifts.sum() - shifts)
+        parts = zip(own, self._figures(cross), uneven.tolist(), strict=True)
+        return [mine + other + Estimate(0.0, 2 * error) for mine, other, error in parts]
 
     def moments(self, tolerance: float) -> Moments:
         if self.copula.is_independent:
@@ -150,30 +173,53 @@ class LinesSum(LossDistribution):
         if not self.tail.has_moment(3):
             reasons = (self.tail.no_moment_reason(order) for order in (3, 4))
             skewness, kurtosis = map(Estimate.missing, reasons)
-        else:
-            skewness, kurtosis = self._figures(lambda joined: list(joined.shape))
-        return skewness, kurtosis
+            return skewness, kurtosis
+        skewness, kurtosis = self._figures(lambda joined: list(joined.shape))
+        if not skewness.exists:
+            return skewness, kurtosis
+        # The moments about the lower end rise with the losses, but their ratios need not: the
+        # changes that the mean and the variance bring to each are counted once more, at full size.
+        low, high = (self._joined[side].moments(1e-3).variance.value for side in (0, -1))
+        shift, reach = (float(each.sum()) / math.sqrt(high) for each in self._shifts)
+        spread = abs(high - low) / high + 4 * shift * reach
+        return (
+            skewness + Estimate(0.0, 1.5 * abs(skewness.value) * spread + 6 * shift),
+            kurtosis + Estimate(0.0, 2 * (kurtosis.value + 3) * spread + 8 * shift * reach**3),
+        )
 
     def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
-        return self._figures(lambda joined: joined.tail_contributions(level, tolerance / 3))
+        """Only their sum rises with the losses. Each is taken to be as uncertain again as it is."""
+        each = [joined.tail_contributions(level, tolerance / 2) for joined in self._joined]
+        low, high = (sum(part.value for part in each[side]) for side in (0, -1))
+        uneven = Estimate(1.0, abs(high - low) / high if high > 0 else 0.0)
+        return [part * uneven for part in map(_between, *each)]
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
-        return self._figure(lambda total, asked: total.survival(amount, asked), tolerance).clipped(
-            0, 1
-        )
+        found = self._figure(lambda total, asked: total.survival(amount, asked), tolerance)
+        return (found * Estimate(1.0, LEFT_OUT * len(self.lines) * (amount >= 0))).clipped(0, 1)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
+        if amount == 0:
+            return self.cdf(0.0, tolerance)
         found = self._figure(lambda total, asked: total.mass(amount, asked), tolerance)
-        if found.method == MONTE_CARLO or amount == 0 or not self._hides_atoms:
+        if self.has_simulated_line or found.method == MONTE_CARLO or self.is_continuous:
             return found
-        return found + Estimate(0.0, 2 * self.survival(amount, tolerance).error)
+        laws = self._bounded
+        if any(x.hides_atoms for x in laws) and all(x.hides_atoms or x.lowered.atoms for x in laws):
+            return found + Estimate(0.0, 2 * self.survival(amount, tolerance).error)
+        errors = (self._error_of_atoms(law, amount, found.value) for law in laws if found.value)
+        return found + Estimate(0.0, sum(errors) + LEFT_OUT * len(laws))
 
-    @property
-    def _hides_atoms(self) -> bool:
-        laws = [self._law(line) for line in self.portfolio.lines]
-        return any(law.hides_atoms for law in laws) and all(
-            len(law.computed.atoms) or law.hides_atoms for law in laws
-        )
+    def _error_of_atoms(self, law: LineLaw, amount: float, mass: float) -> float:
+        """A mass of the sum moves no more than the levels at which a line's atoms begin and end."""
+        atoms = law.raised.atoms.up_to(amount)
+        gaps = [
+            law.raised.sf(x) - law.lowered.sf(x) for x in np.outer([1, JUST_BELOW], atoms.amounts)
+        ]
+        gaps[1][atoms.amounts == 0] = 0.0
+        if not self.copula.is_independent:
+            return float(np.abs(gaps).sum()) / 2
+        return float(np.abs(gaps[1] - gaps[0]) @ np.minimum(mass / atoms.masses, 1.0)) / 2
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
         if self.copula.is_comonotonic:
@@ -218,6 +264,11 @@ class LinesSum(LossDistribution):
         return self._exponential(lambda total, asked: total.log_mgf(rate, asked), rate, tolerance)
 
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        return self._exponential(
+        found = self._exponential(
             lambda total, asked: total.tilted_mean(rate, asked), rate, tolerance
         )
+        if self.copula.is_independent or not found.exists or found.method == MONTE_CARLO:
+            return found
+        # It is a ratio of two figures that rise with the losses.
+        low, high = (self._sums[side].log_mgf(rate, tolerance / 2).value for side in (0, -1))
+        return found * Estimate(1.0, math.expm1(min(abs(high - low), 700.0)))
