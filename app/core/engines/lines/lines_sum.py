@@ -32,7 +32,7 @@ from app.core.loss.moments import Moments
 from app.core.models.portfolios import Lines
 from app.core.numerics.decimals import JUST_BELOW
 
-_TABLE_SHARE, _FINEST_TABLE = 1 / 30, 1e-9  # These decide only how close the bounds are.
+_TABLE_SHARE, _FINEST_TABLE = 1 / 20, 1e-9  # These decide only how close the bounds are.
 _LOWER_END = 1e-4
 """Above this level a product of two losses rises with both. What lies below is left out."""
 

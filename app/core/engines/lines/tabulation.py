@@ -96,14 +96,24 @@ class Tabulation:
             if is_cut and (outer + step / 4 - end) * step >= 0:
                 return [*edges, end]
             if not is_cut and self._murkiness(outer) > 0:
-                if self._murkiness(inner) < 0:
-                    root_between(self._murkiness, inner, outer, xtol=1e-10)
-                tried = (x for x in self._known if 0 < (x - inner) / step < 1)
-                clear = [x for x in tried if self._murkiness(x) <= 0]
-                return [*edges, max(clear, key=lambda x: x * step, default=inner)]
+                return [*edges, self._last_clear(inner, outer)]
             edges.append(outer)
             step = math.copysign(min(1.7 * abs(step), 4.0), step)
         return edges
+
+    def _last_clear(self, inner: float, outer: float) -> float:
+        """Roughly, unless much probability is then left out, as just before a law ends."""
+        step = outer - inner
+        for xtol in (abs(step) / 16, 1e-10):
+            if self._murkiness(inner) < 0:
+                root_between(self._murkiness, inner, outer, xtol)
+            clear = (
+                x for x in self._known if 0 < (x - inner) / step < 1 and self._murkiness(x) <= 0
+            )
+            last = max(clear, key=lambda x: x * step, default=inner)
+            if abs(self._logit(last)[0]) > 2 * _BODY:
+                break
+        return last
 
     def _is_power(self, log: float, middle: float) -> bool:
         """Whether so little lies further down, and so near 0, that its slope will do."""
@@ -129,7 +139,9 @@ class Tabulation:
         series, ends = logits[1:-1] @ _TO_SERIES, [0, -1]
         missed = np.maximum(np.abs(series @ _TO_ENDS - logits[ends]) - errors[ends], 0.0)
         misfit = np.abs(series[-2:]).sum() + missed.max()
-        aim = max(self.tolerance, _LOWER_TAIL_ERROR / 20 * math.exp(min(-logits[-1], 30)))
+        # Only a heavy tail weighs enough in the moments to need its relative accuracy far out.
+        depth = max(-logits[-1], logits[0] if self.total.tail.decay_rate > 0 else 0.0)
+        aim = max(self.tolerance, _LOWER_TAIL_ERROR / 20 * math.exp(min(depth, 30)))
         is_close = misfit <= max(aim / 2, errors[1:-1].max())
         # A corner's value is rough by choice. Any other error at an end may hide a spike there.
         is_as_asked = errors[ends] * special.expit(logits[ends]) < 2 * _AT_CORNER
