@@ -107,7 +107,7 @@ class Marginal:
         negligible = (logits < -SHALLOWEST) | (edges < 1e-13 * typical)
         floor = max(float(edges[negligible].max(initial=0.0)), self.law.lower)
         # Central moments lose their digits along the empty stretch below a narrow law.
-        first = edges[min(edges.searchsorted(floor, "right"), len(edges) - 1)]
+        first = edges[min(int(edges.searchsorted(floor, "right")), len(edges) - 1)]
         for nearer in first - abs(typical - first) * np.array([0.25, 1.0, 4.0]):
             if nearer > floor and self.logits(nearer) < -SHALLOWEST:
                 return float(nearer)
