@@ -13,7 +13,7 @@ from app.core.arrays import Array
 from app.core.engines.monte_carlo.digest import Digest
 from app.core.engines.monte_carlo.distribution import SimulatedDistribution
 from app.core.engines.monte_carlo.intervals import PER_BLUR, spread_of_sections
-from app.core.engines.monte_carlo.sample import student_quantile
+from app.core.engines.monte_carlo.sample import skew_factor, student_quantile
 from app.core.estimate import MONTE_CARLO, Estimate, Estimates
 from app.core.numerics.intervals import NORMAL_95
 
@@ -48,8 +48,10 @@ class Contributions:
         shares = covariances / covariances.sum()
         z = (self._totals - means.sum()) / deviation.value
         offsets = -loading * z * (means + shares * deviation.value * z / 2)
-        halves = self._with_ranking(by_cells, self._halves(1 + loading * z, offsets))
-        return self._estimates(whole, means + loading * deviation.value * shares, halves)
+        halves = self._halves(1 + loading * z, offsets)
+        halves *= skew_factor(self._loss.whole.sample.deviation.skewness)
+        values = means + loading * deviation.value * shares
+        return self._estimates(whole, values, self._with_ranking(by_cells, halves))
 
     def tvar(self, level: float) -> list[Estimate]:
         """The mean of X over the worst scenarios, of which those at the quantile count in part."""

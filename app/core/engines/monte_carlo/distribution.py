@@ -82,7 +82,7 @@ class SimulatedDistribution(LossDistribution):
         """Whether the total has an atom, other than its least amount."""
         return bool((self.whole.sample.is_atom & (self.whole.counts > 1))[1:].any())
 
-    def _error(self, read: Read, estimate: SampleEstimate, hits: float = math.inf) -> float:
+    def _error(self, read: Read, estimate: SampleEstimate, hits: float) -> float:
         """For reordered scenarios it comes from the sections. Where those can agree by chance, it
         is no less than that of independent scenarios. `hits` are the scenarios that decide it."""
         if self._rough is None:
@@ -100,7 +100,8 @@ class SimulatedDistribution(LossDistribution):
             if not math.isfinite(estimate.value):
                 return Estimate.missing(TOO_LARGE, MONTE_CARLO)
             self.cautions.review(name, estimate, order)
-            return Estimate(estimate.value, self._error(read, estimate), MONTE_CARLO)
+            hits = 0 if order > 2 else math.inf  # A high moment rests on the few largest totals.
+            return Estimate(estimate.value, self._error(read, estimate, hits), MONTE_CARLO)
 
     def _missing(self, order: int) -> Estimate | None:
         if self.tail.has_moment(order):
@@ -147,7 +148,6 @@ class SimulatedDistribution(LossDistribution):
             return Estimate(0.0, 0.0, MONTE_CARLO)
         if least == most:
             return Estimate(1.0, 0.0, MONTE_CARLO)
-
         found = self._share(amount, exactly)
         if not exactly:
             self._review_pool(f"the probability beyond {amount:g}", found.value)

@@ -52,6 +52,11 @@ def student_quantile(degrees_of_freedom: float) -> float:
     return float(special.stdtrit(degrees_of_freedom, 0.975)) if degrees_of_freedom > 0 else math.inf
 
 
+def skew_factor(skewness: float) -> float:
+    """Hall's widening is of this order. Its weight is empirical: see test_coverage.py."""
+    return 1 + min(skewness, 1.0) ** 2
+
+
 class Sample:
     """`least` and `most` bound the totals that could have been drawn."""
 
@@ -95,7 +100,7 @@ class Sample:
         squares = self.weights * influence * influence
         variance = float(squares.sum())
         skewness = abs(float(np.sum(squares * influence))) / math.sqrt(variance**3 * self.scenarios)
-        critical = student_quantile(self.scenarios - 1) * (1 + min(skewness, 1.0) ** 2)
+        critical = student_quantile(self.scenarios - 1) * skew_factor(skewness)
         return critical * scale * math.sqrt(variance / max(self.scenarios - 1, 1)), skewness
 
     @cached_property
