@@ -54,10 +54,6 @@ class Counts:
         return Counts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def log_poisson(counts: Array, means: Array) -> Array:
-    return special.xlogy(counts, means) - means - special.gammaln(counts + 1)
-
-
 def log_negative_binomial(counts: Array, means: Array, sizes: Array) -> Array:
     ways = -special.betaln(sizes, counts + 1) - np.log(counts + sizes)
     return ways - counts * np.log1p(sizes / means) - sizes * np.log1p(means / sizes)

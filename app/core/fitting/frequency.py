@@ -12,7 +12,6 @@ from app.core.arrays import Array
 from app.core.fitting.counts import (
     Counts,
     log_negative_binomial,
-    log_poisson,
     log_poisson_gamma_gamma,
     log_poisson_inverse_gaussian,
 )
@@ -116,7 +115,8 @@ def _coordinates(family: str, data: Counts, pooled: bool) -> tuple[Coordinates, 
 
 
 def _poisson(rows: Counts, parameters: Parameters) -> Array:
-    return log_poisson(rows.counts, parameters["mean"] * rows.exposures)
+    means = parameters["mean"] * rows.exposures
+    return special.xlogy(rows.counts, means) - means - special.gammaln(rows.counts + 1)
 
 
 def _mixed(

@@ -86,7 +86,6 @@ class Delaporte(_MixedPoisson):
 
     def __init__(self, poisson_mean: float, negative_binomial_mean: float, size: float) -> None:
         self.poisson_mean, self.size = poisson_mean, size
-        self.negative_binomial_mean = negative_binomial_mean
         self._scale = negative_binomial_mean / size
         super().__init__(Gamma(size, self._scale), poisson_mean)
 
@@ -103,9 +102,6 @@ class NegativeBinomial(Delaporte):
 
     def __init__(self, mean: float, size: float) -> None:
         super().__init__(0.0, mean, size)
-
-    def summed(self, copies: int) -> Frequency:
-        return NegativeBinomial(self.negative_binomial_mean * copies, self.size * copies)
 
 
 class PoissonInverseGaussian(_MixedPoisson):
