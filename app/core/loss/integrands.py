@@ -13,6 +13,7 @@ from app.core.numerics.quadrature import panel_rule
 _PANELS_AT_ONCE = 8192
 _ROUNDING = 1e-13  # of a sum of many terms, each with a few roundings of the integrand's own
 _PEAK_SAFETY = 1.25  # A low-order rule may miss this much of how far an error moves the integrand.
+_HIGH_ORDER = 8
 
 
 def with_spreads(integrand: Integrand, amounts: Array, survival: Array, *errors: Array) -> Array:
@@ -44,7 +45,8 @@ def over_steps(
         check += with_spreads(integrand, x, *levels) @ weights
     for panels, x, weights in rule_in_blocks(edges, fine):
         value += weights @ integrand(x, np.repeat(survivals.values[panels].clip(0.0, 1.0), fine))
-    return Estimate(float(value), float(_PEAK_SAFETY * check[1] + abs(value - check[0])))
+    safety = _PEAK_SAFETY if rough < _HIGH_ORDER else 1.0
+    return Estimate(float(value), float(safety * check[1] + abs(value - check[0])))
 
 
 def bracketed_integral(g: Integrand, lower: float, upper: float, survival: Estimate) -> Estimate:
