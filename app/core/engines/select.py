@@ -16,13 +16,7 @@ from app.core.loss.aggregate_cover import AggregateCover
 from app.core.loss.distribution import LossDistribution
 from app.core.loss.retained_franchise import RetainedUnderFranchise
 from app.core.loss.single_claim import SingleClaim
-from app.core.models.portfolios import (
-    Individual,
-    Line,
-    Lines,
-    Portfolio,
-    restricted,
-)
+from app.core.models.portfolios import Individual, Line, Lines, Portfolio, restricted
 
 
 def loss_distribution(

@@ -153,30 +153,26 @@ class AggregateCover(LossDistribution):
         )
         return expected(self.total, self.terms, power, pivot_at(self.terms, centre), tolerance)
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         result = Estimate(0.0)
         for loss, before, after in jumps(self.terms):
             if (start := max(before, lower)) < (end := min(after, upper)):
                 survival = self.total.survival(loss, tolerance)
-                result += bracketed_integral(integrand, start, end, survival)
+                result += bracketed_integral(g, start, end, survival)
         for piece in self.terms.pieces:
             if piece.slope:
-                result += self._piece_integral(piece, integrand, lower, upper, tolerance)
+                result += self._piece_integral(piece, g, lower, upper, tolerance)
         if self._last.slope == 0 and (start := max(self._last.paid, lower)) < upper < math.inf:
-            result += bracketed_integral(integrand, start, upper, Estimate(0.0))
+            result += bracketed_integral(g, start, upper, Estimate(0.0))
         return result
 
     def _piece_integral(
-        self, piece: Piece, integrand: Integrand, lower: float, upper: float, tolerance: float
+        self, piece: Piece, g: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
         start, end = np.clip(piece.loss_paying([lower, upper]), piece.start, piece.end).tolist()
         if end <= start:
             return Estimate(0.0)
-        along = self.total.integrate(
-            lambda x, s: integrand(piece.payment(x), s), start, end, tolerance
-        )
+        along = self.total.integrate(lambda x, s: g(piece.payment(x), s), start, end, tolerance)
         return piece.slope * along
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:

@@ -78,10 +78,8 @@ class LossDistribution(LossSummary):
         """E (S − amount)₊."""
 
     @abstractmethod
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
-        """∫ integrand(x, P(S > x)) dx. The caller has made sure that the integral is finite."""
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
+        """∫ g(x, P(S > x)) dx. The caller has made sure that the integral is finite."""
 
     def atoms_up_to(self, amount: float, most: int) -> Array | None:
         """Where the cdf may step; None if that is not known, or in more than `most` places."""

@@ -16,11 +16,11 @@ _PEAK_SAFETY = 1.25  # A low-order rule may miss this much of how far an error m
 _HIGH_ORDER = 8
 
 
-def with_spreads(integrand: Integrand, amounts: Array, survival: Array, *errors: Array) -> Array:
+def with_spreads(g: Integrand, amounts: Array, survival: Array, *errors: Array) -> Array:
     """In rows: the integrand, and how far each error in the survival function can move it."""
 
     def at(probabilities: Array) -> Array:
-        return integrand(amounts, np.clip(probabilities, 0.0, 1.0))
+        return g(amounts, np.clip(probabilities, 0.0, 1.0))
 
     heights = at(survival)
     spreads = [np.maximum(*(abs(at(survival + k * e) - heights) for k in (-1, 1))) for e in errors]
@@ -35,16 +35,14 @@ def rule_in_blocks(edges: Array, points: int) -> Iterator[tuple[slice, Array, Ar
         yield slice(first, first + _PANELS_AT_ONCE), nodes.ravel(), weights.ravel()
 
 
-def over_steps(
-    integrand: Integrand, edges: Array, survivals: Estimates, rough: int, fine: int
-) -> Estimate:
+def over_steps(g: Integrand, edges: Array, survivals: Estimates, rough: int, fine: int) -> Estimate:
     """For a survival function that is level on each panel. One order of rule checks another."""
     check, value = np.zeros(2), 0.0
     for panels, x, weights in rule_in_blocks(edges, rough):
         levels = (np.repeat(part[panels], rough) for part in survivals)
-        check += with_spreads(integrand, x, *levels) @ weights
+        check += with_spreads(g, x, *levels) @ weights
     for panels, x, weights in rule_in_blocks(edges, fine):
-        value += weights @ integrand(x, np.repeat(survivals.values[panels].clip(0.0, 1.0), fine))
+        value += weights @ g(x, np.repeat(survivals.values[panels].clip(0.0, 1.0), fine))
     safety = _PEAK_SAFETY if rough < _HIGH_ORDER else 1.0
     return Estimate(float(value), float(safety * check[1] + abs(value - check[0])))
 

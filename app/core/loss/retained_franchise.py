@@ -63,21 +63,19 @@ class RetainedUnderFranchise(AggregateCover):
         paid = [p.tidy_payment(np.clip(losses, p.start, p.end)) for p in self.terms.pieces]
         return Atoms.merged(paid, paid).amounts
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         fold, result = min(self.terms.deductible, upper), Estimate(0.0)
         rising = [piece for piece in self.terms.pieces[1:] if piece.slope]
         for piece in rising:  # Above the deductible only these pieces pay.
-            result += self._piece_integral(piece, integrand, max(lower, fold), upper, tolerance)
+            result += self._piece_integral(piece, g, max(lower, fold), upper, tolerance)
         if lower >= fold:
             return result
         if not any(piece.paid < fold for piece in rising):
-            return result + self._with_level_rest(integrand, lower, fold, tolerance)
-        return result + self._by_single_values(integrand, lower, fold, tolerance)
+            return result + self._with_level_rest(g, lower, fold, tolerance)
+        return result + self._by_single_values(g, lower, fold, tolerance)
 
     def _with_level_rest(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+        self, g: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
         """Where losses above the deductible pay either nothing or more than it."""
         first = self.terms.pieces[0]
@@ -86,14 +84,14 @@ class RetainedUnderFranchise(AggregateCover):
 
         def integral(shift: float) -> Estimate:
             def shifted(y: Array, s: Array) -> Array:
-                return integrand(y, np.clip(s + shift, 0.0, 1.0))
+                return g(y, np.clip(s + shift, 0.0, 1.0))
 
             return self._piece_integral(first, shifted, lower, upper, tolerance / 2)
 
         return Estimate.between(integral(rest.least), integral(rest.most))
 
     def _by_single_values(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+        self, g: Integrand, lower: float, upper: float, tolerance: float
     ) -> Estimate:
         """An interval's ends bracket it. If that is too wide and it has no atom, a rule follows."""
         atoms, asked = self._atoms(upper), tolerance / 8
@@ -104,7 +102,7 @@ class RetainedUnderFranchise(AggregateCover):
         for start, end in pairwise(edges_within(marks, lower, upper).tolist()):
             ends = start, max(end - blur, start)
             survival = Estimate.between(*(self.survival(amount, asked) for amount in ends))
-            found = bracketed_integral(integrand, start, end, survival)
+            found = bracketed_integral(g, start, end, survival)
             if atoms is None or found.meets(tolerance / 2):
                 total += found
             else:
@@ -112,7 +110,7 @@ class RetainedUnderFranchise(AggregateCover):
                 total += found * Estimate(0.0, blur / (end - start))
 
         def heights(amounts: Array, _: object) -> Array:
-            return with_spreads(integrand, amounts, *self._survivals(amounts, asked)).T
+            return with_spreads(g, amounts, *self._survivals(amounts, asked)).T
 
         if not smooth:
             return total

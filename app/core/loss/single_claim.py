@@ -106,13 +106,11 @@ class SingleClaim(LossDistribution):
         further = graded(np.array([last, end])) if last < end and math.isinf(self.upper) else [last]
         return edges_within(np.append(self.law.panels[:-1], further), lower, end)
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         if upper <= lower:
             return Estimate(0.0)
         edges = self._edges(lower, upper)
-        return integral_on(lambda x: integrand(x, self.law.sf(x)), edges, math.isinf(upper))
+        return integral_on(lambda x: g(x, self.law.sf(x)), edges, math.isinf(upper))
 
     def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
         """In logarithms, since a small exponent lifts probabilities that underflow."""

@@ -32,9 +32,7 @@ class Approximation(LossDistribution):
         quantile = self.quantile(level, tolerance)
         return quantile + self.stop_loss(quantile.value, tolerance) / (1 - level)
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         raise NotImplementedError
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:

@@ -8,12 +8,7 @@ from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
-from app.core.models.processes import (
-    Classical,
-    RandomWalk,
-    RiskProcess,
-    TwoLines,
-)
+from app.core.models.processes import Classical, RandomWalk, RiskProcess, TwoLines
 from app.core.ruin.approximations import Approximation, approximate
 from app.core.ruin.capital import required_capital
 from app.core.ruin.classical.final_deficit import FinalDeficit

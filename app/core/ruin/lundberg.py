@@ -24,8 +24,7 @@ _NO_ROOT = (
 
 
 def adjustment_coefficient(
-    process: RandomWalk,
-    transform_error: Callable[[float], float] | None = None,
+    process: RandomWalk, transform_error: Callable[[float], float] | None = None
 ) -> Estimate:
     """For independent claims. `transform_error` is relative, where the claims' law is a table."""
     severity = process.severity

@@ -59,25 +59,21 @@ class PointwiseCurve(CopulaSum):
     def first_guess(self, level: float) -> float:
         return float(self.comonotonic_amounts(special.logit([level]))[0])
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         upper = min(upper, self.upper)
         if upper <= lower:
             return Estimate(0.0)
-        end, beyond = self._cut_off(integrand, lower, upper, tolerance)
+        end, beyond = self._cut_off(g, lower, upper, tolerance)
         steps = self.kinks(lower, end, _MOST_STEPS) if self.is_discrete else None
         if steps is None:
-            found = self._over_panels(integrand, lower, end, tolerance)
+            found = self._over_panels(g, lower, end, tolerance)
         else:
             edges = edges_within(steps, lower, end)
             levels = self._in_batches((edges[:-1] + edges[1:]) / 2, tolerance)
-            found = over_steps(integrand, edges, levels, 8, 12)
+            found = over_steps(g, edges, levels, 8, 12)
         return beyond + replace(found, method=self.method)
 
-    def _over_panels(
-        self, integrand: Integrand, lower: float, end: float, tolerance: float
-    ) -> Estimate:
+    def _over_panels(self, g: Integrand, lower: float, end: float, tolerance: float) -> Estimate:
         kinks = self.kinks(lower, end, _MOST_KINKS)
         marks = np.append(self.comonotonic_amounts(logit_edges(DEEPEST - 20)[::2]), self.lower)
         edges = edges_within(np.union1d(marks, [] if kinks is None else kinks), lower, end)
@@ -85,7 +81,7 @@ class PointwiseCurve(CopulaSum):
         scale = max(self.first_guess(0.9), float(edges[1]) if lower == 0 else lower, 1e-290)
 
         def terms(positions: Array) -> Array:
-            heights = self._smoothed(integrand, lower + scale * np.sinh(positions), tolerance)
+            heights = self._smoothed(g, lower + scale * np.sinh(positions), tolerance)
             return (scale * np.cosh(positions) * heights).T
 
         (value, inherited), (error, _) = integrate(
@@ -100,16 +96,16 @@ class PointwiseCurve(CopulaSum):
         error *= _UNFOLLOWED_SAFETY if kinks is None else 1
         if self.unit:  # What joining the steps' middles changes at the two ends.
             ends = np.array([lower, lower + self.unit, max(end - self.unit, lower), end])
-            heights = integrand(ends, self._in_batches(ends, 1e-3).values)
+            heights = g(ends, self._in_batches(ends, 1e-3).values)
             error += self.unit * (abs(heights[0] - heights[1]) + abs(heights[2] - heights[3]))
         return Estimate(float(value), float(error + inherited))
 
-    def _smoothed(self, integrand: Integrand, amounts: Array, tolerance: float) -> Array:
+    def _smoothed(self, g: Integrand, amounts: Array, tolerance: float) -> Array:
         """On a unit, join the steps' middles: that keeps the integral and removes the jumps."""
         if not self.unit:
-            return with_spreads(integrand, amounts, *self._in_batches(amounts, tolerance))
+            return with_spreads(g, amounts, *self._in_batches(amounts, tolerance))
         shifted = np.maximum(np.append(amounts - self.unit / 2, amounts + self.unit / 2), 0.0)
-        both = with_spreads(integrand, np.tile(amounts, 2), *self._in_batches(shifted, tolerance))
+        both = with_spreads(g, np.tile(amounts, 2), *self._in_batches(shifted, tolerance))
         below, above = np.hsplit(both, 2)
         share = (amounts / self.unit + 0.5) % 1
         return (1 - share) * below + share * above
@@ -121,23 +117,21 @@ class PointwiseCurve(CopulaSum):
         return Estimates(*found)
 
     def _cut_off(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
+        self, g: Integrand, lower: float, upper: float, tolerance: float
     ) -> tuple[float, Estimate]:
         """Where to stop, and what lies beyond, from a bound on the survival function."""
         if math.isfinite(upper) and upper < 1e6 * max(lower, self.first_guess(0.999)):
             return upper, Estimate(0.0)
         start = max(lower, self.first_guess(0.99), 1e-290)
         near = start * np.array([1.0, 1.1, 2.0])
-        size = float(
-            np.abs(integrand(near, self._in_batches(near, 1e-2).values)[1:] * np.diff(near)).sum()
-        )
+        size = float(np.abs(g(near, self._in_batches(near, 1e-2).values)[1:] * np.diff(near)).sum())
         candidates = self.comonotonic_amounts(np.geomspace(16, DEEPEST - 20, 12))
         candidates = np.unique(
             np.clip(candidates * self.risks**0.5, 2 * start, min(upper, max(_FARTHEST, 2 * start)))
         )
 
         def along(survival: Callable[[Array], Array], end: float) -> Estimate:
-            return integral_to_infinity(lambda x: integrand(x, survival(x)), 0.0, end, upper)
+            return integral_to_infinity(lambda x: g(x, survival(x)), 0.0, end, upper)
 
         for end in candidates.tolist():
             if end >= upper:

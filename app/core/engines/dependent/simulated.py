@@ -70,10 +70,8 @@ class SimulatedSum(CopulaSum):
     def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
         return self._sample.distorted_mean(distortion, tolerance)
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
-        return self._sample.integrate(integrand, lower, upper, tolerance)
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
+        return self._sample.integrate(g, lower, upper, tolerance)
 
     def _existing_tilt(self, rate: float, tolerance: float) -> Tilted:
         return Tilted(

@@ -23,9 +23,7 @@ _NEVER_CANCELS = 0.02
 """The integrand also changes with the amount, and the rule has an error of its own: empirical."""
 
 
-def curve_integral(
-    curve: LatticeCurve, integrand: Integrand, lower: float, upper: float
-) -> LatticeValue:
+def curve_integral(curve: LatticeCurve, g: Integrand, lower: float, upper: float) -> LatticeValue:
     step = curve.continuous.step if curve.continuous else 0.0
     panels = max(math.ceil((upper - lower) / step / 2), 16) if step else 512
     edges = np.linspace(lower, upper, panels + 1)
@@ -33,7 +31,7 @@ def curve_integral(
         edges = np.union1d(edges, edges_within(curve.discrete.amounts, lower, upper))
     if not curve.continuous:
         assert curve.discrete
-        return _over_steps(curve.discrete, integrand, edges)
+        return _over_steps(curve.discrete, g, edges)
     total = np.zeros(3)
     for _, x, weights in rule_in_blocks(edges, 3):
         survival, roughness, fall = curve.continuous.survivals(x)
@@ -46,14 +44,14 @@ def curve_integral(
         left = np.minimum(change / np.maximum(np.abs(survival), 1e-300), 1.0)
         left[np.minimum(x - lower, upper - x) < STENCIL / 2 * step] = 1.0  # An end cuts it off.
         spilt = roughness * (_NEVER_CANCELS + _SPILT_SHARE * left)
-        total += with_spreads(integrand, x, survival, spilt, noise_floor) @ weights
+        total += with_spreads(g, x, survival, spilt, noise_floor) @ weights
     return LatticeValue(*total.tolist())
 
 
-def _over_steps(discrete: DiscretePart, integrand: Integrand, edges: Array) -> LatticeValue:
+def _over_steps(discrete: DiscretePart, g: Integrand, edges: Array) -> LatticeValue:
     """No finer lattice will follow, so a second rule checks the first."""
     points = 4 if edges.size < 2e4 else 2 if edges.size < 2e5 else 1
     above = discrete.above[discrete.amounts.searchsorted(edges[:-1], "right")]
     noise_floor = np.maximum(*(discrete.noise_floor.at(x) for x in (edges[:-1], edges[1:])))
-    found = over_steps(integrand, edges, Estimates(above, noise_floor), points, points + 1)
+    found = over_steps(g, edges, Estimates(above, noise_floor), points, points + 1)
     return LatticeValue(found.value, 0.0, found.error)

@@ -144,11 +144,9 @@ class LatticeDistribution(LossDistribution):
         direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
         return direct.clipped(*bounds) if direct.error < found.error else found
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         self._serving(min(self.model.rough_quantile(0.999), upper, FARTHEST))
-        return integrate_survival(self._windows, integrand, lower, upper, tolerance)
+        return integrate_survival(self._windows, g, lower, upper, tolerance)
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
         if (level, tolerance) not in self._quantiles:

@@ -26,11 +26,11 @@ _MOST_REFINEMENTS = 300
 
 
 def integrate_survival(
-    windows: Windows, integrand: Integrand, lower: float, upper: float, tolerance: float
+    windows: Windows, g: Integrand, lower: float, upper: float, tolerance: float
 ) -> Estimate:
     if upper <= lower:
         return Estimate(0.0)
-    problem = _Problem(windows, integrand)
+    problem = _Problem(windows, g)
     stretches = problem.first_stretches(lower, upper)
     finished: list[_Stretch] = []
     for _ in range(_MOST_REFINEMENTS):
@@ -48,15 +48,15 @@ def integrate_survival(
 
 
 class _Problem:
-    def __init__(self, windows: Windows, integrand: Integrand) -> None:
-        self.windows, self.model, self.integrand = windows, windows.model, integrand
+    def __init__(self, windows: Windows, g: Integrand) -> None:
+        self.windows, self.model, self.g = windows, windows.model, g
 
     def first_stretches(self, lower: float, upper: float) -> list["_Stretch"]:
         start, top = self.model.span[0], min(upper, self.model.upper)
         stretches: list[_Stretch] = []
         for first, last, survival in (lower, min(start, upper), 1.0), (max(top, lower), upper, 0.0):
             if first < last < math.inf:
-                flat = bracketed_integral(self.integrand, first, last, Estimate(survival))
+                flat = bracketed_integral(self.g, first, last, Estimate(survival))
                 stretches.append(_Stretch(flat))
         lower = max(lower, start)
         if lower >= top:
@@ -108,7 +108,7 @@ class _InWindow(_Stretch):
 
     def _integral(self, curve: LatticeCurve) -> LatticeValue:
         self.window.budget.spend(5e4 + 25 * curve.points)
-        return curve_integral(curve, self.problem.integrand, self.lower, self.upper)
+        return curve_integral(curve, self.problem.g, self.lower, self.upper)
 
     def _compare(self) -> None:
         self._found = self.window.compared(self._read)
@@ -138,7 +138,7 @@ class _Stub(_Stretch):
     def __init__(self, problem: _Problem, window: Window, lower: float, upper: float) -> None:
         self.problem, self.lower, self.upper = problem, lower, upper
         survival = Estimate.between(window.survival_bounds(upper)[0], problem.model.any_loss.most)
-        self.estimate = bracketed_integral(problem.integrand, lower, upper, survival)
+        self.estimate = bracketed_integral(problem.g, lower, upper, survival)
 
     def refined(self) -> list[_Stretch] | None:
         if self.upper < NEAREST * 1e3:
@@ -154,7 +154,7 @@ class _Tail(_Stretch):
 
     def _bracket(self) -> None:
         def along(survival: Survival) -> Estimate:
-            g, start = self.problem.integrand, self.window.start
+            g, start = self.problem.g, self.window.start
             return integral_to_infinity(lambda x: g(x, survival(x)), start, self.lower, self.upper)
 
         found = Estimate.between(*map(along, far_tail(self.window, self.lower)))

@@ -236,12 +236,8 @@ class LinesSum(LossDistribution):
             return self.mean(tolerance) - amount
         return self._figure(lambda total, asked: total.stop_loss(amount, asked), tolerance)
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
-        return self._figure(
-            lambda total, asked: total.integrate(integrand, lower, upper, asked), tolerance
-        )
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
+        return self._figure(lambda total, asked: total.integrate(g, lower, upper, asked), tolerance)
 
     def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
         if reason := distortion.infinite_reason(self.tail):

@@ -201,12 +201,10 @@ class SimulatedDistribution(LossDistribution):
         name = f"the stop-loss premium at {amount:g}"
         return self._missing(1) or self._figure(name, lambda r: r.sample.stop_loss(amount), 1)
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         return self._figure(
             "a figure under the aggregate terms",
-            lambda r: r.sample.integral(integrand, lower, upper, rule=3),
+            lambda r: r.sample.integral(g, lower, upper, rule=3),
             order=math.isinf(upper),
         )
 

@@ -165,9 +165,7 @@ class Sample:
         carriers = self.scenarios * tilts.sum() ** 2 / np.sum(tilts**2 / (self.weights + 1e-300))
         return found._replace(skewness=max(found.skewness, float(carriers) ** -0.5))
 
-    def integral(
-        self, integrand: Integrand, lower: float, upper: float, rule: int
-    ) -> SampleEstimate:
+    def integral(self, g: Integrand, lower: float, upper: float, rule: int) -> SampleEstimate:
         """∫ f(x, P(S > x)) dx, an L-statistic whose influence is ∫ ∂f/∂P up to each total.
 
         `rule` is the number of Gauss points from one total to the next.
@@ -179,7 +177,7 @@ class Sample:
         def over(edges: Array, survival: Array | float) -> Array:
             nodes, weights = panel_rule(np.clip(edges, lower, upper), rule)
             levels = np.broadcast_to(np.reshape(survival, (-1, 1)), nodes.shape)
-            return np.sum(weights * integrand(nodes, levels), axis=1)
+            return np.sum(weights * g(nodes, levels), axis=1)
 
         def change(start: float, end: float, seen: float, possible: float) -> float:
             """What the integral would gain between two totals if the survival were otherwise."""

@@ -14,13 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from app.core.arrays import Array, as_array
-from app.core.numerics.logits import (
-    DEEPEST,
-    log_softplus,
-    logit_edges,
-    normal_score,
-    softplus,
-)
+from app.core.numerics.logits import DEEPEST, log_softplus, logit_edges, normal_score, softplus
 from app.core.numerics.quadrature import graded, rule_between
 
 _CDF_ORDER = 24

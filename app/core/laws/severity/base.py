@@ -19,13 +19,7 @@ from app.core.laws.law import Law
 from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import logit_of
 from app.core.numerics.piecewise import resolved_edges
-from app.core.numerics.quadrature import (
-    edges_within,
-    graded,
-    log_rule,
-    panel_rule,
-    rule_between,
-)
+from app.core.numerics.quadrature import edges_within, graded, log_rule, panel_rule, rule_between
 from app.core.numerics.roots import first_where
 
 FAR = 1e70

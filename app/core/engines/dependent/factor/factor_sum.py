@@ -103,12 +103,8 @@ class FactorSum(Exchangeable):
             found = direct if direct.error < found.error else found
         return self.bounded_excess(found, amount, tolerance)
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
-        return self._lattice(AccuracyTarget(tolerance)).integrate(
-            integrand, lower, upper, tolerance
-        )
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
+        return self._lattice(AccuracyTarget(tolerance)).integrate(g, lower, upper, tolerance)
 
     def partial_means(self, amounts: Array, tolerance: float) -> list[list[Estimate]]:
         found = []
@@ -131,7 +127,5 @@ class FactorSum(Exchangeable):
 class _Near(LatticeDistribution):
     """A lattice that is accurate at one amount only, so it must not integrate the tail."""
 
-    def integrate(
-        self, integrand: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         return Estimate(0.0, math.inf)
