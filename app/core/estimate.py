@@ -1,7 +1,7 @@
 """A figure with its error, and arithmetic that carries the error along."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -136,6 +136,10 @@ class Estimates(NamedTuple):
     def listed(self, method: str) -> list[Estimate]:
         pairs = zip(self.values.tolist(), self.errors.tolist(), strict=True)
         return [Estimate(value, error, method) for value, error in pairs]
+
+
+def total_of(parts: Iterable[Estimate]) -> Estimate:
+    return sum(parts, Estimate(0.0))
 
 
 def _lift(number: "Estimate | float") -> Estimate:

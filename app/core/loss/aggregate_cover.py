@@ -8,7 +8,7 @@ import numpy as np
 
 from app.core.arrays import ROUNDING
 from app.core.contracts.terms import Piece, Terms
-from app.core.estimate import Estimate
+from app.core.estimate import Estimate, total_of
 from app.core.laws.tail import Tail
 from app.core.loss.distribution import Integrand, LossDistribution
 from app.core.loss.integrands import bracketed_integral
@@ -53,7 +53,7 @@ class AggregateCover(LossDistribution):
         def summed(asked: float) -> Estimate:
             entering = (self.total.survival(x, asked) for x in sorted(starts - ends))
             leaving = (self.total.survival(x, asked) for x in sorted(ends - starts - {math.inf}))
-            return sum(entering, Estimate(0.0)) - sum(leaving, Estimate(0.0))
+            return total_of(entering) - total_of(leaving)
 
         return to_tolerance(summed, tolerance, PROBABILITY_FLOOR / 2).clipped(0.0, 1.0)
 

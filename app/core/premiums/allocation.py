@@ -8,7 +8,7 @@ from app.core.engines.lines.lines_sum import LinesSum
 from app.core.engines.monte_carlo.contributions import Contributions
 from app.core.engines.monte_carlo.fallback import simulated_distribution
 from app.core.engines.select import loss_distribution, sum_of_parts
-from app.core.estimate import Estimate
+from app.core.estimate import Estimate, total_of
 from app.core.laws.copulas import CorrelationMatrix
 from app.core.models.portfolios import Individual, Lines, Portfolio, restricted
 
@@ -45,7 +45,7 @@ class ExactContributions:
         if is_joined and isinstance(total, LinesSum) and total.has_simulated_line:
             return self._simulated().standard_deviation(loading)
         covariances = total.covariances(tolerance / 2)
-        variance = sum(covariances, Estimate(0.0))
+        variance = total_of(covariances)
         if variance.value <= variance.error:  # A certain total has no loading to share.
             return means
         deviation = variance.mapped(lambda value: value**0.5)

@@ -22,7 +22,7 @@ def required_capital(function: RuinFunction, target: float, tolerance: float) ->
         if at_zero.values[0] <= target * (1 + 1e-14) and at_zero.upper[0] <= target * (1 + 1e-10):
             return Estimate(0.0, 0.0, at_zero.method)
         limit = function.limit(tolerance)
-        if limit.value > 0 and target <= limit.value + limit.error:
+        if limit.value > 0 and target <= limit.most:
             return Estimate.missing(
                 f"No capital is enough: ruin keeps a probability of {limit.value:.6g} however "
                 f"large the capital, and the target is {target:.6g}.",

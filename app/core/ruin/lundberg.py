@@ -143,7 +143,7 @@ class LightTailed(RuinFunction):
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         rate = self.coefficient
-        bound = np.exp(-max(rate.value - rate.error, 0.0) * capitals * (1 - 1e-14))
+        bound = np.exp(-max(rate.least, 0.0) * capitals * (1 - 1e-14))
         near = max(int(np.count_nonzero(bound > 1e-16)), 1)
         found = self.inner.curve(capitals[:near], tolerance)
         lower = np.append(found.lower, np.zeros(capitals.size - near))
@@ -169,5 +169,5 @@ class ExponentialClaims(RuinFunction):
             return max(1 - rate * self.scale, 0.0) * np.exp(-rate * capitals)
 
         values = at(self.rate.value)
-        errors = at(max(self.rate.value - self.rate.error, 0.0)) - values
+        errors = at(max(self.rate.least, 0.0)) - values
         return RuinCurve(values, errors + FORMULA_ROUNDING * values, self.rate.method)

@@ -7,7 +7,7 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.engines.dependent.pointwise import PointwiseSum
-from app.core.estimate import Estimate, Estimates
+from app.core.estimate import Estimate, Estimates, total_of
 from app.core.loss.distortions import Distortion
 from app.core.loss.distribution import LossDistribution
 from app.core.loss.single_claim import SingleClaim
@@ -26,17 +26,17 @@ class ComonotonicSum(PointwiseSum):
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
         parts = (count * part.quantile(level, tolerance) for count, part in self._parts)
-        return sum(parts, Estimate(0.0))
+        return total_of(parts)
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
-        return sum(self.tail_contributions(level, tolerance), Estimate(0.0))
+        return total_of(self.tail_contributions(level, tolerance))
 
     def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
         return [count * part.tvar(level, tolerance) for count, part in self._parts]
 
     def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
         parts = (count * part.distorted_mean(distortion, tolerance) for count, part in self._parts)
-        return sum(parts, Estimate(0.0))
+        return total_of(parts)
 
     @cached_property
     def _corners(self) -> Array:
@@ -73,9 +73,7 @@ class ComonotonicSum(PointwiseSum):
         logit = self._logits(np.array([amount]))
         retentions = [float(marginal.amounts(logit)[0]) for marginal in self.marginals]
         pairs = list(zip(self._parts, retentions, strict=True))
-        excess = sum(
-            (n * part.stop_loss(kept, tolerance) for (n, part), kept in pairs), Estimate(0.0)
-        )
+        excess = total_of(n * part.stop_loss(kept, tolerance) for (n, part), kept in pairs)
         # Where the total jumps past the amount, the retentions overshoot it.
         over = Estimate(sum(n * kept for (n, _), kept in pairs) - amount, SAME_AMOUNT * amount)
         return excess + over * Estimate(1.0, _LEVEL_ROUNDING) * float(special.expit(-logit[0]))

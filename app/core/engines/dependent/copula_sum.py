@@ -14,7 +14,7 @@ from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.moments.covariance import covariances_with_sum, two_risks
 from app.core.engines.dependent.moments.cumulants import comonotonic_deviation, standardised_moments
 from app.core.engines.dependent.moments.exponential import Tilted, tilted
-from app.core.estimate import QUADRATURE, Estimate
+from app.core.estimate import QUADRATURE, Estimate, total_of
 from app.core.laws.copulas import Copula
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
@@ -74,7 +74,7 @@ class CopulaSum(LossDistribution):
         beyond, quantile = 1 - level, self.quantile(level, tolerance / 40)
         if quantile.value >= self.upper * JUST_BELOW and quantile.error == 0:
             return [Estimate.rounded(one.count * one.law.upper) for one in self.marginals]
-        low, high = quantile.value - quantile.error, quantile.value + quantile.error
+        low, high = quantile.least, quantile.most
         amounts = np.array([low * JUST_BELOW if low > 0 else high, high])
         parts = self.partial_means(amounts, tolerance / 4)
         if quantile.error > 0 or low <= 0:
@@ -140,11 +140,11 @@ class CopulaSum(LossDistribution):
         independent = self._if_independent[1]
         if not independent.exists or independent.value == 0:
             return independent
-        found = sum(self.covariances(tolerance), Estimate(0.0))
+        found = total_of(self.covariances(tolerance))
         if not found.meets(tolerance) and found.value < independent.value / 2:
             # Covariances are found relative to the risks' own variances, which here they cancel.
             finer = tolerance * max(found.value / independent.value, 1e-3)
-            found = sum(self.covariances(finer), Estimate(0.0))
+            found = total_of(self.covariances(finer))
         return found.clipped(0.0, comonotonic_deviation(self.marginals) ** 2 * (1 + _BOUND_ROOM))
 
     def moments(self, tolerance: float) -> Moments:
@@ -182,7 +182,7 @@ class CopulaSum(LossDistribution):
             one.count * SingleClaim(one.law).distorted_mean(distortion, tolerance)
             for one in self.marginals
         )
-        return self._within(found, self.mean(tolerance), sum(parts, Estimate(0.0)))
+        return self._within(found, self.mean(tolerance), total_of(parts))
 
     def comonotonic_amounts(self, logits: Array) -> Array:
         self.budget.spend_or_refuse(
@@ -226,7 +226,7 @@ class CopulaSum(LossDistribution):
     def _within(found: Estimate, least: Estimate, most: Estimate) -> Estimate:
         if not most.exists:
             return found
-        return found.clipped(max(least.value - least.error, 0.0), most.value + most.error)
+        return found.clipped(max(least.least, 0.0), most.most)
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:
         return self._tilted(rate, tolerance).log_mgf

@@ -22,7 +22,7 @@ from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.parts import independent_parts, sum_distribution
 from app.core.engines.lines.line_laws import LEFT_OUT, Engine, LineLaw, line_law
 from app.core.engines.monte_carlo.fallback import simulated_distribution
-from app.core.estimate import MONTE_CARLO, Estimate
+from app.core.estimate import MONTE_CARLO, Estimate, total_of
 from app.core.laws.copulas import Independence
 from app.core.laws.frequency import Binomial
 from app.core.laws.tail import Tail
@@ -139,7 +139,7 @@ class LinesSum(LossDistribution):
         return np.abs(highs - lows) / 2, np.abs(reaches)
 
     def mean(self, tolerance: float) -> Estimate:
-        return sum((line.mean(tolerance) for line in self.lines), Estimate(0.0))
+        return total_of(line.mean(tolerance) for line in self.lines)
 
     def covariances(self, tolerance: float) -> list[Estimate]:
         """Of each line with the sum. A line's own variance does not pass through its table."""
@@ -162,10 +162,10 @@ class LinesSum(LossDistribution):
     def moments(self, tolerance: float) -> Moments:
         if self.copula.is_independent:
             each = zip(*(line.moments(tolerance).cumulants for line in self.lines), strict=True)
-            return Moments.of_estimates([sum(parts, Estimate(0.0)) for parts in each])
+            return Moments.of_estimates([total_of(parts) for parts in each])
         if self.has_simulated_line:
             return replace(self._sums[0].moments(tolerance), mean=self.mean(tolerance))
-        variance = sum(self.covariances(tolerance), Estimate(0.0))
+        variance = total_of(self.covariances(tolerance))
         return DeferredMoments(self.mean(tolerance), variance, lambda: self._shape)
 
     @cached_property
@@ -223,12 +223,12 @@ class LinesSum(LossDistribution):
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
         if self.copula.is_comonotonic:
-            return sum((line.quantile(level, tolerance) for line in self.lines), Estimate(0.0))
+            return total_of(line.quantile(level, tolerance) for line in self.lines)
         return self._figure(lambda total, asked: total.quantile(level, asked), tolerance)
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
         if self.copula.is_comonotonic:
-            return sum((line.tvar(level, tolerance) for line in self.lines), Estimate(0.0))
+            return total_of(line.tvar(level, tolerance) for line in self.lines)
         return self._figure(lambda total, asked: total.tvar(level, asked), tolerance)
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
@@ -244,14 +244,14 @@ class LinesSum(LossDistribution):
             return Estimate.missing(reason)
         if self.copula.is_comonotonic:
             parts = (line.distorted_mean(distortion, tolerance) for line in self.lines)
-            return sum(parts, Estimate(0.0))
+            return total_of(parts)
         return self._figure(lambda total, asked: total.distorted_mean(distortion, asked), tolerance)
 
     def _exponential(
         self, read: Callable[[LossDistribution, float], Estimate], rate: float, tolerance: float
     ) -> Estimate:
         if self.copula.is_independent:
-            return sum((read(line, tolerance) for line in self.lines), Estimate(0.0))
+            return total_of(read(line, tolerance) for line in self.lines)
         if reason := why_no_moment([(line.tail, 1) for line in self.lines], self.copula, rate):
             return Estimate.missing(reason)
         return self._figure(read, tolerance)

@@ -74,7 +74,7 @@ class Tabulation:
             atoms = float(self.outline.atoms.mass_above(amount))
             found = self.total.survival(amount, tolerance * min(2 * rest, 1.0))
             if found.value - atoms > 0.99 * rest:
-                below = max(1 - found.value + found.error, _LOWER_TAIL_ERROR)
+                below = max(1 - found.most, _LOWER_TAIL_ERROR)
                 found = 1 - self.total.cdf(amount, max(tolerance, _LOWER_TAIL_ERROR / below))
             above = min(max((found.value - atoms) / rest, 1e-300), 1 - 1e-16)
             error = found.error / rest + 2e-16 * (found.value / rest)
