@@ -9,7 +9,6 @@ from app.core.arrays import Array
 from app.core.engines.dependent.pointwise import PointwiseSum
 from app.core.estimate import Estimate, Estimates, total_of
 from app.core.loss.distortions import Distortion
-from app.core.loss.distribution import LossDistribution
 from app.core.loss.single_claim import SingleClaim
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST
@@ -20,29 +19,21 @@ _NUDGE_SAFETY = 4  # An amount is moved by half of `SAME_AMOUNT`, and may be off
 
 
 class ComonotonicSum(PointwiseSum):
-    @cached_property
-    def _parts(self) -> list[tuple[float, LossDistribution]]:
-        return [(marginal.count, SingleClaim(marginal.law)) for marginal in self.marginals]
-
     def quantile(self, level: float, tolerance: float) -> Estimate:
-        parts = (count * part.quantile(level, tolerance) for count, part in self._parts)
-        return total_of(parts)
+        return self.of_each_risk(lambda one: one.quantile(level, tolerance))
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
         return total_of(self.tail_contributions(level, tolerance))
 
     def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
-        return [count * part.tvar(level, tolerance) for count, part in self._parts]
+        return [one.count * SingleClaim(one.law).tvar(level, tolerance) for one in self.marginals]
 
     def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
-        parts = (count * part.distorted_mean(distortion, tolerance) for count, part in self._parts)
-        return total_of(parts)
+        return self.of_each_risk(lambda one: one.distorted_mean(distortion, tolerance))
 
     @cached_property
     def _corners(self) -> Array:
-        breaks = np.unique(
-            np.concatenate([[-DEEPEST, DEEPEST], *(m.breaks for m in self.marginals)])
-        )
+        breaks = np.concatenate([[-DEEPEST, DEEPEST], *(one.breaks for one in self.marginals)])
         nudge = 1e-14 * (4 + np.abs(breaks))
         return np.unique(self.comonotonic_amounts(np.append(breaks - nudge, breaks + nudge)))
 
@@ -71,9 +62,10 @@ class ComonotonicSum(PointwiseSum):
     def _excess(self, amount: float, tolerance: float) -> Estimate:
         """The risks' own stop-loss premiums, at retentions of one level that add up to this."""
         logit = self._logits(np.array([amount]))
-        retentions = [float(marginal.amounts(logit)[0]) for marginal in self.marginals]
-        pairs = list(zip(self._parts, retentions, strict=True))
-        excess = total_of(n * part.stop_loss(kept, tolerance) for (n, part), kept in pairs)
+        kept = [(one, float(one.amounts(logit)[0])) for one in self.marginals]
+        excess = total_of(
+            one.count * SingleClaim(one.law).stop_loss(x, tolerance) for one, x in kept
+        )
         # Where the total jumps past the amount, the retentions overshoot it.
-        over = Estimate(sum(n * kept for (n, _), kept in pairs) - amount, SAME_AMOUNT * amount)
+        over = Estimate(sum(one.count * x for one, x in kept) - amount, SAME_AMOUNT * amount)
         return excess + over * Estimate(1.0, _LEVEL_ROUNDING) * float(special.expit(-logit[0]))

@@ -23,7 +23,7 @@ from app.core.loss.distribution import STEP_ALLOWANCE, LossDistribution
 from app.core.loss.moments import CERTAIN, Moments, rounded_cumulants
 from app.core.loss.single_claim import SingleClaim
 from app.core.numerics.bracket import step_target
-from app.core.numerics.decimals import JUST_BELOW
+from app.core.numerics.decimals import JUST_BELOW, SAME_AMOUNT
 
 _BOUND_ROOM = 1e-9
 """Figures are checked against bounds made of the risks' own. Those are right to this."""
@@ -41,10 +41,8 @@ class DeferredMoments(Moments):
 
     def __init__(self, mean: Estimate, variance: Estimate, shape: Callable[[], Shape]) -> None:
         known = Moments.of_estimates([mean, variance, variance, variance])
-        deviation = known.standard_deviation
-        vars(self).update(
-            mean=mean, variance=known.variance, standard_deviation=deviation, _find_shape=shape
-        )
+        vars(self).update(mean=mean, variance=known.variance, _find_shape=shape)
+        vars(self).update(standard_deviation=known.standard_deviation)
 
     @property
     def skewness(self) -> Estimate:
@@ -78,22 +76,16 @@ class CopulaSum(LossDistribution):
         amounts = np.array([low * JUST_BELOW if low > 0 else high, high])
         parts = self.partial_means(amounts, tolerance / 4)
         if quantile.error > 0 or low <= 0:
-            halves = [Estimate.between(wide, narrow) for wide, narrow in parts]
-            return [
-                (half if low > 0 or high == 0 else half + Estimate(0.0, high)) / beyond
-                for half in halves
-            ]
+            doubt = Estimate(0.0, high if low <= 0 else 0.0)
+            return [(Estimate.between(wide, narrow) + doubt) / beyond for wide, narrow in parts]
         share = (beyond - self.survival(high, tolerance / 30)) / self.mass(high, tolerance / 30)
         share = share.clipped(0.0, 1.0) if share.exists else Estimate(0.5, 0.5)
-        return [
-            (
-                share.value * wide
-                + (1 - share.value) * narrow
-                + Estimate(0.0, share.error * abs(wide.value - narrow.value))
-            )
-            / beyond
-            for wide, narrow in parts
-        ]
+
+        def shared(wide: Estimate, narrow: Estimate) -> Estimate:
+            doubt = Estimate(0.0, share.error * abs(wide.value - narrow.value))
+            return (share.value * wide + (1 - share.value) * narrow + doubt) / beyond
+
+        return [shared(wide, narrow) for wide, narrow in parts]
 
     @cached_property
     def tail(self) -> Tail:
@@ -165,10 +157,8 @@ class CopulaSum(LossDistribution):
     def _standardised(self, variance: Estimate, orders: int) -> list[Estimate]:
         deviation, doubt = math.sqrt(variance.value), variance.error / variance.value
         found = standardised_moments(self._conditioned, self.copula, deviation, orders, self.budget)
-        return [
-            Estimate(float(value), float(error + k / 2 * doubt * abs(value)), QUADRATURE)
-            for k, (value, error) in enumerate(zip(*found, strict=True), 3)
-        ]
+        pairs = enumerate(found.listed(QUADRATURE), 3)
+        return [moment + Estimate(0.0, k / 2 * doubt * abs(moment.value)) for k, moment in pairs]
 
     @property
     def _conditioned(self) -> list[Marginal]:
@@ -178,16 +168,16 @@ class CopulaSum(LossDistribution):
         found = super().distorted_mean(distortion, tolerance)
         if found.meets(tolerance):
             return found
-        parts = (
-            one.count * SingleClaim(one.law).distorted_mean(distortion, tolerance)
-            for one in self.marginals
-        )
-        return self._within(found, self.mean(tolerance), total_of(parts))
+        most = self.of_each_risk(lambda one: one.distorted_mean(distortion, tolerance))
+        return found.clipped(self.mean(tolerance).least, most.most) if most.exists else found
+
+    def of_each_risk(self, figure: Callable[[LossDistribution], Estimate]) -> Estimate:
+        """The sum of the risks' own figures."""
+        return total_of(one.count * figure(SingleClaim(one.law)) for one in self.marginals)
 
     def comonotonic_amounts(self, logits: Array) -> Array:
-        self.budget.spend_or_refuse(
-            sum(5e3 + one.quantile_cost * (len(logits) + 100) for one in self.marginals)
-        )
+        each = (5e3 + one.quantile_cost * (len(logits) + 100) for one in self.marginals)
+        self.budget.spend_or_refuse(sum(each))
         return np.sum([one.count * one.amounts(logits) for one in self.marginals], axis=0)
 
     def quantile_bounds(self, level: float) -> tuple[float, float]:
@@ -209,24 +199,25 @@ class CopulaSum(LossDistribution):
         most = float(self.most_beyond(np.array(amount * JUST_BELOW))) * (amount < self.upper)
         return found.clipped(least * (1 - _BOUND_ROOM), min(most * (1 + _BOUND_ROOM), 1.0))
 
-    def bounded_excess(self, found: Estimate, amount: float, tolerance: float) -> Estimate:
-        """No copula passes the risks' own stop-loss premiums, however they share the amount."""
+    def _excess(self, amount: float, tolerance: float) -> Estimate:
+        """The stop-loss premium, at an amount inside the sum's range."""
+        raise NotImplementedError
+
+    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
+        mean = self.mean(tolerance)
+        if not mean.exists or amount <= self.lower:
+            return mean - amount
+        if amount * (1 + SAME_AMOUNT) >= self.upper:
+            return Estimate(0.0)
+        # No copula passes the risks' own stop-loss premiums, however they share the amount.
         logits = np.linspace(-10, 40, 201)
         each = np.array([marginal.rough_amounts(logits) for marginal in self.marginals]) + 1e-300
         totals = np.array([marginal.count for marginal in self.marginals]) @ each
         nearest = int(np.abs(totals - amount).argmin())
         pairs = zip(self.marginals, each[:, nearest] / totals[nearest] * amount, strict=True)
         most = sum(one.count * float(one.law.stop_loss(share)) for one, share in pairs)
-        least = (self.mean(tolerance) - amount).clipped(0.0, math.inf)
-        return self._within(
-            found, least, Estimate(most, _BOUND_ROOM * (most + amount * (most > 0)))
-        )
-
-    @staticmethod
-    def _within(found: Estimate, least: Estimate, most: Estimate) -> Estimate:
-        if not most.exists:
-            return found
-        return found.clipped(max(least.least, 0.0), most.most)
+        most += _BOUND_ROOM * (most + amount * (most > 0))
+        return self._excess(amount, tolerance).clipped(max((mean - amount).least, 0.0), most)
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:
         return self._tilted(rate, tolerance).log_mgf

@@ -1,7 +1,5 @@
 """Probabilities, quantiles and stop-loss premiums, from single values of a survival function."""
 
-import math
-from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +9,7 @@ from app.core.engines.dependent.pointwise_curve import FINEST, PointwiseCurve
 from app.core.estimate import Estimate
 from app.core.loss.distribution import STEP_ALLOWANCE
 from app.core.numerics.bracket import Bracket, KnownSteps, narrowed, step_target
-from app.core.numerics.decimals import JUST_BELOW, SAME_AMOUNT
+from app.core.numerics.decimals import JUST_BELOW
 from app.core.tolerance import probability_floor
 
 _SMOOTH_FALL = 1e-11
@@ -63,16 +61,3 @@ class PointwiseSum(PointwiseCurve):
             lambda: self.budget.affords(0),
         )
         return replace(found, method=self.method)
-
-    def stop_loss(self, amount: float, tolerance: float) -> Estimate:
-        mean = self.mean(tolerance)
-        if not mean.exists or amount <= self.lower:
-            return mean - amount
-        if amount * (1 + SAME_AMOUNT) >= self.upper:
-            return Estimate(0.0)
-        found = self._excess(amount, tolerance).clipped(0.0, math.inf)
-        return self.bounded_excess(found, amount, tolerance)
-
-    @abstractmethod
-    def _excess(self, amount: float, tolerance: float) -> Estimate:
-        """The stop-loss premium, at an amount inside the sum's range."""

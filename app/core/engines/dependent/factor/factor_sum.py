@@ -89,19 +89,17 @@ class FactorSum(Exchangeable):
         return super().tvar(level, tolerance)
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
-        return self._once(self._stop_loss, amount, tolerance)
+        return self._once(super().stop_loss, amount, tolerance)
 
-    def _stop_loss(self, amount: float, tolerance: float) -> Estimate:
+    def _excess(self, amount: float, tolerance: float) -> Estimate:
         mean = self.mean(tolerance)
-        if not mean.exists or amount <= self.lower:
-            return mean - amount
         model = FactorModel(self, AccuracyTarget(tolerance, amount, mean=mean.value))
         found = _Near(model, self.budget).stop_loss(amount, tolerance)
         is_remote = found.value <= 1e-3 * mean.value
         if is_remote and not found.meets(tolerance) and self.budget.affords(0):
             direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
             found = direct if direct.error < found.error else found
-        return self.bounded_excess(found, amount, tolerance)
+        return found
 
     def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         return self._lattice(AccuracyTarget(tolerance)).integrate(g, lower, upper, tolerance)
