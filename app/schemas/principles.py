@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from app.core.loss.distribution import Figure
 from app.core.premiums import principles
 from app.core.premiums.pricing import check_serves
-from app.core.premiums.principles import Principle
 from app.schemas.base import Level, Number, Probability
 from app.schemas.quantities import Amount, CheckedSchema, PositiveAmount
 
@@ -41,7 +41,7 @@ class _Principle(CheckedSchema):
         if self.approximation:
             check_serves(self.approximation, self.principle)
 
-    def build(self) -> Principle:
+    def build(self) -> Figure:
         """The core function of the same name, given this schema's other fields."""
         parameters = self.model_dump(exclude={"principle", "approximation"})
         return partial(getattr(principles, self.principle), **parameters)

@@ -121,6 +121,10 @@ class LossDistribution(LossSummary):
         return self.integrate(lambda _, s: distortion(s), 0.0, self.upper, tolerance)
 
 
+Figure = Callable[[LossDistribution, float], Estimate]
+"""Some figure of any loss, to a tolerance."""
+
+
 def exponential_figure(formula: Callable[[float], float], rate: float, tail: Tail) -> Estimate:
     """A figure made of E exp(rate × S), or the reason that it has none."""
     value = formula(rate) if rate <= tail.decay_rate * (1 + _SAME_RATE) else math.inf

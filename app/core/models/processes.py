@@ -77,9 +77,8 @@ class Renewal:
             return Estimate(0.0)
         if self.premium_rate == 0 < self.severity.mean:
             return Estimate(0.0)
-        return _safety_margin(
-            self.severity.mean / self.waiting_time.mean, self.premium_rate, self.loading
-        )
+        loss_rate = self.severity.mean / self.waiting_time.mean
+        return _safety_margin(loss_rate, self.premium_rate, self.loading)
 
 
 @dataclass(frozen=True)
@@ -147,9 +146,8 @@ class DiscreteTime:
 
     @property
     def cannot_fall(self) -> bool:
-        no_claims = self.claim_probability == 0 and not (
-            self.initial_state and self.markov_correlation
-        )
+        starts_claiming = self.initial_state and self.markov_correlation
+        no_claims = self.claim_probability == 0 and not starts_claiming
         return no_claims or not self.severity.sf(1.0) > 0
 
     @cached_property

@@ -3,8 +3,8 @@
 Read backwards, its weights share a mass among those points so that as many moments are kept.
 """
 
-import math
 from functools import cache
+from math import factorial
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -38,9 +38,7 @@ def lagrange_shares(positions: Array, first: int, stencil: int) -> Array:
 def _heights(stencil: int) -> Array:
     """Each point's distances from the others, multiplied."""
     above = range(stencil - 1, -1, -1)
-    return np.array(
-        [(-1.0) ** n * math.factorial(n) * math.factorial(k) for k, n in enumerate(above)]
-    )
+    return np.array([(-1.0) ** n * factorial(n) * factorial(k) for k, n in enumerate(above)])
 
 
 def spread(positions: Array, weights: Array, size: int, stencil: int) -> Array:

@@ -129,9 +129,8 @@ def refine(
             better = found[1] < before
             values[..., band] = np.where(better, found[0], values[..., band])
             errors[..., band] = np.where(better, found[1], before)
-            short = errors[..., band] > np.maximum(
-                allowed_error(values[..., band], tolerance), floor
-            )
+            allowed = np.maximum(allowed_error(values[..., band], tolerance), floor)
+            short = errors[..., band] > allowed
             if is_unchanged:
                 short &= ~_has_stalled(found[1], before, refinement)
             if short.any():

@@ -1,7 +1,7 @@
 """Probabilities held as logits, ln(u / (1 − u)), which keep full precision in both tails.
 
 Turning a copula by 180° only changes their sign. The helpers take and return logarithms, so
-that a strength of 10,000 overflows nothing.
+that a strength of 10,000 overflows nothing. `nu` is the t law's degrees of freedom.
 """
 
 from functools import lru_cache
@@ -72,57 +72,51 @@ _POWER_TAIL = 1e20
 _LARGEST_SCORE = 1e150
 
 
-def _log_student_tail_constant(degrees_of_freedom: float) -> float:
-    return float(
-        (degrees_of_freedom / 2 - 1) * np.log(degrees_of_freedom)
-        - special.betaln(degrees_of_freedom / 2, 0.5)
-    )
+def _log_student_tail_constant(nu: float) -> float:
+    return float((nu / 2 - 1) * np.log(nu) - special.betaln(nu / 2, 0.5))
 
 
-def student_score(logits: ArrayLike, degrees_of_freedom: float) -> Array:
+def student_score(logits: ArrayLike, nu: float) -> Array:
     logits = as_array(logits)
     if logits.size < 4000 or not np.abs(logits).max() <= DEEPEST:
-        return _exact_student_score(logits, degrees_of_freedom)
-    slopes = _student_table(degrees_of_freedom)(np.abs(logits))
+        return _exact_student_score(logits, nu)
+    slopes = _student_table(nu)(np.abs(logits))
     scores = np.sinh(np.clip(slopes * logits, -DEEPEST, DEEPEST))
     return np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
 
 
 @lru_cache(maxsize=16)
-def _student_table(degrees_of_freedom: float) -> Piecewise:
+def _student_table(nu: float) -> Piecewise:
     """Of asinh(score) / logit: good to rounding, and ten times faster."""
     return Piecewise.fitted(
-        lambda logits: np.arcsinh(_exact_student_score(logits, degrees_of_freedom)) / logits,
+        lambda logits: np.arcsinh(_exact_student_score(logits, nu)) / logits,
         np.append(0.0, np.geomspace(0.2, DEEPEST, 80)),
         points=9,
     )
 
 
-def _exact_student_score(logits: Array, degrees_of_freedom: float) -> Array:
+def _exact_student_score(logits: Array, nu: float) -> Array:
     log_tail = -softplus(np.abs(logits))
-    log_power = (_log_student_tail_constant(degrees_of_freedom) - log_tail) / degrees_of_freedom
+    log_power = (_log_student_tail_constant(nu) - log_tail) / nu
     power = np.exp(np.minimum(log_power, np.log(_LARGEST_SCORE)))
     tail = np.exp(np.maximum(log_tail, -DEEPEST))
-    # Each of the two incomplete beta functions is precise on its own side of t² = freedom.
-    outer = tail < special.stdtr(degrees_of_freedom, -np.sqrt(degrees_of_freedom))
+    # Each of the two incomplete beta functions is precise on its own side of t² = nu.
+    outer = tail < special.stdtr(nu, -np.sqrt(nu))
     ratio = np.empty_like(tail)
-    share = special.betainccinv(0.5, degrees_of_freedom / 2, 2 * tail[~outer])
+    share = special.betainccinv(0.5, nu / 2, 2 * tail[~outer])
     ratio[~outer] = share / (1 - share)
-    share = np.maximum(special.betaincinv(degrees_of_freedom / 2, 0.5, 2 * tail[outer]), 1e-290)
+    share = np.maximum(special.betaincinv(nu / 2, 0.5, 2 * tail[outer]), 1e-290)
     ratio[outer] = (1 - share) / share
-    return np.sign(logits) * np.where(
-        power > _POWER_TAIL, power, np.sqrt(degrees_of_freedom * ratio)
-    )
+    return np.sign(logits) * np.where(power > _POWER_TAIL, power, np.sqrt(nu * ratio))
 
 
-def student_logit(scores: ArrayLike, degrees_of_freedom: float) -> Array:
+def student_logit(scores: ArrayLike, nu: float) -> Array:
     scores = as_array(scores)
     size = np.abs(scores)
     with np.errstate(divide="ignore"):
         log_tail = np.where(
             size > _POWER_TAIL,
-            _log_student_tail_constant(degrees_of_freedom)
-            - degrees_of_freedom * np.log(np.maximum(size, 1.0)),
-            np.log(special.stdtr(degrees_of_freedom, -size)),
+            _log_student_tail_constant(nu) - nu * np.log(np.maximum(size, 1.0)),
+            np.log(special.stdtr(nu, -size)),
         )
     return np.sign(scores) * (np.log1p(-np.exp(log_tail)) - log_tail)

@@ -29,11 +29,9 @@ def paired_rule(rule: Rule, left: Array, right: Array) -> tuple[Array, Array, Ar
     """Nodes, the weights of the value, and weights that give its distance from a lower order."""
     fine, fine_weights = rule(left, right, FINE_ORDER)
     rough, rough_weights = rule(left, right, ROUGH_ORDER)
-    return (
-        np.concatenate([fine, rough], axis=-1),
-        np.concatenate([fine_weights, np.zeros_like(rough)], axis=-1),
-        np.concatenate([fine_weights, -rough_weights], axis=-1),
-    )
+    pairs = (fine, rough), (fine_weights, 0 * rough_weights), (fine_weights, -rough_weights)
+    nodes, weights, differences = (np.concatenate(pair, axis=-1) for pair in pairs)
+    return nodes, weights, differences
 
 
 def integrate(

@@ -134,9 +134,8 @@ class Piecewise:
         end = np.exp(-s[rows[wide]] * edges[chosen + 1])
         shares[:, wide] = start[wide] * ends[:, 0] - end * ends[:, 1]
         for total, share in zip(found, shares, strict=True):
-            total += np.bincount(rows, share.real, s.size) + 1j * np.bincount(
-                rows, share.imag, s.size
-            )
+            total += np.bincount(rows, share.real, s.size)
+            total += 1j * np.bincount(rows, share.imag, s.size)
         return found
 
 
@@ -157,9 +156,8 @@ class _Forms(NamedTuple):
         widths, degree = np.diff(edges), coefficients.shape[1] - 1
         nodes, weights = gauss_rule(_GAUSS_POINTS)
         amounts = edges[:-1, None] + widths[:, None] * nodes
-        plain = (
-            coefficients @ legendre.legvander(2 * nodes - 1, degree).T * weights * widths[:, None]
-        )
+        values = coefficients @ legendre.legvander(2 * nodes - 1, degree).T
+        plain = values * weights * widths[:, None]
         weighted = np.array([plain, plain * amounts])
         orders = np.arange(_SERIES_TERMS)
         factorials = special.factorial(orders)
@@ -202,9 +200,8 @@ def _residuals(coefficients: np.ndarray) -> Array:
 
 def _horner(coefficients: Array, chosen: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Power series, whose coefficients run along the first axis and are chosen from the last."""
-    value = (
-        coefficients[-1].take(chosen, axis=-1).astype(np.result_type(coefficients, x), copy=False)
-    )
+    kind = np.result_type(coefficients, x)
+    value = coefficients[-1].take(chosen, axis=-1).astype(kind, copy=False)
     for row in coefficients[-2::-1]:
         value *= x
         value += row.take(chosen, axis=-1)

@@ -28,11 +28,8 @@ def first_reaching(increasing: Callable[[Array], Array], targets: ArrayLike, rea
     targets = as_array(targets)
     positive = increasing(np.zeros(targets.shape)) < targets
     sign = np.where(positive, 1.0, -1.0)
-    size = first_where(
-        lambda size: (increasing(sign * size) >= targets) == positive,
-        np.zeros(sign.shape),
-        np.full(sign.shape, reach),
-    )
+    ends = np.zeros(sign.shape), np.full(sign.shape, reach)
+    size = first_where(lambda size: (increasing(sign * size) >= targets) == positive, *ends)
     return np.where(positive, size, -np.nextafter(size, 0.0))
 
 

@@ -4,11 +4,10 @@ from app.core.budget import Budget
 from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
 from app.core.estimate import Estimate
-from app.core.loss.distribution import LossDistribution
+from app.core.loss.distribution import Figure, LossDistribution
 from app.core.models.portfolios import Portfolio
 from app.core.premiums.moment_approximations import MIXTURE, POLYNOMIALS, fitted_to_moments
 from app.core.premiums.poisson_approximations import compound_poisson, de_pril
-from app.core.premiums.principles import Principle
 
 # An approximation that is itself computed on a lattice is to be right to all but rounding.
 _APPROXIMATION_TOLERANCE = 1e-8
@@ -55,7 +54,7 @@ class Pricing:
         """The approximation's proven bound, if it has one."""
         return self._fit(approximation)[1] if approximation else None
 
-    def figure(self, figure: Principle, approximation: str | None = None) -> Estimate:
+    def figure(self, figure: Figure, approximation: str | None = None) -> Estimate:
         """Under an approximation, its error is its distance from the exact figure."""
         if approximation is None:
             return figure(self.exact, self.tolerance)

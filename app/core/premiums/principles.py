@@ -1,16 +1,12 @@
 """Premium principles (Nowicka-Zagrajek and Burnecki; Wang, 1996).
 
-Each is a function of a loss distribution, a tolerance and its own parameters.
+Each is a function of a loss distribution, a tolerance and its own parameters. With those filled
+in, it is a `Figure`.
 """
-
-from collections.abc import Callable
 
 from app.core.estimate import Estimate
 from app.core.loss.distortions import DualPower, ProportionalHazard, WangTransform
 from app.core.loss.distribution import LossDistribution
-
-Principle = Callable[[LossDistribution, float], Estimate]
-"""One of the functions below, with its parameters filled in."""
 
 
 def net(loss: LossDistribution, tolerance: float) -> Estimate:

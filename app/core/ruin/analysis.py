@@ -59,9 +59,8 @@ class RuinAnalysis:
         is_fixed = (
             isinstance(process, Classical) and process.severity.lower == process.severity.upper
         )
-        if not is_fixed and (
-            getattr(process, "copula", None) or getattr(process, "markov_correlation", 0) == 1
-        ):
+        lasts = getattr(process, "copula", None) or getattr(process, "markov_correlation", 0) == 1
+        if lasts and not is_fixed:
             return (
                 "Dependence that lasts for ever leaves no adjustment coefficient: ruin is an "
                 "average over paths that each have their own, or none."

@@ -71,6 +71,5 @@ def _heavy_tail(process: RandomWalk, capitals: Array) -> Array | str:
     if isinstance(process, DiscreteTime):
         return "The claims of the discrete model have no heavy tail."
     safety_margin, severity = process.safety_margin.value, process.severity
-    return np.minimum(
-        (1 - safety_margin) / safety_margin * severity.stop_loss(capitals) / severity.mean, 1.0
-    )
+    odds = (1 - safety_margin) / safety_margin
+    return np.minimum(odds * severity.stop_loss(capitals) / severity.mean, 1.0)

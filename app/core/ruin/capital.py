@@ -67,9 +67,8 @@ class _CapitalSearch:
         # Engines hold a probability to an absolute floor, which a small target must get below.
         if error < PROBABILITY_FLOOR:
             tolerance = max(tolerance * min(1.0, 1e4 * self.target), 1e-11)
-        found = self.function.curve(
-            np.floor(capitals) if self.function.whole_capitals else capitals, tolerance
-        )
+        held = np.floor(capitals) if self.function.whole_capitals else capitals
+        found = self.function.curve(held, tolerance)
         self.method = found.method
         return Estimates(found.values, found.errors)
 

@@ -57,9 +57,8 @@ def solve_renewal(heights: Array, tails: Array, safety_margin: float, budget: Bu
             break
         ruin[start : start + count] = linalg.blas.dtrsv(system[:count, :count], forcing, lower=1)
     # Each ladder step adds a few roundings, and ruin takes at most `steps` of them.
-    steps = np.minimum(
-        np.arange(1, size + 1), (1 - np.log(np.maximum(ruin, 1e-300))) / safety_margin
-    )
+    depths = 1 - np.log(np.maximum(ruin, 1e-300))
+    steps = np.minimum(np.arange(1, size + 1), depths / safety_margin)
     return RuinCurve(ruin, FORMULA_ROUNDING * (1 + steps) * ruin + size * _UNDERFLOW, RECURSION)
 
 
@@ -104,9 +103,8 @@ def ruin_at(
         far = _continued(found, safety_margin, capitals[near.size :])
         size = int(min(capitals[-1] + 1, 4 * size))
         if far.meets(tolerance) or size > MOST_POINTS or not budget.affords(300 * size):
-            return RuinCurve(
-                np.append(values, far.values), np.append(errors, far.errors), far.method
-            )
+            values, errors = np.append(values, far.values), np.append(errors, far.errors)
+            return RuinCurve(values, errors, far.method)
 
 
 def _continued(found: Stretch, safety_margin: float, capitals: Array) -> RuinCurve:

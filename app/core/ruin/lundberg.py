@@ -81,10 +81,8 @@ def _from_cumulants(process: RandomWalk) -> Estimate | None:
         step = [claim[k] + (-premium) ** (k + 1) * wait[k] for k in range(4)]
         drift = safety_margin * premium * wait.mean
     elif isinstance(process, Classical):
-        step, drift = (
-            list(claim.moments_about(0.0)),
-            safety_margin * claim.mean / (1 - safety_margin),
-        )
+        step = list(claim.moments_about(0.0))
+        drift = safety_margin * claim.mean / (1 - safety_margin)
     else:
         chance, none = process.claim_probability, Cumulants(0.0, 0.0, 0.0, 0.0)
         step, drift = list(Cumulants.mixed([claim, none], [chance, 1 - chance])), safety_margin

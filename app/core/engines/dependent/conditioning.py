@@ -13,7 +13,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import SHALLOWEST, Marginal, Payoff, PayoffRule
+from app.core.engines.dependent.marginal import SHALLOWEST, Marginal, Marginals, Payoff, PayoffRule
 from app.core.laws.copulas import Copula, Factor
 from app.core.numerics.interpolation import spread
 from app.core.numerics.logits import DEEPEST, logit_edges
@@ -30,7 +30,7 @@ CONDITIONAL_LOGITS = np.array([-36, -22, -13, -7, -3.5, -1.2, 1.2, 3.5, 7, 13, 2
 
 @dataclass(frozen=True, eq=False)
 class Conditioning(ABC):
-    marginals: Sequence[Marginal]
+    marginals: Marginals
     payoffs: Sequence[Payoff]
     panels: Sequence[Array]
     """For each marginal, the edges of panels on which its law and its payoff are smooth."""
@@ -50,7 +50,7 @@ class Conditioning(ABC):
         """By marginal, value and payoff."""
 
 
-def factor_edges(factor: Factor, marginals: Sequence[Marginal], depth: float) -> Array:
+def factor_edges(factor: Factor, marginals: Marginals, depth: float) -> Array:
     edges = factor.edges(depth)
     edges = edges[max(edges.searchsorted(factor.edges(min(depth, SHALLOWEST))[0]) - 1, 0) :]
     breaks = np.unique(np.concatenate([[], *(marginal.breaks for marginal in marginals)]))
@@ -130,16 +130,13 @@ class GivenFactor(Conditioning):
             return found
         lattice = low + step * np.arange(int(size))
         self.budget.spend(20 * len(scores))
-        return [
-            PayoffRule(
-                base,
-                lattice,
-                spread(
-                    (np.clip(own, low, high) - low) / step, rises, len(lattice), _SHARED_STENCIL
-                ),
-            )
-            for base, own, rises in found
-        ]
+
+        def moved(rule: PayoffRule) -> PayoffRule:
+            places = (np.clip(rule.logits, low, high) - low) / step
+            shares = spread(places, rule.increments, len(lattice), _SHARED_STENCIL)
+            return PayoffRule(rule.base, lattice, shares)
+
+        return list(map(moved, found))
 
     def _expect(self, found: list[PayoffRule], values: Array) -> Array:
         means = np.empty((len(found), len(values), len(found[0].base)))
@@ -177,9 +174,7 @@ class GivenFirst(Conditioning):
         if not marginal.law.is_discrete:
             edges = conditional_panels(self.copula, marginal, edges, values)
         base, logits, increments = marginal.points(edges, self.payoffs[1], self.order)
-        self.budget.spend_or_refuse(
-            len(values) * (30 * logits.shape[-1] + 30 * marginal.quantile_cost)
-        )
+        self.budget.spend_or_refuse(30 * len(values) * (logits.shape[-1] + marginal.quantile_cost))
         above = self.copula.exceedance(values, logits)
         return base + (above[:, None, :] @ increments)[:, 0]
 
@@ -189,21 +184,17 @@ class GivenUniform(Conditioning):
     """Comonotonic risks, which one level fixes."""
 
     def edges(self) -> Array:
-        marks = np.concatenate(
-            [logit_edges(self.depth), *(marginal.breaks for marginal in self.marginals)]
-        )
+        marks = np.concatenate([logit_edges(self.depth), *(one.breaks for one in self.marginals)])
         return edges_within(np.unique(marks), -min(self.depth, SHALLOWEST), self.depth)
 
     def expectations(self, values: Array) -> Array:
         self.budget.spend(len(self.marginals) * (5e3 + 10 * len(values)))
         parts = zip(self.marginals, self.payoffs, self.panels, strict=True)
-        return np.stack(
-            [payoff(np.minimum(one.amounts(values), edges[-1]))[0] for one, payoff, edges in parts]
-        )
+        return np.stack([g(np.minimum(one.amounts(values), ends[-1]))[0] for one, g, ends in parts])
 
 
 def conditioning(
-    marginals: Sequence[Marginal],
+    marginals: Marginals,
     payoffs: Sequence[Payoff],
     panels: Sequence[Array],
     depth: float,

@@ -1,7 +1,7 @@
 """What every sum under a copula shares: its tail, its moments and its exponential moments."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import special
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.joint_tail import joint_tail, why_no_moment
-from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.marginal import Marginal, Marginals
 from app.core.engines.dependent.moments.covariance import covariances_with_sum, two_risks
 from app.core.engines.dependent.moments.cumulants import comonotonic_deviation, standardised_moments
 from app.core.engines.dependent.moments.exponential import Tilted, tilted
@@ -54,7 +54,7 @@ class DeferredMoments(Moments):
 
 
 class CopulaSum(LossDistribution):
-    def __init__(self, marginals: Sequence[Marginal], copula: Copula, budget: Budget) -> None:
+    def __init__(self, marginals: Marginals, copula: Copula, budget: Budget) -> None:
         self.marginals, self.copula, self.budget = list(marginals), copula, budget
         self.risks = sum(marginal.count for marginal in marginals)
         self._covariances: tuple[float, list[Estimate]] = math.inf, []

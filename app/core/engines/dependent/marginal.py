@@ -12,15 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from app.core.arrays import Array, as_array
-from app.core.laws.severity import (
-    Gamma,
-    InverseGamma,
-    InverseGaussian,
-    LogGamma,
-    Mixture,
-    ScaledBeta,
-    Severity,
-)
+from app.core.laws import severity
+from app.core.laws.severity import Severity
 from app.core.laws.severity.reshaped import Slice
 from app.core.numerics.logits import DEEPEST
 from app.core.numerics.quadrature import edges_within, panel_rule, rule_between
@@ -147,23 +140,26 @@ class Marginal:
         return (excess[last] + edges[last] ** order * np.exp(-reached)) ** (1 / order)
 
 
+Marginals = Sequence[Marginal]
+
+
 def _quantile_cost(law: Severity) -> float:
     """Some laws have to search for a quantile."""
-    if isinstance(law, Mixture):
+    if isinstance(law, severity.Mixture):
         parts = law.components
         if all(one.upper <= other.lower * (1 + 1e-15) for one, other in pairwise(parts)):
             return max(map(_quantile_cost, parts))
         return 250.0 * len(parts)
     if isinstance(law, Slice):
         return _quantile_cost(law.law)
-    if isinstance(law, Gamma | InverseGamma | LogGamma):
+    if isinstance(law, severity.Gamma | severity.InverseGamma | severity.LogGamma):
         return 60.0 if law.shape < 1e5 else 2000.0
-    if isinstance(law, ScaledBeta):
+    if isinstance(law, severity.ScaledBeta):
         return 100.0 if law.a + law.b < 1e3 else 2000.0
-    return 400.0 if isinstance(law, InverseGaussian) else 5.0
+    return 400.0 if isinstance(law, severity.InverseGaussian) else 5.0
 
 
-def depth_for(marginals: Sequence[Marginal], order: int, allowed: float) -> tuple[float, float]:
+def depth_for(marginals: Marginals, order: int, allowed: float) -> tuple[float, float]:
     """How far out to follow the levels for a moment of the sum, and the most that leaves out.
 
     No copula puts more of the moment beyond a level than the comonotonic one does.

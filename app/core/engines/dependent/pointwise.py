@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from app.core.arrays import Array
 from app.core.engines.dependent.pointwise_curve import FINEST, PointwiseCurve
 from app.core.estimate import Estimate
 from app.core.loss.distribution import STEP_ALLOWANCE
@@ -22,10 +23,12 @@ class PointwiseSum(PointwiseCurve):
         return not any(marginal.law.atoms.amounts.any() for marginal in self.marginals)
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
-        values, errors = self.clipped_survivals(
-            np.array([amount]), tolerance / 2, probability_floor(tolerance) / 4
-        )
+        floor = probability_floor(tolerance) / 4
+        values, errors = self.clipped_survivals(np.array([amount]), tolerance / 2, floor)
         return self.bounded_survival(Estimate(values.item(), errors.item(), self.method), amount)
+
+    def atoms_up_to(self, amount: float, most: int) -> Array | None:
+        return self.kinks(0.0, amount, most)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         if amount == 0:
@@ -50,14 +53,13 @@ class PointwiseSum(PointwiseCurve):
                 value, error = self.clipped_survivals(np.array([low]), FINEST, 0.0)
             if value <= at_step:
                 return Estimate(low, 0.0, self.method)
+        steps = KnownSteps(self.kinks, STEP_ALLOWANCE, self.is_discrete)
         found = narrowed(
             Bracket(beyond, low * JUST_BELOW, high),
             lambda amounts, error: self.clipped_survivals(amounts, 0.0, error),
             self.first_guess(level),
             tolerance,
-            None
-            if self.is_continuous
-            else KnownSteps(self.kinks, STEP_ALLOWANCE, self.is_discrete),
+            None if self.is_continuous else steps,
             lambda: self.budget.affords(0),
         )
         return replace(found, method=self.method)

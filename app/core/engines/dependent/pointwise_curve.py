@@ -126,9 +126,8 @@ class PointwiseCurve(CopulaSum):
         near = start * np.array([1.0, 1.1, 2.0])
         size = float(np.abs(g(near, self._in_batches(near, 1e-2).values)[1:] * np.diff(near)).sum())
         candidates = self.comonotonic_amounts(np.geomspace(16, DEEPEST - 20, 12))
-        candidates = np.unique(
-            np.clip(candidates * self.risks**0.5, 2 * start, min(upper, max(_FARTHEST, 2 * start)))
-        )
+        farthest = min(upper, max(_FARTHEST, 2 * start))
+        candidates = np.unique(np.clip(candidates * self.risks**0.5, 2 * start, farthest))
 
         def along(survival: Callable[[Array], Array], end: float) -> Estimate:
             return integral_to_infinity(lambda x: g(x, survival(x)), 0.0, end, upper)
@@ -142,9 +141,8 @@ class PointwiseCurve(CopulaSum):
         least = along(np.zeros_like, end)
         if math.isfinite(self.tail.index) and end > _POWER_TAIL_FROM * start:
             amounts = np.array([math.sqrt(end * start), end])
-            earlier, last = self.clipped_survivals(amounts, 1e-9, 0.0)[0] / self.most_beyond(
-                amounts
-            )
+            survivals = self.clipped_survivals(amounts, 1e-9, 0.0).values
+            earlier, last = survivals / self.most_beyond(amounts)
             drift = _DRIFT_SAFETY * abs(last - earlier) + _RATIO_ERROR * last
             least = along(lambda x: max(last - drift, 0.0) * self.most_beyond(x), end)
             most = along(lambda x: min(last + drift, 1.0) * self.most_beyond(x), end)

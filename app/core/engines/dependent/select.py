@@ -1,6 +1,5 @@
 """Picks the engine for a sum of marginals under a copula."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from app.core.budget import Budget
@@ -8,7 +7,7 @@ from app.core.engines.dependent.comonotonic import ComonotonicSum
 from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.engines.dependent.factor.factor_sum import FactorSum
 from app.core.engines.dependent.factor.unit_sum import UnitSum, usable_unit
-from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.marginal import Marginals
 from app.core.engines.dependent.pair.pair_sum import PairSum
 from app.core.engines.dependent.simulated import SimulatedSum
 from app.core.engines.monte_carlo.fallback import simulated_distribution
@@ -25,32 +24,24 @@ def has_exact_engine(portfolio: Individual | Lines) -> bool:
 
 
 def has_simulated_part(portfolio: Portfolio) -> bool:
-    if isinstance(portfolio, Lines) and any(
-        has_simulated_part(x.portfolio) for x in portfolio.lines
-    ):
+    lines = portfolio.lines if isinstance(portfolio, Lines) else ()
+    if any(has_simulated_part(line.portfolio) for line in lines):
         return True
     return isinstance(portfolio, Individual | Lines) and not has_exact_engine(portfolio)
 
 
 def copula_sum(
-    marginals: Sequence[Marginal],
-    portfolio: Individual | Lines,
-    budget: Budget,
-    finest_tolerance: float,
+    marginals: Marginals, portfolio: Individual | Lines, budget: Budget, finest_tolerance: float
 ) -> CopulaSum:
     """Of the portfolio's groups or lines, whose laws are the `marginals`."""
     copula = portfolio.copula or Independence()
     if has_exact_engine(portfolio):
         return exact_sum(marginals, copula, budget)
-    return SimulatedSum(
-        marginals,
-        copula,
-        budget,
-        partial(simulated_distribution, portfolio, budget, finest_tolerance),
-    )
+    simulate = partial(simulated_distribution, portfolio, budget, finest_tolerance)
+    return SimulatedSum(marginals, copula, budget, simulate)
 
 
-def exact_sum(marginals: Sequence[Marginal], copula: Copula, budget: Budget) -> CopulaSum:
+def exact_sum(marginals: Marginals, copula: Copula, budget: Budget) -> CopulaSum:
     budget.spend(300 * len(marginals))
     if copula.is_comonotonic:
         return ComonotonicSum(marginals, copula, budget)

@@ -4,7 +4,7 @@ Their mean and variance are still exact. The rest is simulated.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.copula_sum import CopulaSum
-from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.marginal import Marginals
 from app.core.engines.dependent.moments.exponential import Tilted
 from app.core.engines.monte_carlo.intervals import FEW_SCENARIOS
 from app.core.engines.monte_carlo.sample import RULE_OF_THREE
@@ -38,7 +38,7 @@ claimed. Both are empirical: test_simulated_shape.py holds them."""
 class SimulatedSum(CopulaSum):
     def __init__(
         self,
-        marginals: Sequence[Marginal],
+        marginals: Marginals,
         copula: Copula,
         budget: Budget,
         simulate: Callable[[Tail], LossDistribution],
@@ -74,9 +74,8 @@ class SimulatedSum(CopulaSum):
         return self._sample.integrate(g, lower, upper, tolerance)
 
     def _existing_tilt(self, rate: float, tolerance: float) -> Tilted:
-        return Tilted(
-            self._sample.log_mgf(rate, tolerance), self._sample.tilted_mean(rate, tolerance)
-        )
+        sample = self._sample
+        return Tilted(sample.log_mgf(rate, tolerance), sample.tilted_mean(rate, tolerance))
 
     def _standardised(self, variance: Estimate, orders: int) -> list[Estimate]:
         """From a small sample, since every answer carries these. Each risk's own part is exact."""
@@ -89,8 +88,7 @@ class SimulatedSum(CopulaSum):
         largest = np.sort(np.abs(losses).max(axis=0))[-2:]
         for k in range(3, orders + 1):
             own = sum(
-                one.count * one.law.cumulants.moments_about(one.law.mean)[k - 1]
-                for one in self.marginals
+                x.count * x.law.cumulants.moments_about(x.law.mean)[k - 1] for x in self.marginals
             )
             cross = losses.sum(axis=1) ** k - (losses**k).sum(axis=1)
             value, batches = cross.mean() + own / deviation**k, cross.reshape(_BATCHES, -1).mean(1)

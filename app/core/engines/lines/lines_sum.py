@@ -27,7 +27,7 @@ from app.core.laws.copulas import Independence
 from app.core.laws.frequency import Binomial
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
-from app.core.loss.distribution import Integrand, LossDistribution
+from app.core.loss.distribution import Figure, Integrand, LossDistribution
 from app.core.loss.moments import Moments
 from app.core.models.portfolios import Lines
 from app.core.numerics.decimals import JUST_BELOW
@@ -55,9 +55,7 @@ class LinesSum(LossDistribution):
         self.lines = [engine(line.portfolio, budget, finest_tolerance) for line in portfolio.lines]
         self._finest_tolerance = finest_tolerance
         self._table_tolerance = max(_TABLE_SHARE * min(finest_tolerance, 1e-3), _FINEST_TABLE)
-        self.has_simulated_line = any(
-            has_simulated_part(line.portfolio) for line in portfolio.lines
-        )
+        self.has_simulated_line = any(has_simulated_part(x.portfolio) for x in portfolio.lines)
 
     @cached_property
     def tail(self) -> Tail:
@@ -95,12 +93,8 @@ class LinesSum(LossDistribution):
     def _joined(self) -> list[CopulaSum]:
         """Of the lowered laws and of the raised ones; one, if those are the same."""
         lowered, raised, _ = zip(*self._laws, strict=True)
-        return [
-            copula_sum(
-                list(map(Marginal, laws)), self.portfolio, self.budget, self._finest_tolerance
-            )
-            for laws in dict.fromkeys([lowered, raised])
-        ]
+        sides = (list(map(Marginal, laws)) for laws in dict.fromkeys([lowered, raised]))
+        return [copula_sum(x, self.portfolio, self.budget, self._finest_tolerance) for x in sides]
 
     @cached_property
     def _bounded(self) -> list[LineLaw]:
@@ -115,14 +109,10 @@ class LinesSum(LossDistribution):
             return list(self._joined)
         exact = [part for parts in self._parts for part in parts or []]
         sides = [tuple(x.lowered for x in self._bounded), tuple(x.raised for x in self._bounded)]
-        return [
-            sum_distribution([*exact, *(Compound(Binomial(1, 1.0), x) for x in laws)], budget)
-            for laws in dict.fromkeys(sides)
-        ]
+        tabled = ([Compound(Binomial(1, 1.0), x) for x in laws] for laws in dict.fromkeys(sides))
+        return [sum_distribution(exact + parts, budget) for parts in tabled]
 
-    def _figure(
-        self, read: Callable[[LossDistribution, float], Estimate], tolerance: float
-    ) -> Estimate:
+    def _figure(self, read: Figure, tolerance: float) -> Estimate:
         low = read(self._sums[0], tolerance / 2)
         if len(self._sums) == 1 or low.method == MONTE_CARLO or not low.exists:
             return low
@@ -148,9 +138,8 @@ class LinesSum(LossDistribution):
             return own
 
         def cross(joined: CopulaSum) -> list[Estimate]:
-            pairs = zip(
-                joined.covariances(tolerance / 4), own_variances(joined.marginals), strict=True
-            )
+            variances = own_variances(joined.marginals)
+            pairs = zip(joined.covariances(tolerance / 4), variances, strict=True)
             return [covariance - float(variance) for covariance, variance in pairs]
 
         # E (X − a)(Y − b) rises with both. It is the covariance plus a product of the means.
@@ -213,9 +202,8 @@ class LinesSum(LossDistribution):
     def _error_of_atoms(self, law: LineLaw, amount: float, mass: float) -> float:
         """A mass of the sum moves no more than the levels at which a line's atoms begin and end."""
         atoms = law.raised.atoms.up_to(amount)
-        gaps = [
-            law.raised.sf(x) - law.lowered.sf(x) for x in np.outer([1, JUST_BELOW], atoms.amounts)
-        ]
+        sides = np.outer([1, JUST_BELOW], atoms.amounts)
+        gaps = [law.raised.sf(x) - law.lowered.sf(x) for x in sides]
         gaps[1][atoms.amounts == 0] = 0.0
         if not self.copula.is_independent:
             return float(np.abs(gaps).sum()) / 2
@@ -247,9 +235,7 @@ class LinesSum(LossDistribution):
             return total_of(parts)
         return self._figure(lambda total, asked: total.distorted_mean(distortion, asked), tolerance)
 
-    def _exponential(
-        self, read: Callable[[LossDistribution, float], Estimate], rate: float, tolerance: float
-    ) -> Estimate:
+    def _exponential(self, read: Figure, rate: float, tolerance: float) -> Estimate:
         if self.copula.is_independent:
             return total_of(read(line, tolerance) for line in self.lines)
         if reason := why_no_moment([(line.tail, 1) for line in self.lines], self.copula, rate):
@@ -260,9 +246,7 @@ class LinesSum(LossDistribution):
         return self._exponential(lambda total, asked: total.log_mgf(rate, asked), rate, tolerance)
 
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        found = self._exponential(
-            lambda total, asked: total.tilted_mean(rate, asked), rate, tolerance
-        )
+        found = self._exponential(lambda one, asked: one.tilted_mean(rate, asked), rate, tolerance)
         if self.copula.is_independent or not found.exists or found.method == MONTE_CARLO:
             return found
         # It is a ratio of two figures that rise with the losses.

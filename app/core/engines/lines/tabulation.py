@@ -107,9 +107,8 @@ class Tabulation:
         for xtol in (abs(step) / 16, 1e-10):
             if self._murkiness(inner) < 0:
                 root_between(self._murkiness, inner, outer, xtol)
-            clear = (
-                x for x in self._known if 0 < (x - inner) / step < 1 and self._murkiness(x) <= 0
-            )
+            between = (x for x in self._known if 0 < (x - inner) / step < 1)
+            clear = [x for x in between if self._murkiness(x) <= 0]
             last = max(clear, key=lambda x: x * step, default=inner)
             if abs(self._logit(last)[0]) > 2 * _BODY:
                 break

@@ -238,10 +238,8 @@ class Frank(Archimedean):
     def log_density(self, first: ArrayLike, second: ArrayLike) -> Array:
         log_theta, second = math.log(self.theta), as_array(second)
         gap = self.theta * (special.expit(first) - special.expit(second)) / 2
-        root = np.logaddexp(
-            log_one_minus_exp(log_theta - softplus(-second)) - gap,
-            log_one_minus_exp(log_theta - softplus(second)) + gap,
-        )
+        below, above = (log_one_minus_exp(log_theta - softplus(x)) for x in (-second, second))
+        root = np.logaddexp(below - gap, above + gap)
         return log_theta + log_one_minus_exp(log_theta) - 2 * root
 
 

@@ -45,10 +45,8 @@ def _gram_rule(sizes: Array, order: int) -> tuple[Array, Array]:
     jacobi[:, k, k - 1] = np.sqrt(k**2 * (size**2 - k**2) / (16 * k**2 - 4))
     roots, vectors = np.linalg.eigh(jacobi)
     short, each = sizes[:, None] <= order, np.arange(1.0, order + 1)
-    return (
-        np.where(short, each, roots + (size + 1) / 2),
-        np.where(short, each <= sizes[:, None], size * vectors[:, 0, :] ** 2),
-    )
+    weights = np.where(short, each <= sizes[:, None], size * vectors[:, 0, :] ** 2)
+    return np.where(short, each, roots + (size + 1) / 2), weights
 
 
 @dataclass(frozen=True)

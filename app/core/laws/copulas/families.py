@@ -1,7 +1,6 @@
 """From a family and a measure of strength to the copula, in its simplest form."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 from app.core.errors import InvalidModelError
@@ -33,13 +32,7 @@ def from_theta(family: str, theta: float) -> Copula:
         return Countermonotonic()
     if theta < 0:
         return NegativeClayton(theta) if family == "clayton" else NegativeFrank(theta)
-    classes: dict[str, Callable[[float], Copula]] = {
-        "clayton": Clayton,
-        "gumbel": Gumbel,
-        "frank": Frank,
-        "joe": Joe,
-        "yager": Yager,
-    }
+    classes = {each.family: each for each in (Clayton, Gumbel, Frank, Joe, Yager)}
     return classes[family](theta)
 
 
@@ -62,9 +55,8 @@ def from_tau(family: str, tau: float, degrees_of_freedom: float | None = None) -
     if family == "frank":
         theta = root_between(lambda each: Frank(each).kendall_tau - size, size, 10 / (1 - size))
         return from_theta(family, math.copysign(theta, tau))
-    return from_theta(
-        family, root_between(lambda each: Joe(each).kendall_tau - tau, 1, 3 / (1 - tau))
-    )
+    theta = root_between(lambda each: Joe(each).kendall_tau - tau, 1, 3 / (1 - tau))
+    return from_theta(family, theta)
 
 
 @lru_cache(maxsize=64)
@@ -76,12 +68,11 @@ def from_spearman(family: str, spearman: float, degrees_of_freedom: float | None
     if family != "yager" and abs(spearman) < _INDISTINCT:
         return from_tau(family, 0.0, degrees_of_freedom)
     low, high = (-1.0, 1.0) if family == "yager" else sorted((0.0, math.copysign(1, spearman)))
-    tau = root_between(
-        lambda each: from_tau(family, each, degrees_of_freedom).spearman_rho - spearman,
-        low,
-        high,
-        rtol=1e-11,
-    )
+
+    def excess(tau: float) -> float:
+        return from_tau(family, tau, degrees_of_freedom).spearman_rho - spearman
+
+    tau = root_between(excess, low, high, rtol=1e-11)
     return from_tau(family, tau, degrees_of_freedom)
 
 

@@ -82,9 +82,8 @@ class LogOfGamma(FactorLaw):
             return np.exp(a * values - np.exp(values) - special.gammaln(a))
         # Around the mode and with Stirling's series, as the terms above cancel.
         offset = values - math.log(a)
-        log_peak = (
-            math.log(a / (2 * math.pi)) / 2 - (1 - (1 - 2 / (7 * a * a)) / (30 * a * a)) / 12 / a
-        )
+        stirling = (1 - (1 - 2 / (7 * a * a)) / (30 * a * a)) / 12 / a
+        log_peak = math.log(a / (2 * math.pi)) / 2 - stirling
         return np.exp(log_peak - a * (np.expm1(offset) - offset))
 
     def edges(self, depth: float) -> Array:
@@ -128,9 +127,8 @@ class LogOfStable(FactorLaw):
         return with_inner(edges, np.append(power, marks))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return (self.theta - 1) * (
-            self.kanter(rng.standard_exponential(size)) + rng.gumbel(size=size)
-        )
+        logs = self.kanter(rng.standard_exponential(size)) + rng.gumbel(size=size)
+        return (self.theta - 1) * logs
 
     @property
     def _exponents(self) -> tuple[float, float]:

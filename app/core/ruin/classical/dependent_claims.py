@@ -14,19 +14,11 @@ from app.core.models.processes import Classical
 from app.core.numerics.logits import logit_edges
 from app.core.numerics.panels import logistic_rule
 from app.core.numerics.roots import root_between
+from app.core.ruin import mixing
 from app.core.ruin.classical.conditional_claims import ConditionalClaims
 from app.core.ruin.classical.ultimate import Effort, ultimate_ruin
 from app.core.ruin.closed_forms import constant_claim_ruin
 from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
-from app.core.ruin.mixing import (
-    DEPTH,
-    FACTOR_ERROR,
-    average,
-    over_factor,
-    passages,
-    safety_margin_edges,
-    without_slivers,
-)
 
 _CAPITALS_AT_ONCE = 8
 _CONSTANT_CLAIM_COST = 150
@@ -39,7 +31,7 @@ class FactorClaims(RuinFunction):
         self.scale = process.severity.typical_amount
         self.claims = ConditionalClaims(process.severity, factor, budget)
         self.covered = process.premium_rate / process.claim_rate
-        self._edges = factor.edges(DEPTH + 5)
+        self._edges = factor.edges(mixing.DEPTH + 5)
 
     def _log_load(self, values: Array) -> Array:
         means = np.concatenate([law.means for _, law in self.claims.given(values)])
@@ -78,7 +70,7 @@ class FactorClaims(RuinFunction):
         if self.process.severity.upper < self.covered:
             return Estimate(0.0)
         value = value if math.isfinite(critical) else float(critical < 0)
-        error = max(abs(most - value), abs(value - least)) + FACTOR_ERROR * value
+        error = max(abs(most - value), abs(value - least)) + mixing.FACTOR_ERROR * value
         return Estimate(float(value), float(error), QUADRATURE)
 
     def limit(self, tolerance: float) -> Estimate:
@@ -98,13 +90,12 @@ class FactorClaims(RuinFunction):
                 ruin[rows], errors[rows] = ultimate_ruin(
                     law.laws, 1 / self.covered, safety_margins, capitals, effort, self.budget
                 )
-                errors[rows] += (
-                    sensitivity(ruin[rows]) * np.minimum(slack / safety_margins, 1.0)[:, None]
-                )
+                shares = np.minimum(slack / safety_margins, 1.0)
+                errors[rows] += sensitivity(ruin[rows]) * shares[:, None]
             return ruin, errors
 
         marks = self._marks(capitals[-1])
-        found = over_factor(
+        found = mixing.over_factor(
             conditional, self.factor, critical, marks, capitals.size, tolerance, self.budget
         )
         return found.widened(limit.error)
@@ -115,10 +106,10 @@ class FactorClaims(RuinFunction):
             # The margin is about linear in the factor here.
             safety_margin = min(1e-3, -self._log_loads[0] / 2)
             slope = (critical - self._factor_at(-safety_margin, 1e-6)) / safety_margin
-            marks.append(critical - slope * safety_margin_edges(capital / self.covered))
+            marks.append(critical - slope * mixing.safety_margin_edges(capital / self.covered))
         # Under strong dependence the claims jump from one atom to the next within a panel.
         if self.claims.spacing < np.median(np.diff(self._edges)) / 4:
-            marks.append(passages(self.factor, self.process.severity.corner_logits[:12]))
+            marks.append(mixing.passages(self.factor, self.process.severity.corner_logits[:12]))
         return np.concatenate(marks)
 
 
@@ -131,9 +122,8 @@ class ComonotonicClaims(RuinFunction):
         self.covered = process.premium_rate / process.claim_rate
 
     def limit(self, tolerance: float) -> Estimate:
-        at_or_above = float(self.severity.sf(self.covered)) + self.severity.atoms.mass_at(
-            self.covered
-        )
+        law, covered = self.severity, self.covered
+        at_or_above = float(law.sf(covered)) + law.atoms.mass_at(covered)
         return Estimate.rounded(at_or_above, 1024).clipped(0.0, 1.0)
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
@@ -159,21 +149,20 @@ class ComonotonicClaims(RuinFunction):
             for part in np.array_split(np.arange(len(atoms)), 1 + len(atoms) // 2000):
                 total += atoms.masses[part] @ np.array(self._given(atoms.amounts[part], capitals))
             return RuinCurve(certain + total[0], total[1], CLOSED_FORM)
-        near_critical = self.covered * (1 - safety_margin_edges(capitals[-1] / self.covered))
+        near_critical = self.covered * (1 - mixing.safety_margin_edges(capitals[-1] / self.covered))
         corners = np.outer(capitals, 1 / np.arange(1, 5)).ravel()
-        marks = [logit_edges(DEPTH), severity.logit_cdf(np.append(near_critical, corners))]
-        top = min(-float(special.logit(certain)), DEPTH)
-        edges = np.unique(
-            np.clip(np.concatenate([*marks, severity.corner_logits[:200]]), -DEPTH, top)
+        marks = [logit_edges(mixing.DEPTH), severity.logit_cdf(np.append(near_critical, corners))]
+        top = min(-float(special.logit(certain)), mixing.DEPTH)
+        marks.append(severity.corner_logits[:200])
+        edges = np.unique(np.clip(np.concatenate(marks), -mixing.DEPTH, top))
+        edges, sliver = mixing.without_slivers(
+            edges, special.expit(-edges), certain, tolerance / 10
         )
-        edges, sliver = without_slivers(edges, special.expit(-edges), certain, tolerance / 10)
-        found = average(
-            lambda logits: self._given(severity.quantile_at_logit(logits), capitals),
-            edges,
-            logistic_rule,
-            capitals.size,
-            certain,
-            tolerance / 10,
-            self.budget,
+
+        def given(logits: Array) -> tuple[Array, Array]:
+            return self._given(severity.quantile_at_logit(logits), capitals)
+
+        found = mixing.average(
+            given, edges, logistic_rule, capitals.size, certain, tolerance / 10, self.budget
         )
-        return found.widened(sliver + math.exp(-DEPTH))
+        return found.widened(sliver + math.exp(-mixing.DEPTH))

@@ -17,17 +17,8 @@ from app.core.budget import Budget
 from app.core.estimate import FOURIER, RECURSION
 from app.core.laws.atoms import Atoms
 from app.core.models.processes import Classical
+from app.core.numerics import laplace
 from app.core.numerics.decimals import common_unit
-from app.core.numerics.laplace import (
-    ALIASING,
-    DAMPING,
-    TRUNCATION_SAFETY,
-    abscissae,
-    band_terms,
-    filters,
-    invert,
-    refine,
-)
 from app.core.numerics.quadrature import edges_within, graded
 from app.core.ruin.classical.periodicity import TimePeriodicity
 from app.core.ruin.classical.ruin_time import TIME_DAMPING, RuinTime
@@ -84,9 +75,8 @@ class FiniteHorizon(RuinFunction):
 
         # Ruin's slope in the capital is at most the claim rate over the premium rate.
         least = 1e-16 * min(self.scale, self.income)
-        values, errors = refine(
-            attempt, np.where(capitals <= least, 0.0, capitals), tolerance, _REFINEMENTS
-        )
+        points = np.where(capitals <= least, 0.0, capitals)
+        values, errors = laplace.refine(attempt, points, tolerance, _REFINEMENTS)
         return RuinCurve(values, errors, FOURIER)
 
     def _paths_of_atoms(self, capitals: Array) -> tuple[Array, Array] | None:
@@ -110,7 +100,7 @@ class FiniteHorizon(RuinFunction):
     def _transform(self, capital: float, with_atoms: bool) -> _Transform:
         process, period = self.process, _TIME_PERIODS * self.horizon
         # Beyond this, every transform has damped the claims' law to nothing.
-        end = 50 / DAMPING * max(_CAPITAL_PERIODS * capital, process.premium_rate * period)
+        end = 50 / laplace.DAMPING * max(_CAPITAL_PERIODS * capital, process.premium_rate * period)
         if with_atoms in self._known and end <= self._known[with_atoms][0]:
             return self._known[with_atoms][1]
         end *= 9  # Two more panels, which spare a search for a capital most new tables.
@@ -123,14 +113,8 @@ class FiniteHorizon(RuinFunction):
         severity, rates = process.severity, self.atom_rates
         whole = time(lambda x: process.claim_rate * severity.sf(x), severity.panels, 0.0)
         atoms = time(rates.mass_above, rates.amounts, self.other_rate) if with_atoms else None
-        periodicity = TimePeriodicity(
-            process,
-            self.horizon,
-            whole.table,
-            atoms.table if atoms else None,
-            self.unit,
-            self.budget,
-        )
+        tables = whole.table, atoms.table if atoms else None
+        periodicity = TimePeriodicity(process, self.horizon, *tables, self.unit, self.budget)
         self._known[with_atoms] = end, _Transform(whole, atoms, periodicity)
         return self._known[with_atoms][1]
 
@@ -138,7 +122,7 @@ class FiniteHorizon(RuinFunction):
         self, transform: _Transform, points: Array, refinement: int, known: Array, tolerance: float
     ) -> tuple[Array, Array] | None:
         """Refine in time until the capital's series is what limits the accuracy."""
-        terms = 1 if points[0] == 0 else 3 * band_terms(points, refinement) // 2
+        terms = 1 if points[0] == 0 else 3 * laplace.band_terms(points, refinement) // 2
         time_terms, found = _TIME_TERMS << max(refinement - 1, 0), None
         parts, wavelength = transform.parts, _CAPITAL_PERIODS * points[-1] / terms
 
@@ -153,13 +137,11 @@ class FiniteHorizon(RuinFunction):
             self.budget.spend(cost)
             rows, errors = self._rows(parts, points, time_terms, terms)
             values = rows[0] + known
-            in_time = TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
+            in_time = laplace.TRUNCATION_SAFETY * np.hypot(rows[1], rows[2])
             room = _MOST_RIPPLE * np.minimum(np.abs(values), np.abs(1 - values))
-            ripple, lasting = (
-                np.minimum(np.abs(rows[3]) * ripples(count), room)
-                for count in (time_terms, _MOST_TIME_TERMS // 4)
-            )
-            errors += (LAW_ERROR + ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
+            counts = time_terms, _MOST_TIME_TERMS // 4
+            ripple, lasting = (np.minimum(np.abs(rows[3]) * ripples(n), room) for n in counts)
+            errors += (LAW_ERROR + laplace.ALIASING) * sensitivity(values) + math.exp(-TIME_DAMPING)
             found = values, errors + in_time + ripple
             enough = np.maximum(allowed_error(values, tolerance) / 2, errors + lasting)
             if np.all(in_time + ripple <= enough):
@@ -178,7 +160,7 @@ class FiniteHorizon(RuinFunction):
             error = sum(noise for _, _, noise in found)
             return np.outer(rows, np.ones(points.size)), np.full(points.size, error)
         period = _CAPITAL_PERIODS * points[-1]
-        s = abscissae(terms) / period
+        s = laplace.abscissae(terms) / period
         coefficients, noise = np.zeros((len(weights), terms), dtype=complex), np.zeros(terms)
         for sign, time in parts:
             transform, size = time.in_capital(weights, s)
@@ -193,8 +175,10 @@ class FiniteHorizon(RuinFunction):
             coefficients += jumps * transform / period
             noise += np.abs(jumps[0] * transform / period)
             corners = jumps * limited
-        rows, errors = invert(coefficients, points / period, np.broadcast_to(noise, (1, terms)))
-        return rows - corners, errors[0] + ALIASING * np.abs(corners[0]) * _CAPITAL_PERIODS
+        rows, errors = laplace.invert(
+            coefficients, points / period, np.broadcast_to(noise, (1, terms))
+        )
+        return rows - corners, errors[0] + laplace.ALIASING * np.abs(corners[0]) * _CAPITAL_PERIODS
 
     def _corner_shape(self, points: Array, s: ComplexArray) -> tuple[ComplexArray, Array]:
         """Σ rate × min(capital, amount) over the atoms near the band, and its transform."""
@@ -211,6 +195,6 @@ class FiniteHorizon(RuinFunction):
 def _time_weights(terms: int) -> ComplexArray:
     """Rows that turn a transform in time into: the function at the horizon, the two phases of what
     a coarser filter would drop, and the function's slope per horizon."""
-    kept, dropped = filters(terms)
-    arguments = abscissae(terms, TIME_DAMPING) / _TIME_PERIODS
+    kept, dropped = laplace.filters(terms)
+    arguments = laplace.abscissae(terms, TIME_DAMPING) / _TIME_PERIODS
     return np.array([kept, dropped, 1j * dropped, kept * arguments]) * np.exp(arguments)

@@ -68,9 +68,8 @@ class RuinTime:
         discounts, _, at_roots, root_noise = self._roots(weights.shape[1])
         # The function of time is complex here, so its series has both halves.
         scaled = weights / (2 * discounts * self.period)
-        scaled, discounts, at_roots = (
-            np.concatenate((half, half.conj()), axis=-1) for half in (scaled, discounts, at_roots)
-        )
+        halves = scaled, discounts, at_roots
+        scaled, discounts, at_roots = (np.concatenate((z, z.conj()), axis=-1) for z in halves)
         at_s = self.table.transform(s)
         exponents = s * (self.premium_rate - at_s)
         shares, root_noise = np.abs(scaled[0]) ** 2, np.tile(root_noise, 2)[:, None]
@@ -86,9 +85,8 @@ class RuinTime:
     def _roots(self, terms: int) -> _Roots:
         known = self._known
         if known.roots.size < terms:
-            discounts = (
-                abscissae(terms, TIME_DAMPING)[known.roots.size :] / self.period + self.killing
-            )
+            discounts = abscissae(terms, TIME_DAMPING)[known.roots.size :] / self.period
+            discounts += self.killing
             more = self._solved(discounts, self._guesses(discounts))
             self._known = _Roots(*map(np.concatenate, zip(known, more, strict=True)))
         return _Roots(*(column[:terms] for column in self._known))

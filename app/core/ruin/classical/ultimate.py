@@ -17,15 +17,7 @@ from app.core.budget import Budget
 from app.core.estimate import FOURIER
 from app.core.laws.severity import Severity
 from app.core.models.processes import Classical
-from app.core.numerics.laplace import (
-    ALIASING,
-    DAMPING,
-    PERIODS,
-    abscissae,
-    band_terms,
-    invert,
-    refine,
-)
+from app.core.numerics import laplace
 from app.core.numerics.quadrature import PANEL_POINTS, edges_within, graded, panel_rule
 from app.core.ruin.function import LAW_ERROR, RuinCurve, RuinFunction, sensitivity
 
@@ -65,13 +57,8 @@ class PollaczekKhinchine(RuinFunction):
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         process, law = self.process, self.process.severity
-        laws = ClaimLaws(
-            lambda x: law.sf(x)[None],
-            lambda x: law.stop_loss(x)[None],
-            law.panels,
-            bool(law.breakpoints.max() > 0),
-            law,
-        )
+        rows = (lambda x: law.sf(x)[None]), (lambda x: law.stop_loss(x)[None])
+        laws = ClaimLaws(*rows, law.panels, bool(law.breakpoints.max() > 0), law)
         intensity, margin = process.claim_rate / process.premium_rate, process.safety_margin
         (values,), (errors,) = ultimate_ruin(
             laws, intensity, np.array([margin.value]), capitals, Effort(tolerance), self.budget
@@ -95,7 +82,7 @@ def ultimate_ruin(
         if points[0] == 0:
             at_zero = np.repeat(intensity * means, points.size, axis=1)
             return at_zero, LAW_ERROR * at_zero
-        period, terms = PERIODS * points[-1], band_terms(points, refinement)
+        period, terms = laplace.PERIODS * points[-1], laplace.band_terms(points, refinement)
         # Ruin from a capital depends on the law beyond it only through one stop-loss premium.
         end = 1.6 * points[-1]
         edges, order = _panels(laws, end, period / terms)
@@ -108,26 +95,25 @@ def ultimate_ruin(
         deficit = _deficit(nodes / period, weights * laws.sf(nodes), terms)
         premiums = intensity * laws.stop_loss(np.append(points if laws.has_corners else [], end))
         ladder = intensity * deficit + premiums[:, -1:]
-        coefficients = ladder / (safety_margins + ladder) / abscissae(terms)
+        coefficients = ladder / (safety_margins + ladder) / laplace.abscissae(terms)
         noise, exact = math.sqrt(terms) * _REPEATED * np.abs(coefficients), np.zeros(1)
         if laws.has_corners:  # Ruin by a single ladder step has the sharpest ones, and a formula.
-            coefficients -= safety_margins * ladder / abscissae(terms)
+            coefficients -= safety_margins * ladder / laplace.abscissae(terms)
             exact = safety_margins * premiums[:, :-1]
         if refinement and len(laws.source.atoms):
             transform, at_points = _two_step_corners(laws, intensity, points, period, terms)
             coefficients -= safety_margins * transform
             noise += np.abs(safety_margins * transform)
             exact = exact + safety_margins * at_points
-        values, errors = invert(coefficients, points / period, noise)
+        values, errors = laplace.invert(coefficients, points / period, noise)
         values, errors = values + exact, errors + _LEAKAGE * intensity * means
-        return values, errors + (ALIASING + LAW_ERROR) * sensitivity(values)
+        return values, errors + (laplace.ALIASING + LAW_ERROR) * sensitivity(values)
 
     # The slope at 0 is at most the intensity, so these capitals are 0 to within the stated error.
     least = _NEGLIGIBLE_CAPITAL * float(means.min())
     points = np.where(capitals <= max(least, 1e-290), 0.0, capitals)
-    return refine(
-        attempt, points, effort.tolerance, _REFINEMENTS, (safety_margins.size,), effort.floor
-    )
+    rows = (safety_margins.size,)
+    return laplace.refine(attempt, points, effort.tolerance, _REFINEMENTS, rows, effort.floor)
 
 
 def _two_step_corners(
@@ -144,7 +130,7 @@ def _two_step_corners(
     corners = np.append(amounts, np.add.outer(amounts, amounts))[:, None] / period
     jumps = (intensity * period) ** 2 * np.hstack([-2 * above[:, :1] * masses, pairs])
     near = corners[:, 0] * period > points[0] / 2
-    corners, jumps, s = corners[near], jumps[:, near], abscissae(terms)
+    corners, jumps, s = corners[near], jumps[:, near], laplace.abscissae(terms)
     transforms = (corners**2 / 2 - (corners + np.expm1(-s * corners) / s) / s) / s
     return jumps @ transforms, jumps @ np.maximum(corners - points / period, 0.0) ** 2 / 2
 
@@ -193,9 +179,9 @@ def _deficit(shares: Array, masses: Array, terms: int) -> ComplexArray:
 
     A term's index is split into a block and a place in it, which makes the sum a matrix product.
     """
-    damped = masses * np.exp(-DAMPING * shares)
+    damped = masses * np.exp(-laplace.DAMPING * shares)
     total = np.zeros((len(masses), terms), dtype=complex)
-    total += (masses @ -np.expm1(-DAMPING * shares))[:, None]
+    total += (masses @ -np.expm1(-laplace.DAMPING * shares))[:, None]
     step = max(256, (20_000 if len(masses) == 1 else 60_000 // _BLOCK) * _BLOCK // terms)
     for start in range(0, shares.size, step):
         here, mass = shares[start : start + step], damped[:, start : start + step]

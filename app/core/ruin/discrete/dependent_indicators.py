@@ -11,17 +11,11 @@ from app.core.budget import Budget
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.copulas import Factor
 from app.core.models.processes import DiscreteTime
+from app.core.ruin import mixing
 from app.core.ruin.discrete.horizon import NEGLIGIBLE, safe_capital
 from app.core.ruin.discrete.seal import DiscreteSeal
 from app.core.ruin.discrete.ultimate import DiscreteUltimate
 from app.core.ruin.function import RuinCurve, RuinFunction
-from app.core.ruin.mixing import (
-    FACTOR_ERROR,
-    Conditional,
-    over_factor,
-    passages,
-    safety_margin_edges,
-)
 
 _FIRST_POINTS = 128
 _USUAL_NODES = 400
@@ -45,7 +39,7 @@ class _OverFactor(RuinFunction):
 
     def _averaged(
         self,
-        given: Conditional,
+        given: mixing.Conditional,
         safety_margins: Array,
         critical: float,
         count: int,
@@ -56,14 +50,18 @@ class _OverFactor(RuinFunction):
         def conditional(values: Array) -> tuple[Array, Array]:
             return given(self.factor.exceedance(self.score, values))
 
-        marks = np.append(self._factor_at(safety_margins), passages(self.factor, self.logit))
-        return over_factor(conditional, self.factor, critical, marks, count, tolerance, self.budget)
+        marks = np.append(self._factor_at(safety_margins), mixing.passages(self.factor, self.logit))
+        return mixing.over_factor(
+            conditional, self.factor, critical, marks, count, tolerance, self.budget
+        )
 
 
 class FactorIndicators(_OverFactor):
     def limit(self, tolerance: float) -> Estimate:
         tails = self.factor.split(self._factor_at(np.array([0.0, 1e-14, -1e-14])))[1]
-        return Estimate(float(tails[0]), float(np.ptp(tails) + FACTOR_ERROR * tails[0]), QUADRATURE)
+        return Estimate(
+            float(tails[0]), float(np.ptp(tails) + mixing.FACTOR_ERROR * tails[0]), QUADRATURE
+        )
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         def given(chances: Array) -> tuple[Array, Array]:
@@ -77,7 +75,7 @@ class FactorIndicators(_OverFactor):
                     values[row], errors[row] = found.values, np.minimum(found.errors, 1.0)
             return values, errors
 
-        safety_margins = safety_margin_edges(capitals[-1] / self.scale)
+        safety_margins = mixing.safety_margin_edges(capitals[-1] / self.scale)
         critical = float(self._factor_at(np.zeros(1))[0])
         found = self._averaged(given, safety_margins, critical, capitals.size, tolerance)
         return found.widened(self.limit(tolerance).error)
@@ -117,6 +115,6 @@ class FactorIndicatorsWithin(_OverFactor):
             return values, errors
 
         # Ruin comes about when the drift alone would use up the capital by the horizon.
-        steps = safety_margin_edges(math.sqrt(horizon / self.scale))
+        steps = mixing.safety_margin_edges(math.sqrt(horizon / self.scale))
         safety_margins = np.add.outer(-capitals[[0, -1]] / horizon, [*steps, *-steps]).ravel()
         return self._averaged(given, safety_margins, math.inf, capitals.size, tolerance)

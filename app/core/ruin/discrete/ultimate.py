@@ -33,9 +33,8 @@ class DiscreteUltimate(RuinFunction):
         self.after_none, self.after_claim = process.next_claim
         self.unruffled = (1 - process.markov_correlation) * (1 - process.claim_probability)
         self.unruffled += process.markov_correlation * float(process.severity.sf(1.0))
-        self.safety_margin = (
-            (1 - process.markov_correlation) * process.safety_margin.value / self.unruffled
-        )
+        changing = 1 - process.markov_correlation
+        self.safety_margin = changing * process.safety_margin.value / self.unruffled
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         capitals = np.floor(capitals)
@@ -51,9 +50,8 @@ class DiscreteUltimate(RuinFunction):
         law = self.process.severity
         if not (isinstance(law, Geometric) and law.origin == 0 and law.step == 1):
             return None
-        from_zero = (law.mean - 1) * self.after_none + self.process.markov_correlation * (
-            1 - 1 / law.mean
-        )
+        from_zero = (law.mean - 1) * self.after_none
+        from_zero += self.process.markov_correlation * (1 - 1 / law.mean)
         stays = self.process.claim_before_start
         odds = self.process.claim_probability / (1 - self.process.claim_probability)
         from_zero = stays * from_zero / self.unruffled + (1 - stays) * odds * (law.mean - 1)

@@ -67,9 +67,8 @@ class LatticeWalk(RuinFunction):
         tilt = min(rate / 2, 3 / highest)
         size = fft.next_fast_len(int(4 * (highest - lowest) + _DECAYS / 2 / tilt), real=True)
         self.budget.spend(30 * size)
-        sequence = np.bincount(
-            steps.astype(np.intp) % size, self.masses * np.exp(tilt * steps), size
-        )
+        tilted = self.masses * np.exp(tilt * steps)
+        sequence = np.bincount(steps.astype(np.intp) % size, tilted, size)
         cepstrum = fft.irfft(np.log(1 - fft.rfft(sequence)), size)
         cepstrum[0], cepstrum[size // 2 :] = 0.0, 0.0
         heights = fft.irfft(-np.expm1(fft.rfft(cepstrum)), size)[: highest + 1]

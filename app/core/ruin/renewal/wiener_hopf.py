@@ -14,16 +14,7 @@ from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.estimate import FOURIER
 from app.core.models.processes import Renewal
-from app.core.numerics.laplace import (
-    ALIASING,
-    DAMPING,
-    PERIODS,
-    abscissae,
-    band_terms,
-    invert,
-    low_pass,
-    refine,
-)
+from app.core.numerics import laplace
 from app.core.numerics.piecewise import POINTS, Piecewise
 from app.core.numerics.quadrature import graded, panel_rule
 from app.core.ruin.function import LAW_ERROR, RuinCurve, RuinFunction, sensitivity
@@ -46,9 +37,7 @@ class WienerHopf(RuinFunction):
         self.process, self.budget = process, budget
         self.scale = process.severity.typical_amount
         self.unit = max(self.scale, process.premium_rate * process.waiting_time.typical_amount)
-        budget.spend(
-            500_000 + 500 * (process.severity.panels.size + process.waiting_time.panels.size)
-        )
+        budget.spend(5e5 + 500 * (process.severity.panels.size + process.waiting_time.panels.size))
         self.step = WalkStep(process, self.unit)
         self._tables: dict[int, Piecewise] = {}
         self._periodicities: dict[int, WalkPeriodicity] = {}
@@ -59,7 +48,7 @@ class WienerHopf(RuinFunction):
         if not drift > 0:  # The margin is in a part of the waiting time's tail out of reach.
             return RuinCurve.between(np.zeros(capitals.size), 1.0, FOURIER)
         points = np.where(capitals < 1e-16 * self.scale, 0.0, capitals / self.unit)
-        values, errors = refine(self._attempt, points, tolerance, _REFINEMENTS)
+        values, errors = laplace.refine(self._attempt, points, tolerance, _REFINEMENTS)
         out_of_reach = min(step.wait.lost_mean / drift, 1.0) + _FADE_REACH * points * claim.fade
         errors += claim.lost_mean / drift * np.minimum(out_of_reach, 1.0)
         errors += np.where(points * step.wait.fade > 1e-6, values, 0.0)
@@ -105,17 +94,16 @@ class WienerHopf(RuinFunction):
         if points[0] == 0:
             found = self._at_zero(table, cut_offs, points.size)
         else:
-            found = self._inverted(table, cut_offs, points, band_terms(points, refinement))
+            found = self._inverted(table, cut_offs, points, laplace.band_terms(points, refinement))
         if found is None:
             return None
         values, errors = found
         errors = errors + _CUT_OFF_SAFETY * np.abs(values[1:] - values[0]).max(axis=0)
         if points[0] > 0:
             periodicity = self._periodicities[0 if self.step.is_smooth else refinement]
-            resolved = PERIODS * points[-1] / band_terms(points, refinement)
-            errors += periodicity.error(
-                points, values[0], max(resolved, 2 * math.pi / cut_offs[-1])
-            )
+            resolved = laplace.PERIODS * points[-1] / laplace.band_terms(points, refinement)
+            wavelength = max(resolved, 2 * math.pi / cut_offs[-1])
+            errors += periodicity.error(points, values[0], wavelength)
         return values[0], errors + _unresolved(table, points, values[0])
 
     def _at_zero(self, table: Piecewise, cut_offs: Array, count: int) -> tuple[Array, Array]:
@@ -133,19 +121,21 @@ class WienerHopf(RuinFunction):
     def _inverted(
         self, table: Piecewise, cut_offs: Array, points: Array, terms: int
     ) -> tuple[Array, Array] | None:
-        step, period = self.step, PERIODS * points[-1]
+        step, period = self.step, laplace.PERIODS * points[-1]
         # The kernel has poles this near the axis, all along the abscissae.
-        even = np.arange(0.0, 2 * math.pi * terms + 4 * DAMPING, 1.3 * DAMPING)
-        marks = np.append(even, even[-1] + graded(np.array([DAMPING, 3 * even[-1]]), 2.0))
+        even = np.arange(0.0, 2 * math.pi * terms + 4 * laplace.DAMPING, 1.3 * laplace.DAMPING)
+        marks = np.append(even, even[-1] + graded(np.array([laplace.DAMPING, 3 * even[-1]]), 2.0))
         near = marks.size + int(table.edges.searchsorted(marks[-1] / period))
         cost = 200_000 + POINTS * (near * terms + 50 * (len(table) + near))
         if not self.budget.affords(cost):
             return None
         self.budget.spend(cost)
         nodes, real, imaginary = self._rule(table, cut_offs, marks / period)
-        s = abscissae(terms) / period
+        s = laplace.abscissae(terms) / period
         exponents = _cauchy(nodes * period, real * period, imaginary, terms)
-        coefficients = self._complement(exponents + step.without_waits(s)) / abscissae(terms)
+        coefficients = self._complement(exponents + step.without_waits(s)) / laplace.abscissae(
+            terms
+        )
         noise, exact = _NOISE_SAFETY * np.abs(coefficients), np.zeros(1)
         if step.ruin_by_atom_table and cut_offs[-1] * points[0] > 80:
             # The cut-off has rounded this term's corners: out it goes so, and back in whole.
@@ -153,8 +143,8 @@ class WienerHopf(RuinFunction):
             rounding = _kept(-1j * s, cut_offs) if step.wait.positive == 1 else 1.0
             coefficients -= survival * rounding * step.ruin_by_atom_table.transform(s) / period
             exact = survival * step.ruin_by_atom(points)
-        values, errors = invert(coefficients, points / period, noise)
-        return values + exact, errors[0] + ALIASING * np.abs(values[0])
+        values, errors = laplace.invert(coefficients, points / period, noise)
+        return values + exact, errors[0] + laplace.ALIASING * np.abs(values[0])
 
     def _from_zero(self, imaginary: Array) -> Array:
         step = self.step
@@ -179,12 +169,12 @@ class WienerHopf(RuinFunction):
 
 
 def _kept(frequencies: np.ndarray, cut_offs: Array) -> np.ndarray:
-    return low_pass(1.25 * frequencies / cut_offs[:, None] - 0.25)
+    return laplace.low_pass(1.25 * frequencies / cut_offs[:, None] - 0.25)
 
 
 def _cauchy(nodes: Array, real: Array, imaginary: Array, terms: int) -> ComplexArray:
     """−Σ s (real + s × imaginary) / (s² + ω²) over the nodes ω, at each abscissa s."""
-    s = abscissae(terms)
+    s = laplace.abscissae(terms)
     squares, rows = s * s, np.vstack([real, imaginary])
     split = int(nodes.searchsorted(3.9 * abs(s[-1])))
     sums = np.zeros((len(rows), terms), dtype=complex)

@@ -63,9 +63,8 @@ def pool(process: TwoLines, tolerance: float, budget: Budget) -> Pooled:
         coarse, _ = summed_cells(laws, copula, 400, budget)
         return Pooled(with_total(fine), coarser=with_total(coarse), cell_error=error)
     safety_margin = margin_of_sum(process).value or 0.01
-    table = PairTable(
-        laws, copula, float(np.clip(tolerance * safety_margin / 200, 1e-12, 1e-7)), budget
-    )
+    accuracy = float(np.clip(tolerance * safety_margin / 200, 1e-12, 1e-7))
+    table = PairTable(laws, copula, accuracy, budget)
     return Pooled(with_total(table), table=table)
 
 

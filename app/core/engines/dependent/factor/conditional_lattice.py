@@ -5,7 +5,7 @@ function, so one sparse matrix, made once, serves every value of the factor.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,7 +19,7 @@ from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.lattice_matrices import atom_matrix, survival_matrix
 from app.core.engines.dependent.factor.products import VANISHING, Product
 from app.core.engines.dependent.factor.shared_scores import Readers, shared_readers
-from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.marginal import Marginal, Marginals
 from app.core.engines.fft.discretise import exceedances_of
 from app.core.engines.fft.grid import OVERHANG, Grid
 from app.core.engines.independent.de_pril import series_length, series_rates
@@ -56,7 +56,7 @@ class ConditionalLattice:
     minus the cdf, in which the cap plays no part.
     """
 
-    marginals: Sequence[Marginal]
+    marginals: Marginals
     factor: Factor | StudentFactors
     grid: Grid
     points: range

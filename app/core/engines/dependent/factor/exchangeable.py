@@ -63,20 +63,16 @@ class Exchangeable(CopulaSum):
 
     def mixer(self, depth: float) -> Mixer:
         marked = self.factor is self.scorer and self.scorer.width < 1e40
-        return Mixer(
-            self.factor,
-            factor_edges(self.scorer, self.marginals if marked else [], depth),
-            self.budget,
-        )
+        edges = factor_edges(self.scorer, self.marginals if marked else [], depth)
+        return Mixer(self.factor, edges, self.budget)
 
     @cached_property
     def _comonotonic(self) -> tuple[Array, Array]:
         logits = logit_edges(DEEPEST - 20)
         logits = logits[logits > -13]
         self.budget.spend(1e4 * len(self.marginals))
-        return logits, np.sum(
-            [one.count * one.rough_amounts(logits) for one in self.marginals], axis=0
-        )
+        each = [one.count * one.rough_amounts(logits) for one in self.marginals]
+        return logits, np.sum(each, axis=0)
 
     def depth_at(self, amount: float) -> float:
         """Levels beyond this add less than rounding to the probability of passing the amount."""
@@ -84,9 +80,8 @@ class Exchangeable(CopulaSum):
         if amount >= amounts[-1] and math.isfinite(self.upper):
             amount = 0.999 * amounts[-1]
         reached = logits[min(int(amounts.searchsorted(amount)), len(logits) - 1)]
-        return min(
-            8 * math.ceil((SHALLOWEST + max(reached, 0) + math.log(self.risks)) / 8), DEEPEST - 10
-        )
+        depth = SHALLOWEST + max(reached, 0) + math.log(self.risks)
+        return min(8 * math.ceil(depth / 8), DEEPEST - 10)
 
     def fixed_cuts(self, depth: float) -> Array | None:
         """Cuts that serve every value of the factor, unless they are too many."""
@@ -110,9 +105,7 @@ class Exchangeable(CopulaSum):
             values = values[np.abs(values) < 6]
             ends = self.factor.mixing.edges(min(depth - 24, 30.0))
             mixings = np.arange(ends[0], ends[-1], 1.0)
-            values, scales = (
-                each.ravel() for each in np.meshgrid(values, self.factor.scale(mixings))
-            )
+            values, scales = map(np.ravel, np.meshgrid(values, self.factor.scale(mixings)))
         cuts = cut_logits(self.factor.at_scales(scales), values, depth - 14)
         return cuts if len(cuts) <= _MOST_FIXED_CUTS * (1 + (self.slices > 1)) else None
 
@@ -166,14 +159,11 @@ class Exchangeable(CopulaSum):
             chances = self.factor.at_scales(scales).exceedance(scores[:, None], values)
             return -np.expm1(counts @ np.log1p(-np.minimum(chances, 1 - 1e-16)))[:, None]
 
-        rarest = max(
-            float(marginal.logits(0.0)) for marginal in self.marginals if marginal.law.upper
-        )
+        rarest = max(float(one.logits(0.0)) for one in self.marginals if one.law.upper)
         mixer = self.mixer(min(SHALLOWEST + max(rarest, 0), DEEPEST))
         (value,), (error,) = mixer.mix(conditional, lambda row: 1e-12 * row)
-        return Estimate(float(value), float(error + _KERNEL_ROUNDING * value), QUADRATURE).clipped(
-            0.0, 1.0
-        )
+        found = Estimate(float(value), float(error + _KERNEL_ROUNDING * value), QUADRATURE)
+        return found.clipped(0.0, 1.0)
 
     def _bias(self, biased: int) -> Array:
         return self.atom_masses[biased].amounts / self.marginals[biased].law.mean

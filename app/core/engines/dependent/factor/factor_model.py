@@ -24,7 +24,6 @@ from app.core.engines.fft.window import PADDING
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.independent_sum import IndependentSum
 from app.core.estimate import QUADRATURE, Estimate
-from app.core.laws.atoms import Atoms
 from app.core.laws.frequency import Binomial
 from app.core.laws.tail import Tail
 from app.core.loss.moments import Moments
@@ -113,8 +112,7 @@ class FactorModel(LatticeModel):
         if (found := self.total.enumerated_atoms(self.biased)) is None:
             return None
         atoms, error = found
-        kept = Atoms(*(part[: atoms.count_up_to(upto)] for part in (atoms.amounts, atoms.masses)))
-        return EnumeratedAtoms(kept, atoms.total, complete=True, error=error)
+        return EnumeratedAtoms(atoms.up_to(upto), atoms.total, complete=True, error=error)
 
     @cached_property
     def _fewer_claims(self) -> IndependentSum:
@@ -133,9 +131,7 @@ class FactorModel(LatticeModel):
         known = max(1 - self._fewer_claims.any_loss.value, 0.0 if self.is_discrete else known_mass)
         has_atoms = all(len(marginal.law.atoms) for marginal in self.total.marginals)
         if has_atoms and not self.is_discrete and known_mass >= self.atomic_mass - 1e-15:
-            known = max(
-                known, self._fewer_claims.atomic_mass
-            )  # Atoms that are all known hide nothing.
+            known = max(known, self._fewer_claims.atomic_mass)  # Known atoms hide nothing.
         ripple = self._fewer_claims.periodicity_error(step, known)
         (lower, upper), spikes = self._read_range, self.total.spikes
         is_targeted = self.target.amount is not None or self.target.beyond is not None

@@ -31,10 +31,8 @@ def survival_matrix(
     edges = np.union1d(panels, np.arange(math.ceil(end)))
     # Four points are enough in a cell that is a small part of its panel.
     plain = np.diff(panels)[panels.searchsorted(edges[:-1], "right") - 1] > 6
-    parts = [
-        rule_between(edges[:-1][chosen], edges[1:][chosen], order)
-        for chosen, order in ((plain, 4), (~plain, 8))
-    ]
+    orders = (plain, 4), (~plain, 8)
+    parts = [rule_between(edges[:-1][some], edges[1:][some], order) for some, order in orders]
     cells = np.concatenate([np.repeat(edges[:-1][plain], 4), np.repeat(edges[:-1][~plain], 8)])
     nodes, weights = (np.concatenate([part[k].ravel() for part in parts]) for k in (0, 1))
     cells = cells.astype(np.intp)

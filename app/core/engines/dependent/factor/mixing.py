@@ -81,12 +81,11 @@ class Mixer:
 
     def mix(self, conditional: Conditional, allowed: Allowed, monotone: bool = True) -> Estimates:
         """Figures that are not `monotone` in the factor must be of the size of probabilities."""
-        sums = PanelSums(
-            self._rules,
-            lambda values, mixings: conditional(values, self._scales(mixings)),
-            monotone,
-            self.budget,
-        )
+
+        def at_mixings(values: Array, mixings: Array) -> Array:
+            return conditional(values, self._scales(mixings))
+
+        sums = PanelSums(self._rules, at_mixings, monotone, self.budget)
         earlier = len(self._spans), math.inf
         for _ in range(_MOST_ROUNDS):
             values, errors = sums.over(self._spans)
@@ -134,9 +133,8 @@ class Mixer:
         last, earlier = np.abs(fine - middle), np.abs(middle - coarse)
         # Two rules can agree by chance, so the change before has a say too.
         gain = np.clip(_CONVERGENCE_SAFETY * last / np.maximum(earlier, 1e-300), _LEAST_GAIN, 1.0)
-        chance = (
-            earlier * np.minimum(earlier / np.maximum(np.abs(fine), 1e-300), _CHANCE_AT_MOST) ** 3
-        )
+        agreement = np.minimum(earlier / np.maximum(np.abs(fine), 1e-300), _CHANCE_AT_MOST)
+        chance = earlier * agreement**3
         beyond = float(self._student.mixing.split(self._mixings[-1])[0])
         size = np.maximum(np.abs(values[slices == slices.max()].sum(axis=0)), np.abs(fine))
         return np.maximum(last * gain, chance), beyond * np.maximum(_BEYOND_SAFETY * size, 1.0)

@@ -5,13 +5,12 @@ other and all miss the steps in the cdf, so their depth is worked out directly.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from app.core.budget import Budget
 from app.core.engines.dependent.conditioning import GivenFactor
-from app.core.engines.dependent.marginal import Marginal, central_powers
+from app.core.engines.dependent.marginal import Marginals, central_powers
 from app.core.engines.independent.periodicity import SHOWN_STEPS
 from app.core.laws.copulas import Factor
 
@@ -21,7 +20,7 @@ _COUNTS = np.unique(np.rint(np.geomspace(1, 4e5, 60)))
 
 
 class FrailtyPeriodicity:
-    def __init__(self, marginals: Sequence[Marginal], factor: Factor, budget: Budget) -> None:
+    def __init__(self, marginals: Marginals, factor: Factor, budget: Budget) -> None:
         counts = np.array([marginal.count for marginal in marginals])
         # Claims that no policy is likely to have do not widen a peak.
         start = max(max(float(one.logits(0.0)) for one in marginals if one.law.upper), 0.0)
@@ -37,9 +36,8 @@ class FrailtyPeriodicity:
 
     def periodicity_error(self, step: float, lower: float, upper: float) -> float:
         """The width of the ripple between two amounts that a lattice of this step cannot show."""
-        near = (self._places + self._periods > lower / 2) & (
-            self._places - self._periods < 1.5 * upper
-        )
+        nearest, farthest = self._places - self._periods, self._places + self._periods
+        near = (farthest > lower / 2) & (nearest < 1.5 * upper)
         periods, widths = self._periods[near] + 1e-300, self._widths[near]
         ripples = periods * np.exp(-2 * np.minimum(np.pi * widths / periods, 30.0) ** 2)
         lone = np.where(widths < step, SMEARED_STEPS * step, 0.0)

@@ -60,10 +60,8 @@ def shared_readers(factor: Factor, risks: Sequence[tuple[Array, sparse.csc_array
     if scale:
         scores, transfer = _interpolation(own, scale)
     ends = np.cumsum([len(each) for each, _ in risks]).tolist()
-    matrices = [
-        matrix @ transfer[end - matrix.shape[1] : end]
-        for (_, matrix), end in zip(risks, ends, strict=True)
-    ]
+    pairs = zip(risks, ends, strict=True)
+    matrices = [matrix @ transfer[end - matrix.shape[1] : end] for (_, matrix), end in pairs]
     return Readers(scores, matrices)
 
 

@@ -1,7 +1,6 @@
 """Policies whose losses are multiples of one unit, under an exchangeable copula."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from app.core.arrays import EPSILON, Array
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.unit_windows import UnitWindows, bernstein_reach
-from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.marginal import Marginals
 from app.core.engines.dependent.pointwise import PointwiseSum
 from app.core.estimate import FFT, Estimate, Estimates
 from app.core.numerics.decimals import SAME_AMOUNT, common_unit, multiples_of
@@ -23,7 +22,7 @@ _EXCESS_ROUNDING = 1e-14
 _WEIGHTED_GAIN = 10  # Dividing a policy's own transform out of the total's magnifies it.
 
 
-def usable_unit(marginals: Sequence[Marginal]) -> float | None:
+def usable_unit(marginals: Marginals) -> float | None:
     """The unit of discrete marginals, unless the windows on it would be too wide."""
     if not all(marginal.law.is_discrete for marginal in marginals):
         return None
@@ -103,9 +102,8 @@ class UnitSum(Exchangeable, PointwiseSum):
             shares = (self.unit * rows + least[:, None] * above) / scale[:, None]
             return shares.reshape(len(values), -1)
 
-        mixed = self.mixer(self.depth_at(amounts.max())).mix(
-            conditional, lambda row: np.maximum(tolerance * row, 1e-13)
-        )
+        mixer = self.mixer(self.depth_at(amounts.max()))
+        mixed = mixer.mix(conditional, lambda row: np.maximum(tolerance * row, 1e-13))
         values, errors = (part.reshape(len(scale), -1) * scale[:, None] for part in mixed)
         errors += _WEIGHTED_GAIN * self._rounding() * scale[:, None]
         return [Estimates(*row).listed(FFT) for row in zip(values, errors, strict=True)]

@@ -18,7 +18,7 @@ from app.core.budget import Budget
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.products import expm1_above
 from app.core.engines.dependent.factor.unit_circle import less_one_of, turns_of
-from app.core.engines.dependent.marginal import Marginal
+from app.core.engines.dependent.marginal import Marginals
 from app.core.engines.independent.de_pril import series_length, series_rates
 from app.core.laws.copulas import Factor, StudentFactors
 from app.core.numerics.logarithms import log1p
@@ -38,7 +38,7 @@ def bernstein_reach(variance: Array, largest: float) -> Array:
 class UnitWindows:
     """Positions count units above the least total."""
 
-    marginals: Sequence[Marginal]
+    marginals: Marginals
     atom_masses: Sequence[AtomMasses]
     factor: Factor | StudentFactors
     unit: float
@@ -47,10 +47,8 @@ class UnitWindows:
     @cached_property
     def _steps(self) -> list[np.ndarray]:
         """Each marginal's amounts above its least, in units."""
-        return [
-            np.rint((atoms.amounts - atoms.amounts[0]) / self.unit).astype(np.intp)
-            for atoms in self.atom_masses
-        ]
+        gaps = (atoms.amounts - atoms.amounts[0] for atoms in self.atom_masses)
+        return [np.rint(each / self.unit).astype(np.intp) for each in gaps]
 
     @cached_property
     def _two_point(self) -> tuple[list[int], Array, np.ndarray, Array]:

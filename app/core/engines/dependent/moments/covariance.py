@@ -1,13 +1,12 @@
 """The covariance of each marginal's risks with the whole sum, under any copula."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from app.core.arrays import SUM_ROUNDING, Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import Marginal, depth_for
+from app.core.engines.dependent.marginal import Marginal, Marginals, depth_for
 from app.core.engines.dependent.moments.cumulants import cross_covariances, own_variances
 from app.core.engines.dependent.moments.elliptical_covariance import (
     STRONGEST,
@@ -20,7 +19,7 @@ _COST_OF_PAIR = 5e6
 
 
 def covariances_with_sum(
-    marginals: Sequence[Marginal], copula: Copula, tolerance: float, budget: Budget
+    marginals: Marginals, copula: Copula, tolerance: float, budget: Budget
 ) -> Estimates:
     """These add up to the variance of the sum. Every marginal has a finite variance."""
     own = own_variances(marginals)
@@ -39,12 +38,12 @@ def covariances_with_sum(
     return Estimates(own + cross.values[: len(own)], cross.errors[: len(own)])
 
 
-def two_risks(marginals: Sequence[Marginal]) -> list[Marginal]:
+def two_risks(marginals: Marginals) -> list[Marginal]:
     return list(marginals) if len(marginals) == 2 else [Marginal(marginals[0].law)] * 2
 
 
 def _under_one_correlation(
-    marginals: Sequence[Marginal], copula: Elliptical, tolerance: float, budget: Budget
+    marginals: Marginals, copula: Elliptical, tolerance: float, budget: Budget
 ) -> Estimates:
     budget.require(30 * len(marginals) ** 2, "The covariances of these risks")
     counts = np.array([marginal.count for marginal in marginals], dtype=float)
@@ -54,7 +53,7 @@ def _under_one_correlation(
 
 
 def _under_matrix(
-    marginals: Sequence[Marginal], copula: CorrelationMatrix, tolerance: float, budget: Budget
+    marginals: Marginals, copula: CorrelationMatrix, tolerance: float, budget: Budget
 ) -> Estimates:
     counts = [int(marginal.count) for marginal in marginals]
     risks = [Marginal(one.law) for one in marginals for _ in range(int(one.count))]
@@ -66,10 +65,10 @@ def _under_matrix(
 
 
 def _summed(
-    marginals: Sequence[Marginal],
+    marginals: Marginals,
     correlations: Array,
     pairs: Array,
-    degrees_of_freedom: float | None,
+    nu: float | None,
     tolerance: float,
     budget: Budget,
 ) -> Estimates:
@@ -90,9 +89,7 @@ def _summed(
     if not alone.all():
         depth, missed = depth_for(marginals, 2, tolerance * most / 40)
         mild = np.where((np.abs(correlations) > STRONGEST) | (pairs == 0), 0.0, correlations)
-        values, errors = elliptical_covariances(
-            marginals, mild, degrees_of_freedom, depth, tolerance, budget
-        )
+        values, errors = elliptical_covariances(marginals, mild, nu, depth, tolerance, budget)
         errors += missed * np.outer(deviations, deviations) / (most or 1.0)
 
     distinct, which = np.unique(keys[alone], axis=0, return_inverse=True)
@@ -103,9 +100,7 @@ def _summed(
         if correlation == 1 and one == other:
             found[k, 0] = two[0].law.cumulants.variance
         elif math.prod(own_variances(two)) > 0:
-            cross = cross_covariances(
-                two, elliptical(correlation, degrees_of_freedom), tolerance / 2, budget
-            )
+            cross = cross_covariances(two, elliptical(correlation, nu), tolerance / 2, budget)
             found[k] = cross.values[0], cross.errors[0]
     for matrix, figures in zip((values, errors), found[which.ravel()].T, strict=True):
         matrix[rows[alone], columns[alone]] = matrix[columns[alone], rows[alone]] = figures

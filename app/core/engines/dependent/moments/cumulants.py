@@ -8,7 +8,7 @@ to be lost of the rest.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,7 @@ from app.core.engines.dependent.conditioning import (
     GivenFirst,
     conditioning,
 )
-from app.core.engines.dependent.marginal import SHALLOWEST, Marginal, central_powers, depth_for
+from app.core.engines.dependent.marginal import SHALLOWEST, Marginals, central_powers, depth_for
 from app.core.estimate import Estimates
 from app.core.laws.copulas import Copula, StudentFactors
 from app.core.numerics.interpolation import spread
@@ -40,31 +40,24 @@ _WORK_OF_SHAPE = 2e7
 _WORK_UNSHARED = 2e6  # for each marginal
 
 
-def comonotonic_deviation(marginals: Sequence[Marginal]) -> float:
+def comonotonic_deviation(marginals: Marginals) -> float:
     """No copula gives the sum a larger standard deviation."""
-    return sum(
-        marginal.count * math.sqrt(marginal.law.cumulants.variance) for marginal in marginals
-    )
+    return sum(one.count * math.sqrt(one.law.cumulants.variance) for one in marginals)
 
 
-def own_variances(marginals: Sequence[Marginal]) -> Array:
+def own_variances(marginals: Marginals) -> Array:
     return np.array([marginal.count * marginal.law.cumulants.variance for marginal in marginals])
 
 
 def _conditioning(
-    marginals: Sequence[Marginal],
-    copula: Copula,
-    unit: float,
-    orders: int,
-    depth: float,
-    budget: Budget,
+    marginals: Marginals, copula: Copula, unit: float, orders: int, depth: float, budget: Budget
 ) -> Conditioning:
     payoffs = [central_powers(marginal.law.mean, unit, orders) for marginal in marginals]
     panels = [marginal.edges(depth) for marginal in marginals]
     return conditioning(marginals, payoffs, panels, depth, budget, copula)
 
 
-def _most_panels(marginals: Sequence[Marginal]) -> int:
+def _most_panels(marginals: Marginals) -> int:
     return max(min(1500, 100_000 // len(marginals)), 40)
 
 
@@ -74,7 +67,7 @@ def _with_own(figures: Array, powers: Array, counts: Array) -> Array:
 
 
 def _checked(
-    mixed: Estimates, marginals: Sequence[Marginal], unit: float, missed: Array
+    mixed: Estimates, marginals: Marginals, unit: float, missed: Array
 ) -> tuple[Estimates, Array]:
     """The figures, and the share of each own moment that was lost beyond its error.
 
@@ -127,7 +120,7 @@ def _mixed(
 
 
 def cross_covariances(
-    marginals: Sequence[Marginal], copula: Copula, tolerance: float, budget: Budget
+    marginals: Marginals, copula: Copula, tolerance: float, budget: Budget
 ) -> Estimates:
     """For each marginal, the covariances of its risks with all other risks, summed.
 
@@ -184,7 +177,7 @@ def _central_moments(powers: Array, counts: Array) -> Array:
 
 
 def standardised_moments(
-    marginals: Sequence[Marginal], copula: Copula, deviation: float, orders: int, budget: Budget
+    marginals: Marginals, copula: Copula, deviation: float, orders: int, budget: Budget
 ) -> Estimates:
     """E ((S − ES) / deviation)^k for k from 3 to `orders`, by conditioning."""
     counts = np.array([marginal.count for marginal in marginals])
@@ -193,10 +186,8 @@ def standardised_moments(
     missed = np.array([lost / deviation**k for k, (_, lost) in enumerate(reaches, 3)])
     tails = np.append(missed[0] ** (np.array([1, 2]) / 3), missed)  # by Lyapunov's inequality
     if isinstance(copula.factor, StudentFactors) and counts.sum() > 2:
-        rough, middle, fine = (
-            _student_moments(marginals, copula.factor, deviation, orders, depth, order, budget)
-            for order in (3, 4, 6)
-        )
+        problem = marginals, copula.factor, deviation, orders, depth
+        rough, middle, fine = (_student_moments(*problem, order, budget) for order in (3, 4, 6))
         errors = _STUDENT_SAFETY * np.maximum(abs(fine - middle), abs(fine - rough) / 4)
         (values, errors), lost = _checked(Estimates(fine, errors), marginals, deviation, tails)
         inner = _STUDENT_ERROR
@@ -216,7 +207,7 @@ def standardised_moments(
 
 
 def _student_moments(
-    marginals: Sequence[Marginal],
+    marginals: Marginals,
     factors: StudentFactors,
     deviation: float,
     orders: int,

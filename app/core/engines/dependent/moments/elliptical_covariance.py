@@ -6,14 +6,13 @@ pair at once, as a product of three matrices. It is smooth, so a few angles are 
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.dependent.marginal import Marginal, central_powers
+from app.core.engines.dependent.marginal import Marginals, central_powers
 from app.core.engines.dependent.moments.cumulants import INNER_ERROR
 from app.core.estimate import Estimates
 from app.core.laws.copulas import NormalFactor, StudentFactors
@@ -28,9 +27,9 @@ _LOWEST_LOGIT = -30.0
 
 
 def elliptical_covariances(
-    marginals: Sequence[Marginal],
+    marginals: Marginals,
     correlations: Array,
-    degrees_of_freedom: float | None,
+    nu: float | None,
     depth: float,
     tolerance: float,
     budget: Budget,
@@ -39,7 +38,7 @@ def elliptical_covariances(
     angles = np.arcsin(correlations)
     low, high = min(angles.min(), 0.0), max(angles.max(), 1e-3)
     steepest = max(-low, high)
-    scores, weights = _on_lattice(marginals, degrees_of_freedom, depth, math.cos(steepest))
+    scores, weights = _on_lattice(marginals, nu, depth, math.cos(steepest))
     count = 4 + math.ceil(math.log(1 / max(tolerance, 1e-9)) * (0.3 + 0.5 * (high - low)))
     size, laws = len(scores), len(marginals)
     cost = count * size * (2 * size + 0.1 * laws * (size + laws))
@@ -51,10 +50,10 @@ def elliptical_covariances(
     basis = np.linalg.inv(chebyshev.chebvander(positions, count - 1))
     where, origin = (2 * angles - low - high) / (high - low), (-low - high) / (high - low)
     integrals = chebyshev.chebint(basis, lbnd=origin, scl=(high - low) / 2)
-    totals = np.array([_uncorrelated(scores, each, degrees_of_freedom, depth) for each in weights])
+    totals = np.array([_uncorrelated(scores, each, nu, depth) for each in weights])
     highest = np.zeros((2, len(marginals), len(marginals)))
     for k, position in enumerate(positions):
-        kernel = _kernel(scores, (low + high + position * (high - low)) / 2, degrees_of_freedom)
+        kernel = _kernel(scores, (low + high + position * (high - low)) / 2, nu)
         slopes = np.array([each.T @ kernel @ each for each in weights])
         totals += slopes * chebyshev.chebval(where, integrals[:, k])
         highest += basis[-2:, k, None, None] * slopes[0]
@@ -65,11 +64,11 @@ def elliptical_covariances(
 
 
 def _on_lattice(
-    marginals: Sequence[Marginal], degrees_of_freedom: float | None, depth: float, width: float
+    marginals: Marginals, nu: float | None, depth: float, width: float
 ) -> tuple[Array, list[Array]]:
     """Scores evenly spaced as the kernel sees them, and each marginal's dx there, by stencil."""
-    normal = NormalFactor(0.0, degrees_of_freedom)
-    root = math.sqrt(degrees_of_freedom or 1e12)
+    normal = NormalFactor(0.0, nu)
+    root = math.sqrt(nu or 1e12)
     low, high = root * np.arcsinh(normal.scores([_LOWEST_LOGIT, depth + 8]) / root)
     step = 0.2 * width * root / math.hypot(root, 1.0)
     size = min(math.ceil((high - low) / step), _MOST_SCORES)
@@ -90,20 +89,18 @@ def _on_lattice(
     return scores, [np.hstack(columns) for columns in weights]
 
 
-def _kernel(scores: Array, angle: float, degrees_of_freedom: float | None) -> Array:
+def _kernel(scores: Array, angle: float, nu: float | None) -> Array:
     first = scores[:, None]
     distance = first**2 + ((scores - math.sin(angle) * first) / math.cos(angle)) ** 2
-    df = degrees_of_freedom
+    df = nu
     return np.exp(-distance / 2 if df is None else -df / 2 * np.log1p(distance / df)) / math.tau
 
 
-def _uncorrelated(
-    scores: Array, weights: Array, degrees_of_freedom: float | None, depth: float
-) -> Array:
+def _uncorrelated(scores: Array, weights: Array, nu: float | None, depth: float) -> Array:
     """The covariances at correlation 0, which the t copula's common scale alone causes."""
-    if degrees_of_freedom is None:
+    if nu is None:
         return np.zeros((weights.shape[1],) * 2)
-    factors = StudentFactors(0.0, degrees_of_freedom)
+    factors = StudentFactors(0.0, nu)
     edges = factors.mixing.edges(depth)
     edges = np.union1d(edges, np.linspace(edges[0], edges[-1], 60))
     mixings, chances = (part.ravel() for part in factors.mixing.rule(edges[:-1], edges[1:], 8))

@@ -1,7 +1,7 @@
 """E exp(tS) and the Esscher mean of a sum under a copula, by conditioning, in logarithms."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.conditioning import Conditioning, GivenFactor, conditioning
-from app.core.engines.dependent.marginal import Marginal, Payoff
+from app.core.engines.dependent.marginal import Marginals, Payoff
 from app.core.engines.dependent.moments.cumulants import INNER_ERROR
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.copulas import Copula, Factor, StudentFactors
@@ -29,7 +29,7 @@ class Tilted(NamedTuple):
 
 
 def tilted(
-    marginals: Sequence[Marginal], copula: Copula, rate: float, tolerance: float, budget: Budget
+    marginals: Marginals, copula: Copula, rate: float, tolerance: float, budget: Budget
 ) -> Tilted:
     """For a moment that exists, under a copula that has a factor or joins two risks."""
     least = sum(marginal.count * marginal.law.mean for marginal in marginals) * rate
@@ -60,7 +60,7 @@ def tilted(
 
 
 def _saturates(
-    marginals: Sequence[Marginal], copula: Copula, rate: float, depth: float, budget: Budget
+    marginals: Marginals, copula: Copula, rate: float, depth: float, budget: Budget
 ) -> bool:
     """Whether the conditional moment still gains less than the factor's probability loses."""
     if not isinstance(copula.factor, Factor):
@@ -71,7 +71,7 @@ def _saturates(
     return bool(np.diff(_conditional(given, ends)[0])[0] < 0.05 * depth)
 
 
-def _depth(marginals: Sequence[Marginal], rate: float, log_allowed: float) -> tuple[float, float]:
+def _depth(marginals: Marginals, rate: float, log_allowed: float) -> tuple[float, float]:
     """A depth, and the logarithm of what the comonotonic sum's moment has beyond it."""
     logits = np.append(logit_edges(DEEPEST)[logit_edges(DEEPEST) >= _DEPTHS[0]], _DEPTHS)
     logits.sort()
@@ -88,7 +88,7 @@ def _depth(marginals: Sequence[Marginal], rate: float, log_allowed: float) -> tu
 
 
 def _payoffs(
-    marginals: Sequence[Marginal], rate: float, depth: float
+    marginals: Marginals, rate: float, depth: float
 ) -> tuple[list[Payoff], list[Array], float]:
     """Exponentials about centres that keep them finite, their panels, and what that takes out."""
     payoffs, panels, shift = [], [], 0.0
@@ -123,7 +123,7 @@ def _conditional(given: Conditioning, values: Array) -> tuple[Array, Array]:
 
 
 def _to_depth(
-    marginals: Sequence[Marginal],
+    marginals: Marginals,
     copula: Copula,
     rate: float,
     depth: float,

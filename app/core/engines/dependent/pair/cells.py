@@ -44,9 +44,8 @@ def summed_cells(
     sums = Atoms.merged(np.add.outer(first.amounts, second.amounts), masses)
     if all(map(is_listed, laws)):
         return Discrete(sums.amounts, sums.masses), error
-    bins = np.floor(
-        np.arcsinh(sums.amounts / np.median(sums.amounts[sums.amounts > 0]) * 30) * cells
-    )
+    median = np.median(sums.amounts[sums.amounts > 0])
+    bins = np.floor(np.arcsinh(sums.amounts / median * 30) * cells)
     firsts = np.flatnonzero(np.diff(bins, prepend=-1))
     masses = np.add.reduceat(sums.masses, firsts)
     return Discrete(np.add.reduceat(sums.masses * sums.amounts, firsts) / masses, masses), error

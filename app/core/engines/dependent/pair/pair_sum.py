@@ -49,9 +49,8 @@ class PairSum(PointwiseSum):
         if counts.sum() > max(1000 * most, 1e5):
             return None
         rows = np.repeat(np.arange(len(first)), counts)
-        sums = (
-            first[rows] + second[np.arange(len(rows)) + (lows - np.cumsum(counts) + counts)[rows]]
-        )
+        columns = np.arange(len(rows)) + (lows - np.cumsum(counts) + counts)[rows]
+        sums = first[rows] + second[columns]
         turning = self._orders[0].turning_points[1]
         sums = np.sort(np.append(sums, turning[(turning >= start) & (turning <= end)]))
         sums = sums[np.diff(sums, prepend=-1.0) > SAME_AMOUNT * sums]
@@ -76,11 +75,8 @@ class PairSum(PointwiseSum):
         near = self.kinks(amount * (1 - 1e-11), amount * (1 + 1e-11), 3)
         moved = float(near[-1]) - amount if near is not None and len(near) else 0.0
         amount += moved
-        amounts, asked, shift = (
-            np.array([amount]),
-            tolerance / 30,
-            (amount - self.mean(1).value) / 2,
-        )
+        amounts, asked = np.array([amount]), tolerance / 30
+        shift = (amount - self.mean(1).value) / 2
         (chance,), _ = self.survivals(amounts, 1e-3, 0.0)
         for _ in range(3):
             found = Estimate(0.0, 4 * SAME_AMOUNT * amount * chance, QUADRATURE)
@@ -166,11 +162,9 @@ class GivenFirst:
         """From the lowest logit that matters to each end, cut at every corner and steep part."""
         first, second = self.first, self.second
         corners = second.law.breakpoints
-        others = (
-            corners
-            if second.law.is_discrete
-            else np.append(corners, second.rough_amounts(logit_edges(DEEPEST)[::2]))
-        )
+        rough = logit_edges(DEEPEST)[::2]
+        marks = np.empty(0) if second.law.is_discrete else second.rough_amounts(rough)
+        others = np.append(corners, marks)
         passing = first.logits(np.maximum(amounts[:, None] - others, 0.0))
         fixed = np.concatenate([logit_edges(DEEPEST), first.breaks, self.turning_points[0]])
         edges = np.hstack([passing, np.broadcast_to(fixed, (len(amounts), len(fixed)))])
@@ -179,9 +173,7 @@ class GivenFirst:
         panels = Panels.of_rows(np.clip(edges, np.minimum(starts, ends)[:, None], ends[:, None]))
         done = panels.chosen(np.zeros(len(panels.left), dtype=bool))
         for _ in range(16):
-            inset = np.minimum(
-                1e-11 * (1 + np.abs(panels.left)), (panels.right - panels.left) / 1e3
-            )
+            inset = np.minimum(1e-11 * (1 + abs(panels.left)), (panels.right - panels.left) / 1e3)
             ends_of = np.stack([panels.left + inset, panels.right - inset])
             conditional = self._conditional(ends_of, amounts[panels.owner])[1]
             if abs(self.copula.kendall_tau) == 1:
@@ -217,10 +209,8 @@ class GivenFirst:
         self.budget.require(1000 * size, "The sum of these two risks")
         rows = np.array(np.broadcast_arrays(amounts * (1 + SAME_AMOUNT), floor))
         batches = min(math.ceil(size * len(amounts) / _MOST_PANELS), len(amounts))
-        found = [
-            self._batch(some, centre, tolerance, floors)
-            for some, floors in np.array_split(rows, batches, axis=1)
-        ]
+        parts = np.array_split(rows, batches, axis=1)
+        found = [self._batch(some, centre, tolerance, floors) for some, floors in parts]
         return Estimates(*np.hstack(found))
 
     def _batch(self, amounts: Array, centre: float | None, tolerance: float, floor: Array) -> Array:
@@ -231,11 +221,8 @@ class GivenFirst:
         if centre is not None:
             alone = law.stop_loss(enough) + (enough - centre) * alone
         ends = self.first.logits(enough)
-        ends = np.minimum(
-            ends,
-            SHALLOWEST
-            + np.maximum(self.second.logits(amounts / 2), self.first.logits(amounts / 2).clip(0)),
-        )
+        halfway = np.maximum(self.second.logits(amounts / 2), self.first.logits(amounts / 2))
+        ends = np.minimum(ends, SHALLOWEST + halfway.clip(0))
         panels = self._panels(amounts, ends)
         if not len(panels.left):
             return np.stack([alone, _ROUNDING_OF_STEPS * np.abs(alone)])

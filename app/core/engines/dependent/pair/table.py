@@ -108,27 +108,23 @@ class PairTable(Severity):
 
     def _exact(self, amounts: Array) -> Array:
         flat = amounts.ravel()
-        floors = self.accuracy * self._weighty(
-            np.maximum(*(law.sf(flat) for law in self.laws)), flat
-        )
+        alone = np.maximum(*(law.sf(flat) for law in self.laws))
+        floors = self.accuracy * self._weighty(alone, flat)
         found = self._sum.integrals(flat / (1 + SAME_AMOUNT), None, self.accuracy, floors)
         return found.values.reshape(amounts.shape)
 
     @cached_property
     def panels(self) -> Array:
         edges = self.table.edges
-        return (
-            edges
-            if math.isinf(self.tail.index)
-            else np.append(edges, graded(np.array([edges[-1], FAR]))[1:])
-        )
+        if math.isinf(self.tail.index):
+            return edges
+        return np.append(edges, graded(np.array([edges[-1], FAR]))[1:])
 
     def sf(self, x: ArrayLike) -> Array:
         x, end = as_array(x), self.table.edges[-1]
         inside = np.clip(self.table(x), 0.0, 1.0)
-        beyond = (
-            0.0 if math.isinf(self.tail.index) else (end / np.maximum(x, end)) ** self.tail.index
-        )
+        index = self.tail.index
+        beyond = 0.0 if math.isinf(index) else (end / np.maximum(x, end)) ** index
         return np.where(x < end, inside, inside * beyond)
 
     def log_mgf(self, t: float) -> float:
