@@ -14,7 +14,7 @@ import numpy as np
 from app.core.arrays import SUM_ROUNDING, Array
 from app.core.budget import Budget
 from app.core.contracts.terms import Terms
-from app.core.engines.lines.tabulated import Outline, TabulatedLaw
+from app.core.engines.lines.tabulated import TableOutline, TabulatedLaw
 from app.core.engines.lines.tabulation import Tabulation
 from app.core.laws.atoms import Atoms
 from app.core.laws.severity import Discrete, Mixture, Severity, with_terms
@@ -190,7 +190,7 @@ def _steps(total: LossDistribution, amounts: Array, largest: float) -> tuple[Sev
 
 def _outline(
     total: LossDistribution, claims: _Claims, atoms: Atoms, start: float, end: float
-) -> Outline:
+) -> TableOutline:
     def is_cut(amount: float) -> bool:
         beyond = total.survival(amount, 1e-3)
         return min(beyond.value, 1 - beyond.value) > _LEAST_CUT * any_loss + 10 * beyond.error
@@ -209,10 +209,10 @@ def _outline(
     corners = _sums(heaviest, claims.corners, end, _MOST_CORNERS, _CORNERED_CLAIMS)[0]
     corners = corners[(corners * JUST_BELOW > lower) & (corners < end * JUST_BELOW)]
     tail = total.tail if math.isinf(end) else total.tail.bounded()
-    return Outline(lower, end, cuts, atoms, at_zero, corners, tail)
+    return TableOutline(lower, end, cuts, atoms, at_zero, corners, tail)
 
 
-def _whole(table: TabulatedLaw, outline: Outline) -> Severity:
+def _whole(table: TabulatedLaw, outline: TableOutline) -> Severity:
     """With what lies below the table at 0, and what lies above it at its end."""
     ends = [Discrete.constant(0.0), Discrete.constant(min(outline.upper, FAR))]
     weights = [outline.at_zero + outline.rest * table.below, outline.rest * table.above]

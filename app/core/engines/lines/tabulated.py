@@ -19,7 +19,7 @@ from app.core.numerics.piecewise import Piecewise
 
 
 @dataclass(frozen=True)
-class Outline:
+class TableOutline:
     """What is known of a line's total before it is tabulated."""
 
     lower: float
@@ -43,7 +43,7 @@ class Outline:
 class TabulatedLaw(Severity):
     """Given that the loss lies between the outline's ends, which has the probability `mass`."""
 
-    def __init__(self, logits: Piecewise, outline: Outline) -> None:
+    def __init__(self, logits: Piecewise, outline: TableOutline) -> None:
         self._logits, self._outline = logits, outline
         ends = special.expit(logits(logits.edges[[0, -1]]) * [1, -1]) * outline.cuts
         self.below, self.above = ends.tolist()

@@ -17,7 +17,7 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.budget import Budget
-from app.core.engines.lines.tabulated import Outline, TabulatedLaw
+from app.core.engines.lines.tabulated import TableOutline, TabulatedLaw
 from app.core.laws.severity.base import FAR
 from app.core.loss.distribution import LossDistribution
 from app.core.numerics.decimals import JUST_BELOW
@@ -59,7 +59,7 @@ class _Fit(NamedTuple):
 
 class Tabulation:
     def __init__(
-        self, total: LossDistribution, outline: Outline, budget: Budget, tolerance: float
+        self, total: LossDistribution, outline: TableOutline, budget: Budget, tolerance: float
     ) -> None:
         self.total, self.outline, self.budget, self.tolerance = total, outline, budget, tolerance
         self._ends = math.log(max(outline.lower, 1e-300)), math.log(outline.upper)

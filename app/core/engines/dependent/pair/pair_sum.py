@@ -32,9 +32,9 @@ and held by tests/core/engines/dependent/test_error_coverage.py."""
 
 class PairSum(PointwiseSum):
     @cached_property
-    def _orders(self) -> tuple["GivenFirst", "GivenFirst"]:
+    def _orders(self) -> tuple["OrderedPair", "OrderedPair"]:
         (first, second), rest = two_risks(self.marginals), (self.copula, self.budget)
-        return GivenFirst(first, second, *rest), GivenFirst(second, first, *rest)
+        return OrderedPair(first, second, *rest), OrderedPair(second, first, *rest)
 
     @cached_property
     def is_continuous(self) -> bool:
@@ -91,7 +91,7 @@ class PairSum(PointwiseSum):
 
 
 @dataclass
-class GivenFirst:
+class OrderedPair:
     """Integrals over the first risk's logit."""
 
     first: Marginal

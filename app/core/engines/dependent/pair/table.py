@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from app.core.arrays import Array, as_array
 from app.core.budget import Budget
 from app.core.engines.dependent.marginal import Marginal
-from app.core.engines.dependent.pair.pair_sum import GivenFirst
+from app.core.engines.dependent.pair.pair_sum import OrderedPair
 from app.core.laws.copulas import Copula
 from app.core.laws.severity import Severity
 from app.core.laws.severity.base import FAR
@@ -56,7 +56,7 @@ class PairTable(Severity):
         self.laws, self.copula, self.accuracy, self.budget = laws, copula, accuracy, budget
         self._scale = max(law.typical_amount for law in laws)
         first, second = sorted(laws, key=lambda law: not law.is_discrete)
-        self._sum = GivenFirst(_TabulatedMarginal(first), Marginal(second), copula, budget)
+        self._sum = OrderedPair(_TabulatedMarginal(first), Marginal(second), copula, budget)
 
     @property
     def tail(self) -> Tail:
