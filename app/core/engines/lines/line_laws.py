@@ -5,7 +5,7 @@ own aggregate terms tell apart are read.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -54,41 +54,38 @@ class _Claims(NamedTuple):
     corners: Array
     least: float
     is_discrete: bool
+    is_shifted: bool = False
+    """Whether an inner deductible was taken off: differences of the amounts are then atoms too."""
 
 
 def line_law(
     portfolio: Portfolio, known: Moments, budget: Budget, tolerance: float, engine: Engine
-) -> LineLaw:
-    """One line may spend only a share of the budget, which leaves enough for the sum."""
+) -> LineLaw | None:
+    """None if no laws are found. One line may spend only a share of the budget."""
     start = max(budget.spent, (1 - _SHARE_OF_BUDGET) * budget.operations)
     share, gross = replace(budget, spent=start), replace(portfolio, aggregate=None)
     total, terms = engine(gross, share, tolerance), portfolio.aggregate
     if isinstance(total, SingleClaim):
-        exact = with_terms(total.law, terms)
-        found = LineLaw(exact, exact)
-    else:
-        found = _read(total, _claims(gross), terms or Terms(), known, share, tolerance)
+        return LineLaw(exact := with_terms(total.law, terms), exact)
+    tried = _candidates(total, _claims(gross), terms or Terms(), share, tolerance)
+    found = next((law for law in tried if _encloses(law, known)), None)
     budget.spend(share.spent - start)
     return found
 
 
-def _read(
-    total: LossDistribution,
-    claims: _Claims,
-    terms: Terms,
-    known: Moments,
-    budget: Budget,
-    tolerance: float,
-) -> LineLaw:
-    """Laws that fail to enclose what is `known` of the line are moved apart until they do."""
+def _candidates(
+    total: LossDistribution, claims: _Claims, terms: Terms, budget: Budget, tolerance: float
+) -> Iterator[LineLaw]:
+    """Pairs of laws that should enclose the line, ever further apart."""
     first, last = terms.pieces[0], terms.pieces[-1]
     start = first.end if first.slope == first.paid == 0 else 0.0
     end = min(max(last.start, 1.01 * start) if last.slope == 0 else math.inf, total.upper)
     most = _MOST_STEPS if claims.is_discrete else _MOST_ATOMS
-    amounts, is_complete = _atom_amounts(total, claims.atoms, start, end, most)
+    amounts, is_complete = _atom_amounts(total, claims, start, end, most)
     if claims.is_discrete and is_complete:
         lowered, raised = _steps(total, amounts, float(claims.atoms[-1]))
-        return LineLaw(with_terms(lowered, terms), with_terms(raised, terms))
+        yield LineLaw(with_terms(lowered, terms), with_terms(raised, terms))
+        return
     masses = [total.mass(amount, 1e-9) for amount in amounts.tolist()]
     atoms = Atoms.merged(amounts, [m.value * (m.value > SUM_ROUNDING + m.error) for m in masses])
     is_complete &= all(mass.error < _MASS_ERROR for mass in masses)
@@ -97,15 +94,13 @@ def _read(
     for widening in [0.0, *np.geomspace(tolerance, 3.0, 12).tolist()]:
         tables = (tabulation.bound(is_raised, widening) for is_raised in (False, True))
         lowered, raised = (with_terms(_whole(table, outline), terms) for table in tables)
-        if _encloses(lowered, raised, known):
-            break
-    return LineLaw(lowered, raised, not is_complete)
+        yield LineLaw(lowered, raised, not is_complete)
 
 
-def _encloses(lowered: Severity, raised: Severity, known: Moments) -> bool:
+def _encloses(law: LineLaw, known: Moments) -> bool:
     """Whether the line's own mean, and second moment about its lower end, lie between the laws'."""
-    origin = float(lowered.ppf(SUM_ROUNDING))
-    each = [SingleClaim(lowered).moments(0.0), known, SingleClaim(raised).moments(0.0)]
+    origin = float(law.lowered.ppf(SUM_ROUNDING))
+    each = [SingleClaim(law.lowered).moments(0.0), known, SingleClaim(law.raised).moments(0.0)]
     means = [moments.mean - origin for moments in each]
     squares = [moments.variance + mean * mean for moments, mean in zip(each, means, strict=True)]
     gaps = [gap for low, own, high in (means, squares) for gap in (own - low, high - own)]
@@ -121,14 +116,15 @@ def _claims(portfolio: Portfolio) -> _Claims:
         parts = [
             _Claims(x.atoms.amounts, x.breakpoints, x.least_positive, x.is_discrete) for x in laws
         ]
-    each_atoms, each_corners, leasts, are_discrete = zip(*parts, strict=True)
+    each_atoms, each_corners, leasts, are_discrete, are_shifted = zip(*parts, strict=True)
     atoms, corners, least = np.concatenate(each_atoms), np.concatenate(each_corners), min(leasts)
     if (terms := portfolio.aggregate) is not None:
         paid = [piece.paid for piece in terms.pieces]
         scaled = [piece.slope * np.append(atoms, piece.start) for piece in terms.pieces]
         atoms, corners = np.concatenate([*scaled, paid]), np.append(terms.apply(corners), paid)
         least = float(terms.apply(min(least, FAR))) if terms.is_monotone else 0.0
-    return _Claims(np.unique(atoms), np.unique(corners), least, all(are_discrete))
+        are_shifted += tuple(piece.slope * piece.start > piece.paid for piece in terms.pieces)
+    return _Claims(np.unique(atoms), np.unique(corners), least, all(are_discrete), any(are_shifted))
 
 
 def _sums(sums: Array, steps: Array, end: float, most: int, rounds: int) -> tuple[Array, bool]:
@@ -143,12 +139,12 @@ def _sums(sums: Array, steps: Array, end: float, most: int, rounds: int) -> tupl
 
 
 def _atom_amounts(
-    total: LossDistribution, claims: Array, start: float, end: float, most: int
+    total: LossDistribution, claims: _Claims, start: float, end: float, most: int
 ) -> tuple[Array, bool]:
     """Where the total may have atoms that count, from `start` to `end`; and whether that is all."""
-    if total.is_continuous or not claims.any():
+    if total.is_continuous or not claims.atoms.any():
         return np.zeros(1), True
-    unit, largest = common_unit(claims, 1e7), float(claims[-1])
+    unit, largest = common_unit(claims.atoms, 1e7), float(claims.atoms[-1])
     low = high = middle = max(total.quantile(0.5, 1e-3).value, unit or largest)
     reach = max(total.quantile(0.9, 1e-3).value - middle, unit or largest)
     while low > start and total.cdf(low, 1e-3).value > LEFT_OUT:
@@ -162,7 +158,8 @@ def _atom_amounts(
     low = min(max(low, start), high)
     if unit and high - low <= most * unit:
         return unit * np.arange(low // unit, math.ceil(high / unit * JUST_BELOW) + 1), True
-    return _sums(np.zeros(1), claims, high + largest, _MOST_ATOMS, _MOST_ATOMS)
+    sums, is_all = _sums(np.zeros(1), claims.atoms, high + largest, _MOST_ATOMS, _MOST_ATOMS)
+    return sums, is_all and not claims.is_shifted
 
 
 def _steps(total: LossDistribution, amounts: Array, largest: float) -> tuple[Severity, Severity]:

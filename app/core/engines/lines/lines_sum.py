@@ -21,6 +21,7 @@ from app.core.engines.dependent.select import copula_sum, has_simulated_part
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.parts import independent_parts, sum_distribution
 from app.core.engines.lines.line_laws import LEFT_OUT, Engine, LineLaw, line_law
+from app.core.engines.monte_carlo.contributions import Contributions
 from app.core.engines.monte_carlo.fallback import simulated_distribution
 from app.core.estimate import MONTE_CARLO, Estimate, total_of
 from app.core.laws.copulas import Independence
@@ -55,7 +56,6 @@ class LinesSum(LossDistribution):
         self.lines = [engine(line.portfolio, budget, finest_tolerance) for line in portfolio.lines]
         self._finest_tolerance = finest_tolerance
         self._table_tolerance = max(_TABLE_SHARE * min(finest_tolerance, 1e-3), _FINEST_TABLE)
-        self.has_simulated_line = any(has_simulated_part(x.portfolio) for x in portfolio.lines)
 
     @cached_property
     def tail(self) -> Tail:
@@ -78,7 +78,7 @@ class LinesSum(LossDistribution):
             for x in (line.portfolio for line in self.portfolio.lines)
         ]
 
-    def _law(self, index: int) -> LineLaw:
+    def _law(self, index: int) -> LineLaw | None:
         key, known = (self.portfolio.lines[index].portfolio, self._table_tolerance), self.budget
         if key not in known.paid_for:  # A study joins the same lines by many copulas.
             moments = self.lines[index].moments(self._finest_tolerance / 2)
@@ -87,7 +87,14 @@ class LinesSum(LossDistribution):
 
     @cached_property
     def _laws(self) -> list[LineLaw]:
-        return [self._law(index) for index in range(len(self.lines))]
+        return list(filter(None, map(self._law, range(len(self.lines)))))
+
+    @cached_property
+    def has_simulated_line(self) -> bool:
+        """One with no exact engine, or one that no two laws were found to enclose."""
+        if any(has_simulated_part(line.portfolio) for line in self.portfolio.lines):
+            return True
+        return len(self._bounded) + sum(map(bool, self._parts)) < len(self.lines)
 
     @cached_property
     def _joined(self) -> list[CopulaSum]:
@@ -98,7 +105,7 @@ class LinesSum(LossDistribution):
 
     @cached_property
     def _bounded(self) -> list[LineLaw]:
-        return [self._law(index) for index, parts in enumerate(self._parts) if not parts]
+        return [law for i, parts in enumerate(self._parts) if not parts and (law := self._law(i))]
 
     @cached_property
     def _sums(self) -> list[LossDistribution]:
@@ -178,6 +185,9 @@ class LinesSum(LossDistribution):
 
     def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
         """Only their sum rises with the losses. Each is taken to be as uncertain again as it is."""
+        if len(self._laws) < len(self.lines):
+            asked = self.portfolio, self.budget, self._finest_tolerance, self.tail
+            return Contributions(simulated_distribution(*asked, parts=len(self.lines))).tvar(level)
         each = [joined.tail_contributions(level, tolerance / 2) for joined in self._joined]
         low, high = (sum(part.value for part in each[side]) for side in (0, -1))
         uneven = Estimate(1.0, abs(high - low) / high if high > 0 else 0.0)

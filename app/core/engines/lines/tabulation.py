@@ -123,6 +123,10 @@ class Tabulation:
         share = self.total.survival(0.0, 1e-3).value
         levels = [min(1 - share * beyond, 1 - 1e-15) for beyond in (0.5, 0.2)]
         middle, high = (math.log(max(self.total.quantile(p, 1e-4).value, 1e-290)) for p in levels)
+        if self._logit(high)[0] < -_BODY:  # Listed atoms hold the body, and the rest lies beyond.
+            far = math.log(max(self.total.quantile(1 - self.outline.rest / 4, 1e-4).value, 1e-290))
+            if far > high and self._logit(far)[0] > 0:
+                middle = high = root_between(lambda log: self._logit(log)[0], high, far, 1e-3)
         step = min(max(high - middle, 1e-7), 2.0) if high > middle else 0.5
         middle = min(max(middle, self._ends[0]), self._ends[1])
         first, *inner, last = self._outward(middle, -step)[:0:-1] + self._outward(middle, step)

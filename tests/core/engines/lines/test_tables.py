@@ -142,3 +142,31 @@ def test_the_laws_enclose_spikes_that_the_lines_own_lattice_cannot_resolve():
     truth = stats.poisson.sf(np.floor(x), 0.7)
     assert np.all(lowered.sf(x) <= truth + 1e-9)
     assert np.all(raised.sf(x) >= truth - 1e-9)
+
+
+def test_a_nested_line_whose_unlisted_atoms_lie_beyond_its_body():
+    """Its listed atoms hold 99.8% of it. The truth is a sum over the three claim counts."""
+    small = Lines(
+        (
+            Line(None, Collective(Binomial(1, 0.6), Discrete.constant(1.0))),
+            Line(None, Collective(Binomial(40, 0.01), Discrete.constant(2.667))),
+            Line(None, Collective(Poisson(7.5), Discrete.constant(5 / 3), aggregate=Terms(15))),
+        )
+    )
+    a, b, c = np.ix_(np.arange(2), np.arange(12), np.arange(45))
+    chances = stats.binom.pmf(a, 1, 0.6) * stats.binom.pmf(b, 40, 0.01) * stats.poisson.pmf(c, 7.5)
+    amounts = a + 2.667 * b + np.maximum(c * 5 / 3 - 15, 0)
+    other = Collective(Binomial(1, 1.0), Exponential(1.0))
+    truth = np.sum(chances * (np.maximum(amounts - 9, 0) + np.exp(-np.maximum(9 - amounts, 0))))
+    assert_covers(total_of(small, other).stop_loss(9.0, 1e-2), truth, 1e-2)
+
+
+def test_lines_are_simulated_if_no_laws_enclose_one(monkeypatch):
+    monkeypatch.setattr("app.core.engines.lines.line_laws._encloses", lambda law, known: False)
+    capped = Collective(Poisson(2), Exponential(1), aggregate=Terms(limit=3))
+    total = total_of(capped, Collective(Poisson(0.5), Discrete.constant(7.0)), budget=Budget(3e7))
+    found = total.survival(2.0, 1e-2)
+    truth = 1 - math.exp(-0.5) * (1 - gamma_sums(poisson(2), 1)(2.0)[0])
+    assert found.method == "monte_carlo"
+    assert abs(found.value - truth) < 2 * found.error
+    assert {part.method for part in total.tail_contributions(0.9, 1e-2)} == {"monte_carlo"}
