@@ -67,6 +67,7 @@ class Contributions:
         weights = _tail_weights(self._digest, level)[:, None]
         nearby = means[first : last + 1]
         halves = np.max([self._halves(weights, -weights * mean) for mean in nearby], axis=0)
+        halves *= skew_factor(self._loss.whole.tvar(level).skewness)
         whole, values = self._loss.tvar(level, 0.0), by_cells(self._digest)
         # The worst of the edge's cell are worse than its mean; the whole knows by how much.
         shortfall = whole.value - values.sum()

@@ -84,7 +84,7 @@ class SimulatedDistribution(LossDistribution):
 
     def _error(self, read: Read, estimate: SampleEstimate, hits: float) -> float:
         """For reordered scenarios it comes from the sections. Where those can agree by chance, it
-        is no less than that of independent scenarios. `hits` are the scenarios that decide it."""
+        is no less than that of independent scenarios. `hits` are the fewest that may decide it."""
         if self._rough is None:
             return combined_error(estimate)
         sampling = float(spread_of_sections([(read(s).value, s.scenarios) for s in self._sections]))
@@ -93,14 +93,13 @@ class SimulatedDistribution(LossDistribution):
         blur = abs(read(self._rough).value - estimate.value)
         return combined_error(estimate._replace(sampling=sampling), blur)
 
-    def _figure(self, name: str, read: Read, order: float = 0) -> Estimate:
+    def _figure(self, name: str, read: Read, order: float = 0, hits: float = math.inf) -> Estimate:
         """`order` is that of the moment which the figure needs."""
         with np.errstate(all="ignore"):
             estimate = read(self.whole)
             if not math.isfinite(estimate.value):
                 return Estimate.missing(TOO_LARGE, MONTE_CARLO)
             self.cautions.review(name, estimate, order)
-            hits = 0 if order > 2 else math.inf  # A high moment rests on the few largest totals.
             return Estimate(estimate.value, self._error(read, estimate, hits), MONTE_CARLO)
 
     def _missing(self, order: int) -> Estimate | None:
@@ -132,7 +131,7 @@ class SimulatedDistribution(LossDistribution):
             reason = CERTAIN if is_certain else "Every scenario gave the same total."
             return Estimate.missing(reason, MONTE_CARLO)
         name = "the skewness" if order == 3 else "the kurtosis"
-        found = self._figure(name, lambda r: r.sample.shape(order), order)
+        found = self._figure(name, lambda r: r.sample.shape(order), order, hits=0)
         # A heavy tail can put a high moment orders of magnitude beyond a sample's.
         is_known = self.whole.sample.shape(order).is_reliable and self.tail.has_moment(2 * order)
         return found if is_known or self.tail.decay_rate > 0 else replace(found, error=math.inf)
@@ -195,7 +194,7 @@ class SimulatedDistribution(LossDistribution):
             return missing
         name = f"the TVaR at {level:.15g}"
         self._review_pool(name, 1 - level)
-        return self._figure(name, lambda r: r.tvar(level), 1)
+        return self._figure(name, lambda r: r.tvar(level), 1, hits=0)  # A gap may lie at the level.
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
         name = f"the stop-loss premium at {amount:g}"
