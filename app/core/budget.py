@@ -30,7 +30,7 @@ class Budget:
     paid_for: dict[Hashable, Any] = field(default_factory=dict)
     """Results that this request has worked out already, and may use again at no cost."""
 
-    def affords(self, operations: float) -> bool:
+    def affords(self, operations: float = 0.0) -> bool:
         return self.spent + operations <= self.operations
 
     def spend(self, operations: float) -> None:

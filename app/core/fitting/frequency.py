@@ -24,6 +24,7 @@ ZERO_PROBABILITY = "zero_probability"
 _MODIFIED = "zero_modified_"
 _FOR_SMALL_COUNTS = ("delaporte", "poisson_gamma_gamma", "logarithmic")
 _SMALL_COUNT = 1000
+_Formula = Callable[[Array, Array, Array], Array]
 _TABLE_NOISE = 1e-12  # a thousand times the absolute error of `Frequency.pmf`
 
 LogProbabilities = Callable[[Counts, Parameters], Array]
@@ -119,12 +120,7 @@ def _poisson(rows: Counts, parameters: Parameters) -> Array:
     return special.xlogy(rows.counts, means) - means - special.gammaln(rows.counts + 1)
 
 
-def _mixed(
-    formula: Callable[[Array, Array, Array], Array],
-    pooled: bool,
-    rows: Counts,
-    parameters: Parameters,
-) -> Array:
+def _mixed(formula: _Formula, pooled: bool, rows: Counts, parameters: Parameters) -> Array:
     mean = parameters["mean"]
     size = parameters.get("size") or mean * mean / (parameters["variance"] - mean)
     sizes = size * (rows.exposures if pooled else np.ones_like(rows.exposures))

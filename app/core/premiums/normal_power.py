@@ -19,6 +19,7 @@ from app.core.numerics.roots import root_between
 from app.core.premiums.approximation import Approximation
 
 _Z = Polynomial([0.0, 1.0])
+Warn = Callable[[str], None]
 _FARTHEST_SCORE = 38.0
 
 
@@ -51,16 +52,11 @@ def _integral_above(curve: Polynomial, score: float) -> float:
 
 class ScorePolynomial(Approximation):
     def __init__(
-        self,
-        exact: LossDistribution,
-        mean: float,
-        deviation: float,
-        standardised: Polynomial,
-        warn: Callable[[str], None],
+        self, exact: LossDistribution, mean: float, deviation: float, shape: Polynomial, warn: Warn
     ) -> None:
         super().__init__(exact)
-        self._curve, self._warn = mean + deviation * standardised, warn
-        slope = standardised.trim().deriv()
+        self._curve, self._warn = mean + deviation * shape, warn
+        slope = shape.trim().deriv()
         roots = [complex(root) for root in slope.roots()]
         turns = [root.real for root in roots if abs(root.imag) < 1e-9]
         # The Wilson-Hilferty cube only pauses, at a double root.
@@ -108,9 +104,7 @@ class ScorePolynomial(Approximation):
 
 
 class Normal(ScorePolynomial):
-    def __init__(
-        self, exact: LossDistribution, mean: float, deviation: float, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, exact: LossDistribution, mean: float, deviation: float, warn: Warn) -> None:
         super().__init__(exact, mean, deviation, _Z, warn)
         self._mean, self._deviation = mean, deviation
 

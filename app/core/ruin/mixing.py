@@ -6,6 +6,7 @@ probability of that region is the ruin that no capital removes (Heilpern, 2011).
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,57 +55,48 @@ def passages(factor: Factor, logits: Array) -> Array:
     return factor.crossing(factor.scores(logits)[:, None], _PASSAGE).ravel()
 
 
-def average(
-    conditional: Conditional,
-    edges: Array,
-    rule: Rule,
-    count: int,
-    certain: float,
-    tolerance: float,
-    budget: Budget,
-) -> RuinCurve:
-    """The integral over the panels, plus the probability of `certain` ruin beyond them."""
-    if edges.size < 2:
-        return RuinCurve(np.full(count, certain), np.zeros(count), QUADRATURE)
-    floor = float(allowed_error(np.array(certain), tolerance)) / 3
-    floors = np.repeat([floor, np.inf], count)
+class Average(NamedTuple):
+    conditional: Conditional
+    capitals: int
+    tolerance: float
+    budget: Budget
 
-    known: dict[bytes, Array] = {}
+    def over_panels(self, edges: Array, rule: Rule, certain: float) -> RuinCurve:
+        """The integral over the panels, plus the probability of `certain` ruin beyond them."""
+        conditional, count, tolerance, budget = self
+        if edges.size < 2:
+            return RuinCurve(np.full(count, certain), np.zeros(count), QUADRATURE)
+        floor = float(allowed_error(np.array(certain), tolerance)) / 3
+        floors = np.repeat([floor, np.inf], count)
 
-    def columns(nodes: Array) -> Array:
-        if nodes.tobytes() not in known:
-            known[nodes.tobytes()] = np.hstack(conditional(nodes))
-        return known[nodes.tobytes()]
+        known: dict[bytes, Array] = {}
 
-    # A first pass shows what a panel costs, and so how far the budget lets them be halved.
-    before = budget.spent
-    integrate(columns, edges, rule, tolerance, floors, 0)
-    panel_cost = max(budget.spent - before, 1.0) / edges.size
-    halvings = min(int((budget.operations - budget.spent) / panel_cost / 8), _MOST_HALVINGS)
-    sums, errors = integrate(columns, edges, rule, tolerance / 3, floors, edges.size - 1 + halvings)
-    values, inherited = sums[:count], sums[count:]
-    return RuinCurve(certain + values, inherited + _QUADRATURE_SAFETY * errors[:count], QUADRATURE)
+        def columns(nodes: Array) -> Array:
+            if nodes.tobytes() not in known:
+                known[nodes.tobytes()] = np.hstack(conditional(nodes))
+            return known[nodes.tobytes()]
 
+        # A first pass shows what a panel costs, and so how far the budget lets them be halved.
+        before = budget.spent
+        integrate(columns, edges, rule, tolerance, floors, 0)
+        panel_cost = max(budget.spent - before, 1.0) / edges.size
+        halvings = min(int((budget.operations - budget.spent) / panel_cost / 8), _MOST_HALVINGS)
+        most_panels = edges.size - 1 + halvings
+        sums, errors = integrate(columns, edges, rule, tolerance / 3, floors, most_panels)
+        errors = sums[count:] + _QUADRATURE_SAFETY * errors[:count]  # with the conditional ones
+        return RuinCurve(certain + sums[:count], errors, QUADRATURE)
 
-def over_factor(
-    conditional: Conditional,
-    factor: Factor,
-    critical: float,
-    marks: Array,
-    count: int,
-    tolerance: float,
-    budget: Budget,
-) -> RuinCurve:
-    """Ruin is certain above `critical`, which may be infinite, and `marks` are further edges."""
-    edges = factor.edges(DEPTH)
-    certain = float(factor.split(critical)[1]) if critical < math.inf else 0.0
-    # Ruin rises with the factor, so its lowest values matter less than their probability.
-    below = factor.split(edges)[0]
-    first = max(int(np.count_nonzero(below <= tolerance / 30)) - 1, 0)
-    last = min(critical, edges[-1])
-    inside = np.union1d(edges[first:], np.append(marks, last))
-    inside = inside[(inside >= edges[first]) & (inside <= last)]
-    inside, sliver = without_slivers(inside, factor.split(inside)[1], certain, tolerance)
-    found = average(conditional, inside, factor.rule, count, certain, tolerance, budget)
-    lowest = float(below[first]) / (1 - float(below[first]))
-    return found.widened((lowest + FACTOR_ERROR) * found.values + sliver)
+    def over_factor(self, factor: Factor, critical: float, marks: Array) -> RuinCurve:
+        """Ruin is certain above `critical`, which may be infinite. `marks` are further edges."""
+        edges, tolerance = factor.edges(DEPTH), self.tolerance
+        certain = float(factor.split(critical)[1]) if critical < math.inf else 0.0
+        # Ruin rises with the factor, so its lowest values matter less than their probability.
+        below = factor.split(edges)[0]
+        first = max(int(np.count_nonzero(below <= tolerance / 30)) - 1, 0)
+        last = min(critical, edges[-1])
+        inside = np.union1d(edges[first:], np.append(marks, last))
+        inside = inside[(inside >= edges[first]) & (inside <= last)]
+        inside, sliver = without_slivers(inside, factor.split(inside)[1], certain, tolerance)
+        found = self.over_panels(inside, factor.rule, certain)
+        lowest = float(below[first]) / (1 - float(below[first]))
+        return found.widened((lowest + FACTOR_ERROR) * found.values + sliver)

@@ -6,8 +6,9 @@ That variable is a copula's factor or, of two risks, the level of the first.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _MOST_CUTS = 400
 _MOST_ENTRIES = 1_000_000
 _SHARED_STEP, _SHARED_STENCIL = 0.1, 10
 CONDITIONAL_LOGITS = np.array([-36, -22, -13, -7, -3.5, -1.2, 1.2, 3.5, 7, 13, 22, 36])
+Payoffs = tuple[Sequence[Payoff], Sequence[Array]]  # with their panels
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,9 @@ class Conditioning(ABC):
     """For each marginal, the edges of panels on which its law and its payoff are smooth."""
     depth: float
     budget: Budget
+    order: int
+    shares_scores: bool = field(default=False, kw_only=True)
+    """Whether to interpolate conditional probabilities. Small ones lose their digits by it."""
 
     @property
     def rule(self) -> Rule:
@@ -66,9 +71,6 @@ def factor_edges(factor: Factor, marginals: Marginals, depth: float) -> Array:
 @dataclass(frozen=True, eq=False)
 class GivenFactor(Conditioning):
     factor: Factor
-    order: int = 8
-    shares_scores: bool = True
-    """Whether to interpolate conditional probabilities. Small ones lose their digits by it."""
 
     @property
     def rule(self) -> Rule:
@@ -158,7 +160,6 @@ class GivenFirst(Conditioning):
     """Two marginals of one risk each, under any copula."""
 
     copula: Copula
-    order: int = 8
 
     def edges(self) -> Array:
         return first_edges(self.copula, self.marginals[0], self.marginals[1], self.depth)
@@ -193,20 +194,26 @@ class GivenUniform(Conditioning):
         return np.stack([g(np.minimum(one.amounts(values), ends[-1]))[0] for one, g, ends in parts])
 
 
+class JoinedRisks(NamedTuple):
+    """Marginals under a copula, and the budget on which their moments draw."""
+
+    marginals: Marginals
+    copula: Copula
+    budget: Budget
+
+    @property
+    def counts(self) -> Array:
+        return np.array([marginal.count for marginal in self.marginals], dtype=float)
+
+
 def conditioning(
-    marginals: Marginals,
-    payoffs: Sequence[Payoff],
-    panels: Sequence[Array],
-    depth: float,
-    budget: Budget,
-    copula: Copula,
-    order: int = 8,
-    shares_scores: bool = True,
+    risks: JoinedRisks, payoffs: Payoffs, depth: float, order: int, factor: Factor | None = None
 ) -> Conditioning:
-    common = marginals, payoffs, panels, depth, budget
-    if isinstance(copula.factor, Factor):
-        return GivenFactor(*common, copula.factor, order, shares_scores)
-    return GivenUniform(*common) if copula.is_comonotonic else GivenFirst(*common, copula, order)
+    """On the copula's own factor, unless another is given."""
+    common, copula = (risks.marginals, *payoffs, depth, risks.budget, order), risks.copula
+    if isinstance(chosen := factor or copula.factor, Factor):
+        return GivenFactor(*common, chosen)
+    return GivenUniform(*common) if copula.is_comonotonic else GivenFirst(*common, copula)
 
 
 def conditional_panels(copula: Copula, marginal: Marginal, edges: Array, firsts: Array) -> Array:

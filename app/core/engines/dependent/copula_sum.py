@@ -9,9 +9,10 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.budget import Budget
+from app.core.engines.dependent.conditioning import JoinedRisks
 from app.core.engines.dependent.joint_tail import joint_tail, why_no_moment
-from app.core.engines.dependent.marginal import Marginal, Marginals
-from app.core.engines.dependent.moments.covariance import covariances_with_sum, two_risks
+from app.core.engines.dependent.marginal import Marginals
+from app.core.engines.dependent.moments.covariance import as_pair, covariances_with_sum
 from app.core.engines.dependent.moments.cumulants import comonotonic_deviation, standardised_moments
 from app.core.engines.dependent.moments.exponential import Tilted, tilted
 from app.core.estimate import QUADRATURE, Estimate, total_of
@@ -56,6 +57,7 @@ class DeferredMoments(Moments):
 class CopulaSum(LossDistribution):
     def __init__(self, marginals: Marginals, copula: Copula, budget: Budget) -> None:
         self.marginals, self.copula, self.budget = list(marginals), copula, budget
+        self._joined = JoinedRisks(self.marginals, copula, budget)
         self.risks = sum(marginal.count for marginal in marginals)
         self._covariances: tuple[float, list[Estimate]] = math.inf, []
         self._tilts: dict[tuple[float, float], Tilted] = {}
@@ -119,7 +121,7 @@ class CopulaSum(LossDistribution):
         """Of each marginal's total with the sum, which has a variance."""
         if tolerance < self._covariances[0]:
             self._require(_WORK_OF_MOMENTS, _VARIANCE)
-            found = covariances_with_sum(self.marginals, self.copula, tolerance, self.budget)
+            found = covariances_with_sum(self._joined, tolerance)
             self._covariances = tolerance, found.listed(QUADRATURE)
         return self._covariances[1]
 
@@ -156,13 +158,13 @@ class CopulaSum(LossDistribution):
 
     def _standardised(self, variance: Estimate, orders: int) -> list[Estimate]:
         deviation, doubt = math.sqrt(variance.value), variance.error / variance.value
-        found = standardised_moments(self._conditioned, self.copula, deviation, orders, self.budget)
+        found = standardised_moments(self._conditioned, deviation, orders)
         pairs = enumerate(found.listed(QUADRATURE), 3)
         return [moment + Estimate(0.0, k / 2 * doubt * abs(moment.value)) for k, moment in pairs]
 
     @property
-    def _conditioned(self) -> list[Marginal]:
-        return two_risks(self.marginals) if self.risks == 2 else self.marginals
+    def _conditioned(self) -> JoinedRisks:
+        return as_pair(self._joined) if self.risks == 2 else self._joined
 
     def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:
         found = super().distorted_mean(distortion, tolerance)
@@ -234,4 +236,4 @@ class CopulaSum(LossDistribution):
         return self._tilts[rate, tolerance]
 
     def _existing_tilt(self, rate: float, tolerance: float) -> Tilted:
-        return tilted(self._conditioned, self.copula, rate, tolerance, self.budget)
+        return tilted(self._conditioned, rate, tolerance)

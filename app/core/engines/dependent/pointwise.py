@@ -7,7 +7,7 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.engines.dependent.pointwise_curve import FINEST, PointwiseCurve
-from app.core.estimate import Estimate
+from app.core.estimate import Estimate, Estimates
 from app.core.loss.distribution import STEP_ALLOWANCE
 from app.core.numerics.bracket import Bracket, KnownSteps, narrowed, step_target
 from app.core.numerics.decimals import JUST_BELOW
@@ -53,13 +53,12 @@ class PointwiseSum(PointwiseCurve):
                 value, error = self.clipped_survivals(np.array([low]), FINEST, 0.0)
             if value <= at_step:
                 return Estimate(low, 0.0, self.method)
-        steps = KnownSteps(self.kinks, STEP_ALLOWANCE, self.is_discrete)
-        found = narrowed(
-            Bracket(beyond, low * JUST_BELOW, high),
-            lambda amounts, error: self.clipped_survivals(amounts, 0.0, error),
-            self.first_guess(level),
-            tolerance,
-            None if self.is_continuous else steps,
-            lambda: self.budget.affords(0),
-        )
+        known = KnownSteps(self.kinks, STEP_ALLOWANCE, self.is_discrete)
+        steps = None if self.is_continuous else known
+        bracket, guess = Bracket(beyond, low * JUST_BELOW, high), self.first_guess(level)
+
+        def survivals(amounts: Array, error: float) -> Estimates:
+            return self.clipped_survivals(amounts, 0.0, error)
+
+        found = narrowed(bracket, survivals, guess, tolerance, steps, self.budget.affords)
         return replace(found, method=self.method)

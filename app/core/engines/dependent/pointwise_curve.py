@@ -84,15 +84,9 @@ class PointwiseCurve(CopulaSum):
             heights = self._smoothed(g, lower + scale * np.sinh(positions), tolerance)
             return (scale * np.cosh(positions) * heights).T
 
-        (value, inherited), (error, _) = integrate(
-            terms,
-            np.unique(np.arcsinh((edges - lower) / scale)),
-            rule_between,
-            tolerance / 3,
-            [0.0, np.inf],
-            _MOST_PANELS,
-            lambda: self.budget.affords(0),
-        )
+        positions = np.unique(np.arcsinh((edges - lower) / scale))
+        aim = tolerance / 3, [0.0, np.inf], _MOST_PANELS, self.budget.affords
+        (value, inherited), (error, _) = integrate(terms, positions, rule_between, *aim)
         error *= _UNFOLLOWED_SAFETY if kinks is None else 1
         if self.unit:  # What joining the steps' middles changes at the two ends.
             ends = np.array([lower, lower + self.unit, max(end - self.unit, lower), end])

@@ -4,6 +4,7 @@ from functools import partial
 
 from app.core.budget import Budget
 from app.core.engines.dependent.comonotonic import ComonotonicSum
+from app.core.engines.dependent.conditioning import JoinedRisks
 from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.engines.dependent.factor.factor_sum import FactorSum
 from app.core.engines.dependent.factor.unit_sum import UnitSum, usable_unit
@@ -38,7 +39,7 @@ def copula_sum(
     if has_exact_engine(portfolio):
         return exact_sum(marginals, copula, budget)
     simulate = partial(simulated_distribution, portfolio, budget, finest_tolerance)
-    return SimulatedSum(marginals, copula, budget, simulate)
+    return SimulatedSum(JoinedRisks(marginals, copula, budget), simulate)
 
 
 def exact_sum(marginals: Marginals, copula: Copula, budget: Budget) -> CopulaSum:

@@ -10,14 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.budget import Budget
+from app.core.engines.dependent.conditioning import JoinedRisks
 from app.core.engines.dependent.copula_sum import CopulaSum
-from app.core.engines.dependent.marginal import Marginals
 from app.core.engines.dependent.moments.exponential import Tilted
 from app.core.engines.monte_carlo.intervals import FEW_SCENARIOS
 from app.core.engines.monte_carlo.sample import RULE_OF_THREE
 from app.core.estimate import MONTE_CARLO, Estimate
-from app.core.laws.copulas import Copula
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
 from app.core.loss.distribution import Integrand, LossDistribution
@@ -36,14 +34,8 @@ claimed. Both are empirical: test_simulated_shape.py holds them."""
 
 
 class SimulatedSum(CopulaSum):
-    def __init__(
-        self,
-        marginals: Marginals,
-        copula: Copula,
-        budget: Budget,
-        simulate: Callable[[Tail], LossDistribution],
-    ) -> None:
-        super().__init__(marginals, copula, budget)
+    def __init__(self, risks: JoinedRisks, simulate: Callable[[Tail], LossDistribution]) -> None:
+        super().__init__(*risks)
         self._simulate = simulate
 
     @cached_property

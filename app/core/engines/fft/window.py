@@ -6,6 +6,7 @@ what the finest shows of itself. That is an estimate: tests/sweeps/against_bound
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -35,18 +36,17 @@ that it gains on a smooth law."""
 _SLOWEST_RATIO = 0.9  # of one change to the one before, which makes their sum nine times the last
 
 
+@dataclass(eq=False)
 class Window:
-    def __init__(
-        self,
-        model: LatticeModel,
-        chernoff: Chernoff,
-        budget: Budget,
-        end: float,
-        tilt: float | None = None,
-    ) -> None:
-        """With a `tilt`, the lattices weigh an amount x by exp(tilt × x) instead of damping it."""
-        self.model, self.chernoff, self.budget, self.tilt = model, chernoff, budget, tilt
-        self.start, self.end = model.span[0], end
+    model: LatticeModel
+    chernoff: Chernoff
+    budget: Budget
+    end: float
+    tilt: float | None = None
+    """With one, the lattices weigh an amount x by exp(tilt × x) instead of damping it."""
+
+    def __post_init__(self) -> None:
+        model, self.start = self.model, self.model.span[0]
         self._curves: list[LatticeCurve] = []
         self._damping = _FIRST_DAMPING
         self.discrete: DiscretePart | None = None

@@ -135,15 +135,9 @@ def run_chunk(
     marks = np.outer(amounts, [1 - SAME_TOTAL, 1 + SAME_TOTAL])
     cells = ordered(totals, FINE, marks.ravel())
     places = [cells.lows.searchsorted(marks[:, 0]), cells.lows.searchsorted(marks[:, 1], "right")]
-    return RunSummary(
-        cells.compressed(FINE),
-        cells.before[np.column_stack(places)],
-        by_part,
-        Digest.of(rough, FINE) if sampler.is_reordered else None,
-        sections,
-        rough_parts,
-        part_sections,
-    )
+    tallies, whole = cells.before[np.column_stack(places)], cells.compressed(FINE)
+    roughly = Digest.of(rough, FINE) if sampler.is_reordered else None
+    return RunSummary(whole, tallies, by_part, roughly, sections, rough_parts, part_sections)
 
 
 def _by_part(totals: Array, parts: list[Array], products: bool = False) -> Digest:

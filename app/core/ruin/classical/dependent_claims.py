@@ -95,10 +95,8 @@ class FactorClaims(RuinFunction):
             return ruin, errors
 
         marks = self._marks(capitals[-1])
-        found = mixing.over_factor(
-            conditional, self.factor, critical, marks, capitals.size, tolerance, self.budget
-        )
-        return found.widened(limit.error)
+        average = mixing.Average(conditional, capitals.size, tolerance, self.budget)
+        return average.over_factor(self.factor, critical, marks).widened(limit.error)
 
     def _marks(self, capital: float) -> Array:
         critical, marks = self._critical[0], [np.empty(0)]
@@ -155,14 +153,12 @@ class ComonotonicClaims(RuinFunction):
         top = min(-float(special.logit(certain)), mixing.DEPTH)
         marks.append(severity.corner_logits[:200])
         edges = np.unique(np.clip(np.concatenate(marks), -mixing.DEPTH, top))
-        edges, sliver = mixing.without_slivers(
-            edges, special.expit(-edges), certain, tolerance / 10
-        )
+        above = special.expit(-edges)
+        edges, sliver = mixing.without_slivers(edges, above, certain, tolerance / 10)
 
         def given(logits: Array) -> tuple[Array, Array]:
             return self._given(severity.quantile_at_logit(logits), capitals)
 
-        found = mixing.average(
-            given, edges, logistic_rule, capitals.size, certain, tolerance / 10, self.budget
-        )
+        average = mixing.Average(given, capitals.size, tolerance / 10, self.budget)
+        found = average.over_panels(edges, logistic_rule, certain)
         return found.widened(sliver + math.exp(-mixing.DEPTH))

@@ -9,6 +9,7 @@ Esscher transform with that mean, as in a saddlepoint approximation.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,27 +28,26 @@ _HEIGHT = 0.25
 tests/core/ruin/test_horizon.py holds it."""
 
 
+@dataclass
 class TimePeriodicity:
     """`rates` is the rate of claims above each amount. The paths whose claims are all atoms have a
     table of their own, `exact`, if they are summed elsewhere, and else may have a `unit`."""
 
-    def __init__(
-        self,
-        process: Classical,
-        horizon: float,
-        rates: Piecewise,
-        exact: Piecewise | None,
-        unit: float | None,
-        budget: Budget,
-    ) -> None:
-        self.process, self.horizon, self.budget = process, horizon, budget
-        self.rates, self.exact, self.unit = rates, exact, unit
+    process: Classical
+    horizon: float
+    rates: Piecewise
+    exact: Piecewise | None
+    unit: float | None
+    budget: Budget
+
+    def __post_init__(self) -> None:
+        process, rates = self.process, self.rates
         law = process.severity
         self.claim = float(law.limited_mean(30 * law.typical_amount) / law.sf(0.0))
         self.tilts = (_TILTS[:1] if process.safety_margin.value else _TILTS) / self.claim
-        budget.spend(self.tilts.size * rates.transform_cost)
+        self.budget.spend(self.tilts.size * rates.transform_cost)
         plain, weighted = rates.transforms(self.tilts + 0j).real
-        self.paid = horizon * (plain - self.tilts * weighted)
+        self.paid = self.horizon * (plain - self.tilts * weighted)
         self._known: dict[int, tuple[Array, Array]] = {}
 
     def error(self, capital: float, wavelength: float) -> float:

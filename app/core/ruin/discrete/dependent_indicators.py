@@ -37,31 +37,21 @@ class _OverFactor(RuinFunction):
         chances = (1 - safety_margins) / self.scale
         return self.factor.crossing(self.score, -special.logit(chances[chances < 1]))
 
-    def _averaged(
-        self,
-        given: mixing.Conditional,
-        safety_margins: Array,
-        critical: float,
-        count: int,
-        tolerance: float,
-    ) -> RuinCurve:
+    def _averaged(self, given: mixing.Average, safety_margins: Array, critical: float) -> RuinCurve:
         """`given` takes claim probabilities, and changes fastest at the `safety_margins`."""
 
         def conditional(values: Array) -> tuple[Array, Array]:
-            return given(self.factor.exceedance(self.score, values))
+            return given.conditional(self.factor.exceedance(self.score, values))
 
         marks = np.append(self._factor_at(safety_margins), mixing.passages(self.factor, self.logit))
-        return mixing.over_factor(
-            conditional, self.factor, critical, marks, count, tolerance, self.budget
-        )
+        return given._replace(conditional=conditional).over_factor(self.factor, critical, marks)
 
 
 class FactorIndicators(_OverFactor):
     def limit(self, tolerance: float) -> Estimate:
         tails = self.factor.split(self._factor_at(np.array([0.0, 1e-14, -1e-14])))[1]
-        return Estimate(
-            float(tails[0]), float(np.ptp(tails) + mixing.FACTOR_ERROR * tails[0]), QUADRATURE
-        )
+        error = np.ptp(tails) + mixing.FACTOR_ERROR * tails[0]
+        return Estimate(float(tails[0]), float(error), QUADRATURE)
 
     def curve(self, capitals: Array, tolerance: float) -> RuinCurve:
         def given(chances: Array) -> tuple[Array, Array]:
@@ -77,8 +67,10 @@ class FactorIndicators(_OverFactor):
 
         safety_margins = mixing.safety_margin_edges(capitals[-1] / self.scale)
         critical = float(self._factor_at(np.zeros(1))[0])
-        found = self._averaged(given, safety_margins, critical, capitals.size, tolerance)
-        return found.widened(self.limit(tolerance).error)
+        average = mixing.Average(given, capitals.size, tolerance, self.budget)
+        return self._averaged(average, safety_margins, critical).widened(
+            self.limit(tolerance).error
+        )
 
 
 class FactorIndicatorsWithin(_OverFactor):
@@ -117,4 +109,5 @@ class FactorIndicatorsWithin(_OverFactor):
         # Ruin comes about when the drift alone would use up the capital by the horizon.
         steps = mixing.safety_margin_edges(math.sqrt(horizon / self.scale))
         safety_margins = np.add.outer(-capitals[[0, -1]] / horizon, [*steps, *-steps]).ravel()
-        return self._averaged(given, safety_margins, math.inf, capitals.size, tolerance)
+        average = mixing.Average(given, capitals.size, tolerance, budget)
+        return self._averaged(average, safety_margins, math.inf)

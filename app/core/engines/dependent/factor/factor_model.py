@@ -192,17 +192,8 @@ class FactorModel(LatticeModel):
             atoms_only.append(True)
         # A higher factor raises a whole survival function, but may lower its atoms' part.
         monotone = not any(atoms_only) or (self.is_discrete and self.biased is None)
-        lattice = ConditionalLattice(
-            total.marginals,
-            total.factor,
-            grid,
-            points,
-            depth,
-            total.fixed_cuts(depth),
-            total.budget,
-            self.biased,
-            as_survival=monotone,
-        )
+        where = total.marginals, total.factor, grid, points, depth, total.fixed_cuts(depth)
+        lattice = ConditionalLattice(*where, total.budget, self.biased, as_survival=monotone)
         left_out = np.array([lattice.left_out(self.atomic_mass if x else 1.0) for x in atoms_only])
 
         def conditional(values: Array, scales: Array) -> Array:

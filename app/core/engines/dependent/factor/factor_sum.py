@@ -96,7 +96,7 @@ class FactorSum(Exchangeable):
         model = FactorModel(self, AccuracyTarget(tolerance, amount, mean=mean.value))
         found = _Near(model, self.budget).stop_loss(amount, tolerance)
         is_remote = found.value <= 1e-3 * mean.value
-        if is_remote and not found.meets(tolerance) and self.budget.affords(0):
+        if is_remote and not found.meets(tolerance) and self.budget.affords():
             direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
             found = direct if direct.error < found.error else found
         return found

@@ -95,7 +95,7 @@ class Mixer:
             too_coarse, cut_short = self._scale_errors(slices, values)
             found = Estimates(total, inner + too_coarse + cut_short + 8 * EPSILON * np.abs(total))
             room = np.maximum(allowed(total), 64 * EPSILON * np.abs(total) + 1e-300)
-            if not self.budget.affords(0):  # Settle for a rough answer.
+            if not self.budget.affords():  # Settle for a rough answer.
                 room = np.maximum(room, 1e-3 * np.abs(total))
             spent = self.budget.spent > 1.5 * self.budget.operations or values.size > _MOST_FIGURES
             if (found.errors <= room).all() or spent:

@@ -10,20 +10,15 @@ to be lost of the rest.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.budget import Budget
-from app.core.engines.dependent.conditioning import (
-    Conditioning,
-    GivenFactor,
-    GivenFirst,
-    conditioning,
-)
+from app.core.engines.dependent.conditioning import Conditioning, JoinedRisks, conditioning
 from app.core.engines.dependent.marginal import SHALLOWEST, Marginals, central_powers, depth_for
 from app.core.estimate import Estimates
-from app.core.laws.copulas import Copula, StudentFactors
+from app.core.laws.copulas import Factor, StudentFactors
 from app.core.numerics.interpolation import spread
 from app.core.numerics.panels import integrate
 from app.core.numerics.quadrature import panel_rule
@@ -49,12 +44,11 @@ def own_variances(marginals: Marginals) -> Array:
     return np.array([marginal.count * marginal.law.cumulants.variance for marginal in marginals])
 
 
-def _conditioning(
-    marginals: Marginals, copula: Copula, unit: float, orders: int, depth: float, budget: Budget
-) -> Conditioning:
-    payoffs = [central_powers(marginal.law.mean, unit, orders) for marginal in marginals]
-    panels = [marginal.edges(depth) for marginal in marginals]
-    return conditioning(marginals, payoffs, panels, depth, budget, copula)
+def _conditioning(risks: JoinedRisks, unit: float, orders: int, depth: float) -> Conditioning:
+    payoffs = [central_powers(marginal.law.mean, unit, orders) for marginal in risks.marginals]
+    panels = [marginal.edges(depth) for marginal in risks.marginals]
+    shares_scores = isinstance(risks.copula.factor, Factor)
+    return replace(conditioning(risks, (payoffs, panels), depth, 8), shares_scores=shares_scores)
 
 
 def _most_panels(marginals: Marginals) -> int:
@@ -102,32 +96,24 @@ def _mixed(
         powers = given.expectations(values)
         return _with_own(figures(powers), powers, counts)
 
-    found = integrate(
-        columns,
-        given.edges(),
-        given.rule,
-        tolerance,
-        np.append(floor, np.full(len(missed) + 1, np.inf)),
-        most_panels,
-        lambda: budget.spent < limit if work < math.inf else budget.affords(0),
-    )
+    edges, floors = given.edges(), np.append(floor, np.full(len(missed) + 1, np.inf))
+    may_go_on = (lambda: budget.spent < limit) if work < math.inf else budget.affords
+    found = integrate(columns, edges, given.rule, tolerance, floors, most_panels, may_go_on)
     mixed, lost = _checked(Estimates(*found), marginals, unit, missed)
-    may_refine = isinstance(given, GivenFactor) and given.shares_scores
-    if lost.max() > tolerance and may_refine and budget.affords(_WORK_UNSHARED * len(marginals)):
-        finer = replace(given, shares_scores=False)  # type: ignore[call-arg]
+    may_refine = given.shares_scores and budget.affords(_WORK_UNSHARED * len(marginals))
+    if lost.max() > tolerance and may_refine:
+        finer = replace(given, shares_scores=False)
         return _mixed(finer, figures, unit, missed, tolerance, floor, most_panels, work)
     return mixed, lost
 
 
-def cross_covariances(
-    marginals: Marginals, copula: Copula, tolerance: float, budget: Budget
-) -> Estimates:
+def cross_covariances(risks: JoinedRisks, tolerance: float) -> Estimates:
     """For each marginal, the covariances of its risks with all other risks, summed.
 
     The copula has a single factor, or the marginals are two risks.
     """
-    unit = comonotonic_deviation(marginals)
-    own, counts = own_variances(marginals) / unit**2, np.array([one.count for one in marginals])
+    marginals, unit = risks.marginals, comonotonic_deviation(risks.marginals)
+    own, counts = own_variances(marginals) / unit**2, risks.counts
     shares, allowed = np.sqrt(own * counts), tolerance * own.sum() / 4
 
     def products(powers: Array) -> Array:
@@ -141,7 +127,7 @@ def cross_covariances(
 
     def to_depth(left_out: float) -> tuple[Conditioning, float]:
         depth, missed = depth_for(marginals, 2, left_out * unit**2)
-        return _conditioning(marginals, copula, unit, 2, depth, budget), missed / unit**2
+        return _conditioning(risks, unit, 2, depth), missed / unit**2
 
     given, missed = to_depth(allowed / 10)
     values, errors = summed(given, missed)
@@ -153,11 +139,11 @@ def cross_covariances(
             inner = summed(nearer, more)
             last = np.abs(values - inner.values) + errors + inner.errors
             beyond = np.minimum(beyond, _DEPTH_SAFETY * last * missed / (more - missed))
-    if isinstance(given, GivenFirst):  # Such copulas have edges, at which their laws are rough.
+    if not (given.shares_scores or risks.copula.is_comonotonic):  # Such a law has rough edges.
         for order in (12, 18):
             rougher, (values, errors) = values, summed(replace(given, order=order), missed)
             errors += np.abs(rougher - values) / 2
-            if errors.sum() <= allowed or not budget.affords(0):
+            if errors.sum() <= allowed or not risks.budget.affords():
                 break
     errors += beyond + INNER_ERROR * (own + np.abs(values))
     return Estimates(values * unit**2, errors * unit**2)
@@ -176,53 +162,40 @@ def _central_moments(powers: Array, counts: Array) -> Array:
     return np.stack(moments, axis=-1)
 
 
-def standardised_moments(
-    marginals: Marginals, copula: Copula, deviation: float, orders: int, budget: Budget
-) -> Estimates:
+def standardised_moments(risks: JoinedRisks, deviation: float, orders: int) -> Estimates:
     """E ((S − ES) / deviation)^k for k from 3 to `orders`, by conditioning."""
-    counts = np.array([marginal.count for marginal in marginals])
+    marginals, factor, counts = risks.marginals, risks.copula.factor, risks.counts
     reaches = [depth_for(marginals, k, 1e-7 * deviation**k) for k in range(3, orders + 1)]
     depth = max(reach for reach, _ in reaches)
     missed = np.array([lost / deviation**k for k, (_, lost) in enumerate(reaches, 3)])
     tails = np.append(missed[0] ** (np.array([1, 2]) / 3), missed)  # by Lyapunov's inequality
-    if isinstance(copula.factor, StudentFactors) and counts.sum() > 2:
-        problem = marginals, copula.factor, deviation, orders, depth
-        rough, middle, fine = (_student_moments(*problem, order, budget) for order in (3, 4, 6))
+    if isinstance(factor, StudentFactors) and counts.sum() > 2:
+        problem = risks, factor, deviation, orders, depth
+        rough, middle, fine = (_student_moments(*problem, order) for order in (3, 4, 6))
         errors = _STUDENT_SAFETY * np.maximum(abs(fine - middle), abs(fine - rough) / 4)
         (values, errors), lost = _checked(Estimates(fine, errors), marginals, deviation, tails)
         inner = _STUDENT_ERROR
     else:
-        (values, errors), lost = _mixed(
-            _conditioning(marginals, copula, deviation, orders, depth, budget),
-            lambda powers: _central_moments(powers, counts),
-            deviation,
-            tails,
-            _SHAPE_TOLERANCE,
-            np.full(orders - 2, _SHAPE_TOLERANCE / 10),
-            min(_most_panels(marginals), 200),
-            _WORK_OF_SHAPE,
-        )
+        given = _conditioning(risks, deviation, orders, depth)
+        aim = _SHAPE_TOLERANCE, np.full(orders - 2, _SHAPE_TOLERANCE / 10)
+        limits = min(_most_panels(marginals), 200), _WORK_OF_SHAPE
+        figures = partial(_central_moments, counts=counts)
+        (values, errors), lost = _mixed(given, figures, deviation, tails, *aim, *limits)
         inner = _SHAPE_INNER_ERROR
     return Estimates(values, errors + missed + (inner + lost[2:]) * (1 + np.abs(values)))
 
 
 def _student_moments(
-    marginals: Marginals,
-    factors: StudentFactors,
-    deviation: float,
-    orders: int,
-    depth: float,
-    order: int,
-    budget: Budget,
+    risks: JoinedRisks, factors: StudentFactors, unit: float, orders: int, depth: float, order: int
 ) -> Array:
     """A fixed rule over both factors, with every marginal moved onto one lattice of scores."""
-    normal, counts = factors.given(0.0), np.array([marginal.count for marginal in marginals])
+    marginals, counts, normal = risks.marginals, risks.counts, factors.given(0.0)
     low, high = np.arcsinh(normal.scores([-SHALLOWEST, depth + 8]))
     size = order * int(np.clip(5 * (high - low), 40, 100))
     step = (high - low) / (size - 1)
     bases, rises = [], []
     for marginal in marginals:
-        payoff = central_powers(marginal.law.mean, deviation, orders)
+        payoff = central_powers(marginal.law.mean, unit, orders)
         base, logits, increments = marginal.points(marginal.edges(depth), payoff, 2 * order)
         positions = (np.clip(np.arcsinh(normal.scores(logits)), low, high) - low) / step
         bases.append(base)
@@ -240,7 +213,7 @@ def _student_moments(
     mixings, weights = (part.ravel() for part in factors.mixing.rule(edges[:-1], edges[1:], order))
     total = np.zeros(2 * orders - 1)
     for mixing, weight in zip(mixings, weights, strict=True):
-        budget.spend(len(commons) * size * (2 + 0.02 * len(marginals)))
+        risks.budget.spend(len(commons) * size * (2 + 0.02 * len(marginals)))
         means = factors.given(mixing).exceedance(scores, commons[:, None]) @ stacked
         powers = (means.reshape(len(commons), len(marginals), orders) + bases).swapaxes(0, 1)
         figures = _with_own(_central_moments(powers, counts), powers, counts)

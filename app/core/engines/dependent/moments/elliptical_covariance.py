@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from app.core.arrays import Array
-from app.core.budget import Budget
+from app.core.engines.dependent.conditioning import JoinedRisks
 from app.core.engines.dependent.marginal import Marginals, central_powers
 from app.core.engines.dependent.moments.cumulants import INNER_ERROR
 from app.core.estimate import Estimates
@@ -26,16 +26,11 @@ _STENCIL_SAFETY = 2  # on the distance between them: empirical, held by test_err
 _LOWEST_LOGIT = -30.0
 
 
-def elliptical_covariances(
-    marginals: Marginals,
-    correlations: Array,
-    nu: float | None,
-    depth: float,
-    tolerance: float,
-    budget: Budget,
+def by_pair(
+    risks: JoinedRisks, correlations: Array, nu: float | None, depth: float, tolerance: float
 ) -> Estimates:
     """A matrix, by pair of marginals, like `correlations`. Levels beyond `depth` are left out."""
-    angles = np.arcsin(correlations)
+    marginals, budget, angles = risks.marginals, risks.budget, np.arcsin(correlations)
     low, high = min(angles.min(), 0.0), max(angles.max(), 1e-3)
     steepest = max(-low, high)
     scores, weights = _on_lattice(marginals, nu, depth, math.cos(steepest))

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.budget import Budget
-from app.core.engines.dependent.conditioning import Conditioning, GivenFactor, conditioning
+from app.core.engines.dependent.conditioning import Conditioning, JoinedRisks, conditioning
 from app.core.engines.dependent.marginal import Marginals, Payoff
 from app.core.engines.dependent.moments.cumulants import INNER_ERROR
 from app.core.estimate import QUADRATURE, Estimate
-from app.core.laws.copulas import Copula, Factor, StudentFactors
+from app.core.laws.copulas import Factor, StudentFactors
 from app.core.numerics.logarithms import log_sum_exp
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import FINE_ORDER, Rule, integrate
@@ -28,46 +27,41 @@ class Tilted(NamedTuple):
     mean: Estimate
 
 
-def tilted(
-    marginals: Marginals, copula: Copula, rate: float, tolerance: float, budget: Budget
-) -> Tilted:
+def tilted(risks: JoinedRisks, rate: float, tolerance: float) -> Tilted:
     """For a moment that exists, under a copula that has a factor or joins two risks."""
+    marginals = risks.marginals
     least = sum(marginal.count * marginal.law.mean for marginal in marginals) * rate
     if least == 0:
         return Tilted(Estimate(0.0), Estimate(0.0))
     depth, log_missed = _depth(marginals, rate, least + math.log(tolerance * min(least, 1) / 100))
-    log_mgf, mean = _to_depth(marginals, copula, rate, depth, 8, tolerance / 10, budget)
+    log_mgf, mean = _to_depth(risks, rate, depth, 8, tolerance / 10)
     if log_missed < log_mgf.value + math.log(tolerance / 10):
         missed = math.exp(log_missed - log_mgf.value)
         largest = sum(marginal.count * float(marginal.amounts(depth)) for marginal in marginals)
         errors = missed, 2 * missed * largest
     else:
         # No bound is of use, so see what the outer half of the levels added.
-        half = _to_depth(marginals, copula, rate, depth / 2, 6, tolerance / 10, budget)
+        half = _to_depth(risks, rate, depth / 2, 6, tolerance / 10)
         errors = abs(log_mgf.value - half.log_mgf.value), abs(mean.value - half.mean.value)
         most = sum(marginal.count * marginal.law.upper for marginal in marginals)
         hidden = math.isfinite(most) and rate * most - depth > log_mgf.value - 3
-        if errors[0] > 0.1 or (hidden and not _saturates(marginals, copula, rate, depth, budget)):
+        if errors[0] > 0.1 or (hidden and not _saturates(risks, rate, depth)):
             reason = (
                 f"E exp({rate:.6g} × loss) exists, but it is set by events rarer than 1e-140, "
                 "which floating point cannot follow."
             )
             return Tilted(Estimate.missing(reason), Estimate.missing(reason))
-    return Tilted(
-        log_mgf + Estimate(0.0, errors[0] + INNER_ERROR * abs(log_mgf.value), QUADRATURE),
-        mean + Estimate(0.0, errors[1] + INNER_ERROR * mean.value, QUADRATURE),
-    )
+    log_mgf += Estimate(0.0, errors[0] + INNER_ERROR * abs(log_mgf.value), QUADRATURE)
+    return Tilted(log_mgf, mean + Estimate(0.0, errors[1] + INNER_ERROR * mean.value, QUADRATURE))
 
 
-def _saturates(
-    marginals: Marginals, copula: Copula, rate: float, depth: float, budget: Budget
-) -> bool:
+def _saturates(risks: JoinedRisks, rate: float, depth: float) -> bool:
     """Whether the conditional moment still gains less than the factor's probability loses."""
-    if not isinstance(copula.factor, Factor):
+    if not isinstance(factor := risks.copula.factor, Factor):
         return True
-    payoffs, panels, _ = _payoffs(marginals, rate, depth)
-    given = conditioning(marginals, payoffs, panels, depth, budget, copula, shares_scores=False)
-    ends = np.array([copula.factor.edges(each)[-1] for each in (0.9 * depth, depth)])
+    payoffs, panels, _ = _payoffs(risks.marginals, rate, depth)
+    given = conditioning(risks, (payoffs, panels), depth, 8)
+    ends = np.array([factor.edges(each)[-1] for each in (0.9 * depth, depth)])
     return bool(np.diff(_conditional(given, ends)[0])[0] < 0.05 * depth)
 
 
@@ -122,29 +116,20 @@ def _conditional(given: Conditioning, values: Array) -> tuple[Array, Array]:
     return counts @ logs, counts @ (weighted / moment)
 
 
-def _to_depth(
-    marginals: Marginals,
-    copula: Copula,
-    rate: float,
-    depth: float,
-    order: int,
-    tolerance: float,
-    budget: Budget,
-) -> Tilted:
-    payoffs, panels, shift = _payoffs(marginals, rate, depth)
-    common = marginals, payoffs, panels, depth, budget
-    tolerance *= min(shift, 1.0)
+def _to_depth(risks: JoinedRisks, rate: float, depth: float, order: int, aim: float) -> Tilted:
+    payoffs, panels, shift = _payoffs(risks.marginals, rate, depth)
+    tolerance, factor = aim * min(shift, 1.0), risks.copula.factor
 
-    def over(given: Conditioning) -> Tilted:
+    def over(normal: Factor | None = None) -> Tilted:
+        given = conditioning(risks, (payoffs, panels), depth, order, normal)
         return _mixed(lambda at: _conditional(given, at), given.edges(), given.rule, tolerance)
 
-    factor = copula.factor
-    if isinstance(factor, StudentFactors) and sum(marginal.count for marginal in marginals) > 2:
+    if isinstance(factor, StudentFactors) and risks.counts.sum() > 2:
         # The inner errors enter as the outer integral's weights make them count.
         seen: list[Tilted] = []
 
         def given_scale(mixings: Array) -> tuple[Array, Array]:
-            inner = [over(GivenFactor(*common, factor.given(at), order, False)) for at in mixings]
+            inner = [over(factor.given(at)) for at in mixings]
             seen.extend(inner)
             return tuple(np.array([[part.value for part in each] for each in inner]).T)
 
@@ -155,7 +140,7 @@ def _to_depth(
         # The mean is a ratio of two integrals, each of which may be off by that.
         found = Tilted(log_mgf + Estimate(0.0, worst), mean * Estimate(1.0, 2 * worst + tolerance))
     else:
-        found = over(conditioning(*common, copula, order, False))
+        found = over()
     return Tilted(found.log_mgf + shift, found.mean)
 
 

@@ -232,16 +232,9 @@ class OrderedPair:
             return special.expit(-conditional) * (1.0 if centre is None else first - centre)
 
         allowed = np.maximum(tolerance * np.abs(alone), floor)[:, None] / 2
-        values, errors = integrate_each(
-            exceedance,
-            panels,
-            len(amounts),
-            logistic_rule,
-            tolerance / 2,
-            allowed,
-            len(self.first.breaks) + len(self.second.breaks) + 600,
-            lambda: self.budget.affords(0),
-        )
+        most_panels = len(self.first.breaks) + len(self.second.breaks) + 600
+        aim = tolerance / 2, allowed, most_panels, self.budget.affords
+        values, errors = integrate_each(exceedance, panels, len(amounts), logistic_rule, *aim)
         total, size = alone + values[:, 0], np.abs(alone) + np.abs(values[:, 0])
         rounding = _ROUNDING_OF_STEPS if law.is_discrete else _ROUNDING
         return np.stack([total, _QUADRATURE_SAFETY * errors[:, 0] + rounding * size])
