@@ -1,5 +1,6 @@
 """The array type of the core, and its rounding."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 # NumPy's stubs lose the element type in most arithmetic, so these names are for the reader.
 Array = NDArray[Any]
+Function = Callable[[Array], Array]
 ComplexArray = NDArray[Any]
 
 EPSILON = float(np.finfo(float).eps)

@@ -40,7 +40,7 @@ class SlicedBudget(Budget):
     time_slice: TimeSlice
     started: float = field(default_factory=time.thread_time)
 
-    def affords(self, operations: float) -> bool:
+    def affords(self, operations: float = 0.0) -> bool:
         affordable = super().affords(operations)
         self.check(operations if affordable else 0.0)
         return affordable

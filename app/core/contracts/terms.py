@@ -62,11 +62,8 @@ class Terms:
             paids, slopes = (0.0, first_paid, share * limit), (0.0, share, 0.0)
         else:
             paids, slopes = (0.0, deductible - first_paid, last_kept), (1.0, 1 - share, 1.0)
-        return tuple(
-            Piece(start / growth, end / growth, paid, slope * growth)
-            for start, end, paid, slope in zip(starts, ends, paids, slopes, strict=True)
-            if start < end
-        )
+        rows = (row for row in zip(starts, ends, paids, slopes, strict=True) if row[0] < row[1])
+        return tuple(Piece(a / growth, b / growth, paid, k * growth) for a, b, paid, k in rows)
 
     @property
     def is_monotone(self) -> bool:

@@ -67,7 +67,5 @@ def under_terms(total: LossDistribution, terms: Terms | None) -> LossDistributio
         return total
     if isinstance(total, SingleClaim):
         return SingleClaim(with_terms(total.law, terms))
-    covered = (
-        AggregateCover(total, terms) if terms.is_monotone else RetainedUnderFranchise(total, terms)
-    )
+    covered = (AggregateCover if terms.is_monotone else RetainedUnderFranchise)(total, terms)
     return covered if covered.upper > 0 else SingleClaim(Discrete.constant(0.0))

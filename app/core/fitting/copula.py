@@ -120,10 +120,8 @@ def _for_ranks(maximum: Maximum, pair: Pair, copula: Callable[[Parameters], Copu
     with np.errstate(all="ignore"):
         influence = own = scores(pair)
         share = pair.weights / pair.weights.sum()
-        for logits, moved in (
-            (pair.first, replace(pair, first=pair.first + step)),
-            (pair.second, replace(pair, second=pair.second + step)),
-        ):
+        shifted = replace(pair, first=pair.first + step), replace(pair, second=pair.second + step)
+        for logits, moved in zip((pair.first, pair.second), shifted, strict=True):
             slopes = (scores(moved) - own) / step / (special.expit(logits) * special.expit(-logits))
             order = np.argsort(-logits)
             from_above = np.cumsum((slopes * share)[:, order], axis=1)

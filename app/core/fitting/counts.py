@@ -64,14 +64,10 @@ def log_poisson_inverse_gaussian(counts: Array, means: Array, sizes: Array) -> A
     excess = means / sizes
     root = np.sqrt(1 + 2 * excess)
     order = counts - 0.5
-    return (
-        special.xlogy(counts, means)
-        - special.gammaln(counts + 1)
-        + np.log(2 * sizes / math.pi) / 2
-        - 2 * means / (1 + root)
-        - order * np.log1p(2 * excess) / 2
-        + _log_scaled_bessel_k(np.abs(order), sizes * root)
-    )
+    poisson = special.xlogy(counts, means) - special.gammaln(counts + 1)
+    mixed = poisson + np.log(2 * sizes / math.pi) / 2 - 2 * means / (1 + root)
+    bessel = _log_scaled_bessel_k(np.abs(order), sizes * root)
+    return mixed - order * np.log1p(2 * excess) / 2 + bessel
 
 
 def log_poisson_gamma_gamma(counts: Array, a: float, alpha: float, beta: float) -> Array:

@@ -9,12 +9,8 @@ import numpy as np
 from scipy import special
 
 from app.core.arrays import Array
-from app.core.fitting.counts import (
-    Counts,
-    log_negative_binomial,
-    log_poisson_gamma_gamma,
-    log_poisson_inverse_gaussian,
-)
+from app.core.fitting import counts
+from app.core.fitting.counts import Counts
 from app.core.fitting.fit import Fit, NoFitError, Parameters
 from app.core.fitting.maximum import Coordinates, maximise
 from app.core.laws import frequency
@@ -58,9 +54,9 @@ def log_probabilities(family: str, parameters: Parameters, rows: Counts, pooled:
     by_family: dict[str, LogProbabilities] = {
         "poisson": _poisson,
         "binomial": _binomial,
-        "negative_binomial": partial(_mixed, log_negative_binomial, pooled),
-        "poisson_inverse_gaussian": partial(_mixed, log_poisson_inverse_gaussian, pooled),
-        "poisson_gamma_gamma": lambda rows, shapes: log_poisson_gamma_gamma(rows.counts, **shapes),
+        "negative_binomial": partial(_mixed, counts.log_negative_binomial, pooled),
+        "poisson_inverse_gaussian": partial(_mixed, counts.log_poisson_inverse_gaussian, pooled),
+        "poisson_gamma_gamma": lambda rows, at: counts.log_poisson_gamma_gamma(rows.counts, **at),
         "delaporte": partial(_tabulated, frequency.Delaporte),
         "logarithmic": partial(_tabulated, frequency.Logarithmic),
     }
@@ -97,11 +93,8 @@ def _coordinates(family: str, data: Counts, pooled: bool) -> tuple[Coordinates, 
 
     def delaporte(x: Array) -> Parameters:
         mean, share = rate * exp(x[0]), special.expit(x[1])
-        return {
-            "poisson_mean": mean * (1 - share),
-            "negative_binomial_mean": mean * share,
-            "size": size * share * share * exp(x[2]),
-        }
+        parts = {"poisson_mean": mean * (1 - share), "negative_binomial_mean": mean * share}
+        return parts | {"size": size * share * share * exp(x[2])}
 
     by_family: dict[str, tuple[Coordinates, int]] = {
         "poisson": (lambda x: {"mean": rate * exp(x[0])}, 1),

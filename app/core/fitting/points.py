@@ -4,12 +4,11 @@ The observations are put into narrow bins of their logarithm, and each bin is re
 two-point Gauss rule, which keeps its first three moments and lies within its range.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import Array, as_array
+from app.core.arrays import Array, Function, as_array
 from app.core.numerics.quadrature import two_point_rules
 
 
@@ -29,7 +28,7 @@ class WeightedPoints:
     def count(self) -> float:
         return float(self.weights.sum())
 
-    def total(self, function: Callable[[Array], Array]) -> float:
+    def total(self, function: Function) -> float:
         return float(self.weights @ function(self.values)) if self.values.size else 0.0
 
     def condensed(self, bins: int) -> "WeightedPoints":

@@ -55,10 +55,8 @@ class Ranks:
         ranked = [np.unique(column, return_inverse=True, return_counts=True) for column in columns]
         self.largest_ties = [float(counts.max()) / self.size for _, _, counts in ranked]
         """For each column, the share of the rows that hold its commonest value."""
-        logits = [
-            special.logit((np.cumsum(counts) - (counts - 1) / 2) / (self.size + 1))[position]
-            for _, position, counts in ranked
-        ]
+        mids = [(np.cumsum(counts) - (counts - 1) / 2)[place] for _, place, counts in ranked]
+        logits = [special.logit(rank / (self.size + 1)) for rank in mids]
         self.places = list(combinations(range(self.dimension), 2))
         self.kendall_tau = np.eye(self.dimension)
         for i, j in self.places:

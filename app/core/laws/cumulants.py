@@ -64,9 +64,6 @@ class Cumulants(NamedTuple):
         n1, n2, n3, n4 = self
         x1, x2, x3, x4 = claim
         square = x1 * x1
-        return Cumulants.of(
-            n1 * x1,
-            n1 * x2 + n2 * square,
-            n1 * x3 + 3 * n2 * x1 * x2 + n3 * x1 * square,
-            n1 * x4 + n2 * (4 * x1 * x3 + 3 * x2 * x2) + (6 * n3 * x2 + n4 * square) * square,
-        )
+        third = n1 * x3 + 3 * n2 * x1 * x2 + n3 * x1 * square
+        fourth = n1 * x4 + n2 * (4 * x1 * x3 + 3 * x2 * x2) + (6 * n3 * x2 + n4 * square) * square
+        return Cumulants.of(n1 * x1, n1 * x2 + n2 * square, third, fourth)

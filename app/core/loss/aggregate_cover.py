@@ -58,11 +58,9 @@ class AggregateCover(LossDistribution):
         return to_tolerance(summed, tolerance, PROBABILITY_FLOOR / 2).clipped(0.0, 1.0)
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
-        ranges = [
-            (max(float(p.loss_paying(amount)), p.start) if p.slope else p.start, p.end)
-            for p in self.terms.pieces
-            if p.payment(p.end) > amount * (1 + SAME_AMOUNT)
-        ]
+        above = [p for p in self.terms.pieces if p.payment(p.end) > amount * (1 + SAME_AMOUNT)]
+        starts = [max(float(p.loss_paying(amount)), p.start) if p.slope else p.start for p in above]
+        ranges = [(start, piece.end) for start, piece in zip(starts, above, strict=True)]
         return self._between(ranges, tolerance)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:

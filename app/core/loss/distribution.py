@@ -56,6 +56,32 @@ class LossSummary(ABC):
         return self.moments(tolerance).mean
 
 
+class SharedSummary(LossSummary):
+    """A view of a loss, whose summary is that of its `source`."""
+
+    source: LossSummary
+
+    @property
+    def tail(self) -> Tail:
+        return self.source.tail
+
+    @property
+    def upper(self) -> float:
+        return self.source.upper
+
+    def moments(self, tolerance: float) -> Moments:
+        return self.source.moments(tolerance)
+
+    def mean(self, tolerance: float) -> Estimate:
+        return self.source.mean(tolerance)
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        return self.source.log_mgf(rate, tolerance)
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        return self.source.tilted_mean(rate, tolerance)
+
+
 class LossDistribution(LossSummary):
     @property
     def is_continuous(self) -> bool:

@@ -9,13 +9,9 @@ from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.severity import Severity
 from app.core.laws.severity.base import FAR
 from app.core.laws.tail import Tail
+from app.core.loss import distribution
 from app.core.loss.distortions import Distortion
-from app.core.loss.distribution import (
-    STEP_ALLOWANCE,
-    Integrand,
-    LossDistribution,
-    exponential_figure,
-)
+from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, LossDistribution
 from app.core.loss.moments import Moments
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.quadrature import edges_within, graded
@@ -48,10 +44,10 @@ class SingleClaim(LossDistribution):
         return Moments.of_cumulants(self.law.cumulants, self.tail)
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:
-        return exponential_figure(self.law.log_mgf, rate, self.tail)
+        return distribution.exponential_figure(self.law.log_mgf, rate, self.tail)
 
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        return exponential_figure(self.law.tilted_mean, rate, self.tail)
+        return distribution.exponential_figure(self.law.tilted_mean, rate, self.tail)
 
     def _probability(self, values: Array) -> Estimate:
         """From its values at an amount and at that amount's two roundings."""

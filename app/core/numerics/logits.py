@@ -1,7 +1,7 @@
 """Probabilities held as logits, ln(u / (1 − u)), which keep full precision in both tails.
 
-Turning a copula by 180° only changes their sign. The helpers take and return logarithms, so
-that a strength of 10,000 overflows nothing. `nu` is the t law's degrees of freedom.
+Turning a copula by 180° only changes their sign.
+`nu` is the t law's degrees of freedom.
 """
 
 from functools import lru_cache
@@ -11,43 +11,19 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from app.core.arrays import Array, as_array
+from app.core.numerics.logarithms import softplus
 from app.core.numerics.piecewise import Piecewise
 
 DEEPEST = 700.0
 """The logit of the least probability that floating point holds to full precision, roughly."""
 
 _SIDE = np.array([1.5, 3, 5, 8, 12, 17, 23, 30, 38, 48, 60, *np.geomspace(75, DEEPEST, 14)])
-_NEGLIGIBLE = 37.0  # 1 + exp(-37) rounds to 1
 
 
 def logit_edges(depth: float) -> Array:
     """Logits out to ±depth, between which a Gauss rule integrates a smooth law."""
     side = np.append(_SIDE[: np.searchsorted(_SIDE, depth)], depth)
     return np.concatenate([-side[::-1], [0.0], side])
-
-
-def softplus(x: ArrayLike) -> Array:
-    """ln(1 + e^x). Of a logit, this is −ln(1 − u)."""
-    x = as_array(x)
-    return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
-
-
-def log_softplus(x: ArrayLike) -> Array:
-    """ln ln(1 + e^x). Of a logit, this is ln(−ln(1 − u))."""
-    x = as_array(x)
-    return np.where(x < -_NEGLIGIBLE, x, np.log(softplus(np.maximum(x, -_NEGLIGIBLE))))
-
-
-def log_one_minus_exp(log_x: ArrayLike) -> Array:
-    """ln(1 − e^−x), from ln x."""
-    log_x = as_array(log_x)
-    x = np.exp(np.clip(log_x, -_NEGLIGIBLE, 7.0))
-    return np.where(log_x < -_NEGLIGIBLE, log_x, np.log(-np.expm1(-x)))
-
-
-def log_expm1(log_x: ArrayLike) -> Array:
-    """ln(e^x − 1), from ln x: the inverse of `log_softplus`."""
-    return np.exp(np.minimum(log_x, DEEPEST)) + log_one_minus_exp(log_x)
 
 
 def logit_of(below: ArrayLike, above: ArrayLike) -> Array:
@@ -114,9 +90,15 @@ def student_logit(scores: ArrayLike, nu: float) -> Array:
     scores = as_array(scores)
     size = np.abs(scores)
     with np.errstate(divide="ignore"):
-        log_tail = np.where(
-            size > _POWER_TAIL,
-            _log_student_tail_constant(nu) - nu * np.log(np.maximum(size, 1.0)),
-            np.log(special.stdtr(nu, -size)),
-        )
+        power = _log_student_tail_constant(nu) - nu * np.log(np.maximum(size, 1.0))
+        log_tail = np.where(size > _POWER_TAIL, power, np.log(special.stdtr(nu, -size)))
     return np.sign(scores) * (np.log1p(-np.exp(log_tail)) - log_tail)
+
+
+def scores_at(logits: ArrayLike, df: float | None) -> Array:
+    """The t score on `df` degrees of freedom or, without them, the normal one."""
+    return normal_score(logits) if df is None else student_score(logits, df)
+
+
+def logits_at(scores: ArrayLike, df: float | None) -> Array:
+    return normal_logit(scores) if df is None else student_logit(scores, df)

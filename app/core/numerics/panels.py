@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from app.core.arrays import EPSILON, Array, as_array
+from app.core.arrays import EPSILON, Array, Function, as_array
 from app.core.numerics.quadrature import rule_between
 
 Rule = Callable[[Array, Array, int], tuple[Array, Array]]
@@ -35,7 +35,7 @@ def paired_rule(rule: Rule, left: Array, right: Array) -> tuple[Array, Array, Ar
 
 
 def integrate(
-    function: Callable[[Array], Array],
+    function: Function,
     edges: Array,
     rule: Rule,
     tolerance: float,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from app.core.arrays import EPSILON, Array, ComplexArray
+from app.core.arrays import EPSILON, Array, ComplexArray, Function
 from app.core.numerics.quadrature import PANEL_POINTS, gauss_rule, rule_between
 
 POINTS = 16
@@ -208,7 +208,7 @@ def _horner(coefficients: Array, chosen: np.ndarray, x: np.ndarray) -> np.ndarra
     return value
 
 
-def resolved_edges(function: Callable[[Array], Array], edges: Array) -> Array:
+def resolved_edges(function: Function, edges: Array) -> Array:
     """Halve panels until the function's series on each has died to seven digits.
 
     The Gauss rule is exact to twice the degree, so it then has about fourteen.
@@ -220,7 +220,7 @@ def resolved_edges(function: Callable[[Array], Array], edges: Array) -> Array:
     return Piecewise.fitted(function, edges, allowed, edges.size + 4000, PANEL_POINTS).edges
 
 
-def survival_table(sf: Callable[[Array], Array], edges: Array) -> Piecewise:
+def survival_table(sf: Function, edges: Array) -> Piecewise:
     """A survival function to about 13 digits, without the panels that hold no weight."""
     weight = np.diff(edges) * sf(edges[:-1])
     body = float(np.sum(weight[: max(1, np.count_nonzero(sf(edges[:-1]) > 1e-3 * sf(edges[:1])))]))

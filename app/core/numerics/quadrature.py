@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import Array, Function
 
 PANEL_POINTS = 12
 # A singularity this many panel starts away from a panel's end costs the 12-point rule 1e-14.
@@ -63,7 +63,7 @@ def graded(distances: Array, ratio: float = PANEL_RATIO) -> Array:
 
 
 def log_rule(
-    log_integrand: Callable[[Array], Array],
+    log_integrand: Function,
     edges: Array,
     rule: Callable[[Array, Array], tuple[Array, Array]] = rule_between,
     steepest: float = 9.0,

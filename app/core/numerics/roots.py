@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from app.core.arrays import EPSILON, Array, as_array
+from app.core.arrays import EPSILON, Array, Function, as_array
 
 
 def first_where(reached: Callable[[Array], NDArray[np.bool_]], lower: Array, upper: Array) -> Array:
@@ -23,7 +23,7 @@ def first_where(reached: Callable[[Array], NDArray[np.bool_]], lower: Array, upp
     return above.view(np.float64)
 
 
-def first_reaching(increasing: Callable[[Array], Array], targets: ArrayLike, reach: float) -> Array:
+def first_reaching(increasing: Function, targets: ArrayLike, reach: float) -> Array:
     """The least x within ±reach at which `increasing` attains each target."""
     targets = as_array(targets)
     positive = increasing(np.zeros(targets.shape)) < targets

@@ -1,11 +1,10 @@
 """Integrals of a known function that falls at least as fast as a power, out to infinity."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from app.core.arrays import SUM_ROUNDING, Array
+from app.core.arrays import SUM_ROUNDING, Array, Function
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.numerics.piecewise import resolved_edges
 from app.core.numerics.quadrature import graded, panel_rule
@@ -14,7 +13,7 @@ _FAR = 1e68
 _DRIFT_SAFETY, _MOST_DRIFT = 8.0, 4.0  # Empirical: a slope that drifts fast is soon steep.
 
 
-def integral_on(function: Callable[[Array], Array], edges: Array, unbounded: bool) -> Estimate:
+def integral_on(function: Function, edges: Array, unbounded: bool) -> Estimate:
     """Over panels; if `unbounded`, also beyond them, where the function is taken to be a power."""
     with np.errstate(all="ignore"):
         edges = resolved_edges(function, edges)
@@ -24,16 +23,14 @@ def integral_on(function: Callable[[Array], Array], edges: Array, unbounded: boo
     return inside + _power_remainder(function, float(edges[-1])) if unbounded else inside
 
 
-def integral_to_infinity(
-    function: Callable[[Array], Array], origin: float, lower: float, upper: float
-) -> Estimate:
+def integral_to_infinity(function: Function, origin: float, lower: float, upper: float) -> Estimate:
     """From `lower` to `upper`, which may be infinite, on panels that widen away from `origin`."""
     width, end = lower - origin, min(upper, max(_FAR, 8 * lower))
     steps = np.append(0.0, graded(np.array([min(width / 64, end - lower), end - lower])))
     return integral_on(function, lower + steps, math.isinf(upper))
 
 
-def _power_remainder(function: Callable[[Array], Array], end: float) -> Estimate:
+def _power_remainder(function: Function, end: float) -> Estimate:
     with np.errstate(all="ignore"):
         values = function(end * np.array([0.25, 0.5, 1.0]))
         if values[-1] == 0 or abs(values[-1]) * end < 1e-290:

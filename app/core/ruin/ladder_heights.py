@@ -24,6 +24,7 @@ RATE_ROUNDING = 256 * EPSILON
 _BLOCK = 128
 _MOST_PRODUCTS = 3e8
 _UNDERFLOW = 1e-290
+Solver = Callable[[int], "Stretch"]  # for so many points
 
 
 class Stretch(NamedTuple):
@@ -85,22 +86,17 @@ def _decay_rate(heights: Array, safety_margin: float) -> float:
 
 
 def ruin_at(
-    stretch: Callable[[int], Stretch],
-    safety_margin: float,
-    capitals: Array,
-    least_points: int,
-    tolerance: float,
-    budget: Budget,
+    stretch: Solver, margin: float, capitals: Array, points: int, tolerance: float, budget: Budget
 ) -> RuinCurve:
     """Ruin at increasing whole capitals, solving only as far as it takes to see the decay."""
-    size = int(min(capitals[-1] + 1, least_points))
+    size = int(min(capitals[-1] + 1, points))
     while True:
         found = stretch(size)
         near = capitals[capitals < size].astype(np.intp)
         values, errors = found.ruin.values[near], found.ruin.errors[near]
         if near.size == capitals.size:
             return RuinCurve(values, errors, found.ruin.method)
-        far = _continued(found, safety_margin, capitals[near.size :])
+        far = _continued(found, margin, capitals[near.size :])
         size = int(min(capitals[-1] + 1, 4 * size))
         if far.meets(tolerance) or size > MOST_POINTS or not budget.affords(300 * size):
             values, errors = np.append(values, far.values), np.append(errors, far.errors)

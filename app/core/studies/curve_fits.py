@@ -1,5 +1,6 @@
 """Jodź's (2011) four least-squares descriptions of a premium as a function of Kendall's tau."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,10 +49,8 @@ def _double_exponential(taus: Array, values: Array) -> CurveFit:
     starts = [np.array([fast, slow]) for k, fast in enumerate(grid) for slow in grid[:k]]
     starts.sort(key=lambda rates: float(np.sum(residuals(rates) ** 2)))
     bounds = (-_FASTEST_RATE, _FASTEST_RATE)
-    searches = [
-        least_squares(residuals, start, bounds=bounds, gtol=1e-15, max_nfev=60)
-        for start in starts[:3]
-    ]
+    descend = partial(least_squares, residuals, bounds=bounds, gtol=1e-15, max_nfev=60)
+    searches = list(map(descend, starts[:3]))
     rates = np.sort(min(searches, key=lambda search: search.cost).x)[::-1]
     (a, c), rest = _project(np.exp(np.outer(taus, rates)), values)
     coefficients = [float(each) for each in (a, rates[0], c, -rates[1])]

@@ -63,9 +63,7 @@ class ComonotonicSum(PointwiseSum):
         """The risks' own stop-loss premiums, at retentions of one level that add up to this."""
         logit = self._logits(np.array([amount]))
         kept = [(one, float(one.amounts(logit)[0])) for one in self.marginals]
-        excess = total_of(
-            one.count * SingleClaim(one.law).stop_loss(x, tolerance) for one, x in kept
-        )
+        excess = total_of(m.count * SingleClaim(m.law).stop_loss(x, tolerance) for m, x in kept)
         # Where the total jumps past the amount, the retentions overshoot it.
         over = Estimate(sum(one.count * x for one, x in kept) - amount, SAME_AMOUNT * amount)
         return excess + over * Estimate(1.0, _LEVEL_ROUNDING) * float(special.expit(-logit[0]))

@@ -2,13 +2,12 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from app.core.arrays import Array
+from app.core.arrays import Array, Function
 from app.core.engines.dependent.copula_sum import CopulaSum
 from app.core.estimate import QUADRATURE, Estimate, Estimates
 from app.core.loss.distribution import Integrand
@@ -123,7 +122,7 @@ class PointwiseCurve(CopulaSum):
         farthest = min(upper, max(_FARTHEST, 2 * start))
         candidates = np.unique(np.clip(candidates * self.risks**0.5, 2 * start, farthest))
 
-        def along(survival: Callable[[Array], Array], end: float) -> Estimate:
+        def along(survival: Function, end: float) -> Estimate:
             return integral_to_infinity(lambda x: g(x, survival(x)), 0.0, end, upper)
 
         for end in candidates.tolist():

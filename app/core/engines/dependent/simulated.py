@@ -75,13 +75,11 @@ class SimulatedSum(CopulaSum):
             reason = "So many negatively correlated risks need a simulation job for this figure."
             return [Estimate.missing(reason, MONTE_CARLO)] * (orders - 2)
         size = max(int(_SHAPE_DRAWS / max(self.risks, 8)) // _BATCHES, _FEWEST_SCENARIOS) * _BATCHES
-        deviation, found = math.sqrt(variance.value), []
+        deviation, groups, found = math.sqrt(variance.value), self.marginals, []
         losses = self._centred_losses(size) / deviation
         largest = np.sort(np.abs(losses).max(axis=0))[-2:]
         for k in range(3, orders + 1):
-            own = sum(
-                x.count * x.law.cumulants.moments_about(x.law.mean)[k - 1] for x in self.marginals
-            )
+            own = sum(x.count * x.law.cumulants.moments_about(x.law.mean)[k - 1] for x in groups)
             cross = losses.sum(axis=1) ** k - (losses**k).sum(axis=1)
             value, batches = cross.mean() + own / deviation**k, cross.reshape(_BATCHES, -1).mean(1)
             # Two rare losses may never have been drawn together.

@@ -16,9 +16,7 @@ from app.core.engines.fft.quantile import quantile_within
 from app.core.engines.fft.window import Window
 from app.core.engines.fft.windows import FARTHEST, NEAREST, Windows
 from app.core.estimate import FFT, Estimate
-from app.core.laws.tail import Tail
-from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, LossDistribution
-from app.core.loss.moments import Moments
+from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, LossDistribution, SharedSummary
 from app.core.numerics.decimals import SAME_AMOUNT, common_unit
 from app.core.tolerance import probability_floor
 
@@ -27,9 +25,9 @@ _MASS_OF_ROUGHNESS = 3.0  # An atom of mass m gives a discretisation error of at
 _TOO_FAR = "The quantile lies too far out in the tail to be computed."
 
 
-class LatticeDistribution(LossDistribution):
+class LatticeDistribution(SharedSummary, LossDistribution):
     def __init__(self, model: LatticeModel, budget: Budget) -> None:
-        self.model, self.budget = model, budget
+        self.source, self.model, self.budget = model, model, budget
         self._windows = Windows(model, budget)
         self._quantiles: dict[tuple[float, float], Estimate] = {}
 
@@ -43,28 +41,8 @@ class LatticeDistribution(LossDistribution):
         return self._windows.serving(amount)
 
     @property
-    def tail(self) -> Tail:
-        return self.model.tail
-
-    @property
-    def upper(self) -> float:
-        return self.model.upper
-
-    @property
     def is_continuous(self) -> bool:
         return not self.model.atom_amounts.size or self.model.atomic_mass < 1e-15
-
-    def moments(self, tolerance: float) -> Moments:
-        return self.model.moments(tolerance)
-
-    def mean(self, tolerance: float) -> Estimate:
-        return self.model.mean(tolerance)
-
-    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
-        return self.model.log_mgf(rate, tolerance)
-
-    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        return self.model.tilted_mean(rate, tolerance)
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         return self._survival(amount, lambda p: _allowed(p, tolerance))

@@ -7,17 +7,16 @@ that this agrees with the exact mean.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import Function
 from app.core.engines.fft.heavy_tail import HeavyTail
 from app.core.engines.fft.window import Window
 from app.core.estimate import Estimate
 from app.core.numerics.tail_integral import integral_to_infinity
 
-Survival = Callable[[Array], Array]
+Survival = Function
 Bracket = tuple[Survival, Survival]
 
 _EARLIER = 0.75

@@ -91,11 +91,7 @@ def enumerate_atoms(parts: Sequence[Compound], upto: float) -> EnumeratedAtoms |
         sums_left -= len(found.atoms) * len(more.atoms)
         if sums_left < 0 or found.total * more.total < _LEAST_MASS:
             return None
-        found = EnumeratedAtoms(
-            _added(found.atoms, more.atoms, upto),
-            found.total * more.total,
-            found.complete and more.complete,
-            found.error + more.error,
-            [*found.log_pgfs, *more.log_pgfs],
-        )
+        atoms, total = _added(found.atoms, more.atoms, upto), found.total * more.total
+        complete, error = found.complete and more.complete, found.error + more.error
+        found = EnumeratedAtoms(atoms, total, complete, error, [*found.log_pgfs, *more.log_pgfs])
     return found

@@ -73,10 +73,8 @@ class LinesSum(LossDistribution):
     @cached_property
     def _parts(self) -> list[list[Compound] | None]:
         """Independent lines that are random sums themselves join the sum as they are."""
-        return [
-            None if x.aggregate or not self.copula.is_independent else independent_parts(x)
-            for x in (line.portfolio for line in self.portfolio.lines)
-        ]
+        lines, is_free = [x.portfolio for x in self.portfolio.lines], self.copula.is_independent
+        return [independent_parts(x) if is_free and not x.aggregate else None for x in lines]
 
     def _law(self, index: int) -> LineLaw | None:
         key, known = (self.portfolio.lines[index].portfolio, self._table_tolerance), self.budget
@@ -178,10 +176,9 @@ class LinesSum(LossDistribution):
         low, high = (self._joined[side].moments(1e-3).variance.value for side in (0, -1))
         shift, reach = (float(each.sum()) / math.sqrt(high) for each in self._shifts)
         spread = abs(high - low) / high + 4 * shift * reach
-        return (
-            skewness + Estimate(0.0, 1.5 * abs(skewness.value) * spread + 6 * shift),
-            kurtosis + Estimate(0.0, 2 * (kurtosis.value + 3) * spread + 8 * shift * reach**3),
-        )
+        skewness += Estimate(0.0, 1.5 * abs(skewness.value) * spread + 6 * shift)
+        kurtosis += Estimate(0.0, 2 * (kurtosis.value + 3) * spread + 8 * shift * reach**3)
+        return skewness, kurtosis
 
     def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
         """Only their sum rises with the losses. Each is taken to be as uncertain again as it is."""

@@ -198,11 +198,8 @@ class Tabulation:
         slopes = []
         for end, other in ((first, last), (last, first)):
             logit = self._logit(end)[0]
-            inside = [
-                x
-                for x, (value, _) in self._known.items()
-                if first <= x <= last and (value - logit) * np.sign(other - end) > _SLOPE_RISE
-            ]
+            rises = {x: (at[0] - logit) * np.sign(other - end) for x, at in self._known.items()}
+            inside = [x for x, rise in rises.items() if first <= x <= last and rise > _SLOPE_RISE]
             near = min(inside, key=lambda x: abs(x - end), default=other)
             slopes.append(max((self._logit(near)[0] - logit) / (near - end), 1e-3))
         return slopes

@@ -69,12 +69,10 @@ class Digest:
     def beside(self, other: "Digest") -> "Digest":
         """The cells of both, in order. Those that overlap are joined when compressed."""
         places = self.lows.searchsorted(other.lows)
-        return Digest(
-            np.insert(self.lows, places, other.lows),
-            np.maximum.accumulate(np.insert(self.highs, places, other.highs)),
-            np.insert(self.counts, places, other.counts),
-            np.insert(self.sums, places, other.sums, axis=0),
-        )
+        pairs = (self.lows, other.lows), (self.highs, other.highs), (self.counts, other.counts)
+        lows, highs, counts = (np.insert(own, places, more) for own, more in pairs)
+        sums = np.insert(self.sums, places, other.sums, axis=0)
+        return Digest(lows, np.maximum.accumulate(highs), counts, sums)
 
     def merged(self, other: "Digest", fineness: Fineness) -> "Digest":
         return self.beside(other).compressed(fineness)

@@ -8,13 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from app.core.budget import Budget
+from app.core.engines.monte_carlo import intervals
 from app.core.engines.monte_carlo.digest import SAME_TOTAL, Digest
-from app.core.engines.monte_carlo.intervals import (
-    Cautions,
-    combined_error,
-    falls_short,
-    spread_of_sections,
-)
+from app.core.engines.monte_carlo.intervals import Cautions
 from app.core.engines.monte_carlo.order_statistics import OrderStatistics, share
 from app.core.engines.monte_carlo.runs import RunSummary
 from app.core.engines.monte_carlo.sample import Sample, SampleEstimate
@@ -86,12 +82,14 @@ class SimulatedDistribution(LossDistribution):
         """For reordered scenarios it comes from the sections. Where those can agree by chance, it
         is no less than that of independent scenarios. `hits` are the fewest that may decide it."""
         if self._rough is None:
-            return combined_error(estimate)
-        sampling = float(spread_of_sections([(read(s).value, s.scenarios) for s in self._sections]))
+            return intervals.combined_error(estimate)
+        sampling = float(
+            intervals.spread_of_sections([(read(s).value, s.scenarios) for s in self._sections])
+        )
         if self._has_steps or hits < _FEW_HITS or not (sampling > 0 and estimate.is_reliable):
             sampling = float(np.fmax(sampling, estimate.sampling))
         blur = abs(read(self._rough).value - estimate.value)
-        return combined_error(estimate._replace(sampling=sampling), blur)
+        return intervals.combined_error(estimate._replace(sampling=sampling), blur)
 
     def _figure(self, name: str, read: Read, order: float = 0, hits: float = math.inf) -> Estimate:
         """`order` is that of the moment which the figure needs."""
@@ -187,7 +185,7 @@ class SimulatedDistribution(LossDistribution):
             sides = found.value * (1 - 4 * SAME_TOTAL), found.value
             found = self.whole.quantile(level, max(self._share(side).error for side in sides))
         self.cautions.review(name, found, 0)
-        return Estimate(found.value, combined_error(found), MONTE_CARLO)
+        return Estimate(found.value, intervals.combined_error(found), MONTE_CARLO)
 
     def tvar(self, level: float, tolerance: float) -> Estimate:
         if missing := self._missing(1):
@@ -231,7 +229,9 @@ class SimulatedDistribution(LossDistribution):
         elif rate > 0:
             with np.errstate(all="ignore"):
                 seen = self.whole.sample.log_mgf(rate)
-                if falls_short(seen.value, combined_error(seen), self._least_log_mgf(rate)):
+                if intervals.falls_short(
+                    seen.value, intervals.combined_error(seen), self._least_log_mgf(rate)
+                ):
                     self.cautions.too_few(
                         name, "the figure rests on losses too rare to have been drawn"
                     )

@@ -9,14 +9,13 @@ them at the ends, bound any figure that respects convex order: that gives the re
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from app.core.arrays import Array
+from app.core.arrays import Array, Function
 from app.core.engines.monte_carlo.digest import SAME_TOTAL, Digest
 from app.core.loss.distribution import Integrand
 from app.core.numerics.intervals import NORMAL_95
@@ -74,7 +73,7 @@ class Sample:
         self._outer = self.masses[:, None] * shares
         self.weights = (2 * self._inner + self._outer) / 3  # Simpson's rule, in an even cell
 
-    def expectation(self, function: Callable[[Array], Array]) -> SampleEstimate:
+    def expectation(self, function: Function) -> SampleEstimate:
         values = function(self.points)
         value = float(np.sum(self.weights * values))
         resolution = np.abs(np.sum((self._outer - self.weights) * values, axis=1)).sum()

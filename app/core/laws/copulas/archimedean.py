@@ -18,13 +18,8 @@ from app.core.laws.copulas.base import Copula
 from app.core.laws.copulas.count_frailties import LogOfLogarithmic, LogOfSibuya
 from app.core.laws.copulas.factors import Frailty
 from app.core.laws.copulas.frailties import FactorLaw, LogOfGamma, LogOfStable
-from app.core.numerics.logits import (
-    log_expm1,
-    log_one_minus_exp,
-    log_softplus,
-    logit_edges,
-    softplus,
-)
+from app.core.numerics.logarithms import log_expm1, log_one_minus_exp, log_softplus, softplus
+from app.core.numerics.logits import logit_edges
 from app.core.numerics.panels import logistic_rule
 from app.core.numerics.quadrature import gauss_rule, panel_rule
 

@@ -10,7 +10,7 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.laws.copulas.archimedean import Frank, upper_tail_of_power
 from app.core.laws.copulas.base import Copula
-from app.core.numerics.logits import log_expm1, log_one_minus_exp, log_softplus, softplus
+from app.core.numerics.logarithms import log_expm1, log_one_minus_exp, log_softplus, softplus
 
 
 def _logit_from_log(logs: Array) -> Array:

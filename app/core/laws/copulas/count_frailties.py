@@ -13,7 +13,8 @@ from scipy import special
 
 from app.core.arrays import Array, as_array
 from app.core.laws.copulas.frailties import CUT_OFF, FactorLaw, with_inner
-from app.core.numerics.logits import DEEPEST, log_expm1, log_softplus, logit_edges, softplus
+from app.core.numerics.logarithms import log_expm1, log_softplus, softplus
+from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.quadrature import rule_between
 
 

@@ -11,7 +11,8 @@ from scipy import special
 from app.core.arrays import Array, as_array
 from app.core.errors import InvalidModelError
 from app.core.laws.copulas.base import Comonotonic, Copula, Countermonotonic, Independence
-from app.core.laws.copulas.factors import Factor, NormalFactor, StudentFactors, logits_at, scores_at
+from app.core.laws.copulas.factors import Factor, NormalFactor, StudentFactors
+from app.core.numerics.logits import logits_at, scores_at
 from app.core.numerics.roots import first_where
 
 # A singular matrix has eigenvalues this far below zero, for each row, by rounding alone.

@@ -5,32 +5,16 @@ Every factor is turned so that a higher value makes every loss larger.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from app.core.arrays import Array, as_array
+from app.core.arrays import Array, Function, as_array
 from app.core.laws.copulas.frailties import FactorLaw, LogOfGamma, StandardNormal
-from app.core.numerics.logits import (
-    log_expm1,
-    log_softplus,
-    normal_logit,
-    normal_score,
-    student_logit,
-    student_score,
-)
-
-
-def scores_at(logits: ArrayLike, df: float | None) -> Array:
-    """The t score on `df` degrees of freedom or, without them, the normal one."""
-    return normal_score(logits) if df is None else student_score(logits, df)
-
-
-def logits_at(scores: ArrayLike, df: float | None) -> Array:
-    return normal_logit(scores) if df is None else student_logit(scores, df)
+from app.core.numerics.logarithms import log_expm1, log_softplus
+from app.core.numerics.logits import logits_at, normal_logit, normal_score, scores_at
 
 
 class Factor(ABC):
@@ -94,8 +78,8 @@ class Frailty(Factor):
     """ln V, where P(U ≤ u | V) = exp(−V generator(u)); or −ln V for the survival form."""
 
     law: FactorLaw
-    log_generator: Callable[[Array], Array]
-    inverse_generator: Callable[[Array], Array]
+    log_generator: Function
+    inverse_generator: Function
     sign: float = 1.0
 
     def scores(self, logits: ArrayLike) -> Array:

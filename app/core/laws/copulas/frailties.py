@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from app.core.arrays import Array, as_array
-from app.core.numerics.logits import DEEPEST, log_softplus, logit_edges, normal_score, softplus
+from app.core.numerics.logarithms import log_softplus, softplus
+from app.core.numerics.logits import DEEPEST, logit_edges, normal_score
 from app.core.numerics.quadrature import graded, rule_between
 
 _CDF_ORDER = 24

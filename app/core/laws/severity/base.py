@@ -149,10 +149,8 @@ class Severity(Law):
         below = nodes < mean
         weights[below] *= -self.cdf(nodes[below])
         weights[~below] *= self.sf(nodes[~below])
-        central = [
-            k * float(np.sum(weights * (nodes - mean) ** (k - 1))) + self._beyond_panels(k)
-            for k in (2, 3, 4)
-        ]
+        within = {k: k * float(np.sum(weights * (nodes - mean) ** (k - 1))) for k in (2, 3, 4)}
+        central = [moment + self._beyond_panels(k) for k, moment in within.items()]
         return Cumulants.from_central(mean, *central)
 
     def _beyond_panels(self, order: int) -> float:

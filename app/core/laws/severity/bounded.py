@@ -1,14 +1,13 @@
 """Continuous laws with a largest amount."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
-from app.core.arrays import Array
+from app.core.arrays import Array, Function
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.severity.base import Severity
 from app.core.laws.severity.parametric import LOWER_LEVELS, UPPER_LEVELS, Parametric
@@ -16,7 +15,7 @@ from app.core.laws.severity.pareto_family import GeneralizedPareto
 from app.core.laws.tail import Tail
 
 
-def _or_by_search(found: Array, levels: Array, search: Callable[[Array], Array]) -> Array:
+def _or_by_search(found: Array, levels: Array, search: Function) -> Array:
     """SciPy's inverse beta functions give NaN at some levels below 1e-100."""
     found = np.asarray(found)
     if (failed := np.isnan(found)).any():

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.core.arrays import Array, as_array
+from app.core.arrays import Array, Function, as_array
 from app.core.laws.atoms import Atoms
 from app.core.laws.law import MixedLaw
 from app.core.laws.severity.base import Severity
@@ -123,7 +123,7 @@ class Mixture(MixedLaw, Severity):
 
 def _stacked_quantile(
     levels: Array,
-    inverses: Sequence[Callable[[Array], Array]],
+    inverses: Sequence[Function],
     weights: Sequence[float],
     side: Literal["left", "right"],
 ) -> Array:

@@ -86,10 +86,9 @@ class FactorClaims(RuinFunction):
             allowance = (self.budget.operations - self.budget.spent) / 4 / max(values.size, 200)
             for rows, law in self.claims.given(values):
                 safety_margins = np.maximum(1 - law.means / self.covered, 1e-16)
-                effort = Effort(tolerance / 4, floor, allowance * rows.size)
-                ruin[rows], errors[rows] = ultimate_ruin(
-                    law.laws, 1 / self.covered, safety_margins, capitals, effort, self.budget
-                )
+                effort = Effort(self.budget, tolerance / 4, floor, allowance * rows.size)
+                found = ultimate_ruin(law.laws, 1 / self.covered, safety_margins, capitals, effort)
+                ruin[rows], errors[rows] = found
                 shares = np.minimum(slack / safety_margins, 1.0)
                 errors[rows] += sensitivity(ruin[rows]) * shares[:, None]
             return ruin, errors

@@ -7,12 +7,11 @@ they are taken out of the transform and summed exactly.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Array, ComplexArray
+from app.core.arrays import Array, ComplexArray, Function
 from app.core.budget import Budget
 from app.core.estimate import FOURIER, RECURSION
 from app.core.laws.atoms import Atoms
@@ -105,7 +104,7 @@ class FiniteHorizon(RuinFunction):
             return self._known[with_atoms][1]
         end *= 9  # Two more panels, which spare a search for a capital most new tables.
 
-        def time(rates: Callable[[Array], Array], edges: Array, killing: float) -> RuinTime:
+        def time(rates: Function, edges: Array, killing: float) -> RuinTime:
             edges = edges_within(edges, 0.0, end)
             edges = np.union1d(edges, graded(edges[1:][-2:]))
             return RuinTime(rates, edges, process.premium_rate, killing, period, self.budget)

@@ -1,11 +1,10 @@
 """The transform of the time of ruin of a compound Poisson process (Gerber and Shiu, 1998)."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Array, ComplexArray
+from app.core.arrays import EPSILON, Array, ComplexArray, Function
 from app.core.budget import Budget
 from app.core.numerics.laplace import ROUNDING, abscissae
 from app.core.numerics.piecewise import survival_table
@@ -35,7 +34,7 @@ class RuinTime:
 
     def __init__(
         self,
-        rates: Callable[[Array], Array],
+        rates: Function,
         edges: Array,
         premium_rate: float,
         killing: float,

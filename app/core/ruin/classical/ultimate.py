@@ -7,12 +7,11 @@ Albrecher, Ruin Probabilities (2010), chapter IV.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from app.core.arrays import Array, ComplexArray
+from app.core.arrays import Array, ComplexArray, Function
 from app.core.budget import Budget
 from app.core.estimate import FOURIER
 from app.core.laws.severity import Severity
@@ -32,8 +31,8 @@ _REPEATED = 1 / 6
 class ClaimLaws(NamedTuple):
     """Claim laws that share their panels. The functions give a row for each law."""
 
-    sf: Callable[[Array], Array]
-    stop_loss: Callable[[Array], Array]
+    sf: Function
+    stop_loss: Function
     edges: Array
     has_corners: bool
     source: Severity
@@ -43,6 +42,7 @@ class ClaimLaws(NamedTuple):
 class Effort(NamedTuple):
     """How far to refine."""
 
+    budget: Budget
     tolerance: float
     floor: float = 0.0
     """An absolute error that is good enough."""
@@ -60,23 +60,17 @@ class PollaczekKhinchine(RuinFunction):
         rows = (lambda x: law.sf(x)[None]), (lambda x: law.stop_loss(x)[None])
         laws = ClaimLaws(*rows, law.panels, bool(law.breakpoints.max() > 0), law)
         intensity, margin = process.claim_rate / process.premium_rate, process.safety_margin
-        (values,), (errors,) = ultimate_ruin(
-            laws, intensity, np.array([margin.value]), capitals, Effort(tolerance), self.budget
-        )
+        margins, effort = np.array([margin.value]), Effort(self.budget, tolerance)
+        (values,), (errors,) = ultimate_ruin(laws, intensity, margins, capitals, effort)
         return RuinCurve(values, errors, FOURIER).with_margin_error(margin)
 
 
 def ultimate_ruin(
-    laws: ClaimLaws,
-    intensity: float,
-    safety_margins: Array,
-    capitals: Array,
-    effort: Effort,
-    budget: Budget,
+    laws: ClaimLaws, intensity: float, safety_margins: Array, capitals: Array, effort: Effort
 ) -> tuple[Array, Array]:
     """Probabilities and errors: a row for each law, a column for each increasing capital."""
-    safety_margins, most_spent = safety_margins[:, None], budget.spent + effort.allowance
-    means = laws.stop_loss(np.zeros(1))
+    safety_margins, means = safety_margins[:, None], laws.stop_loss(np.zeros(1))
+    budget, most_spent = effort.budget, effort.budget.spent + effort.allowance
 
     def attempt(points: Array, refinement: int) -> tuple[Array, Array] | None:
         if points[0] == 0:

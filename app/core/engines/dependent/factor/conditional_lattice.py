@@ -213,10 +213,9 @@ class ConditionalLattice:
         chances = factor.exceedance(scores[:, None], values)
         # Chernoff's bound tells which totals are sure to lie beyond the points read.
         reach = np.minimum(amounts / self.grid.step / self.cap, 1.0)[:, None]
-        bounds = [
-            rate + counts @ np.log(np.maximum(1 + chances * np.expm1(-rate * reach), 1e-300))
-            for rate in (10.0, 40.0, 160.0, 640.0)
-        ]
+        tilts = 10.0, 40.0, 160.0, 640.0
+        moments = [np.maximum(1 + chances * np.expm1(-rate * reach), 1e-300) for rate in tilts]
+        bounds = [rate + counts @ np.log(each) for rate, each in zip(tilts, moments, strict=True)]
         seen = np.min(bounds, axis=0) > VANISHING
         odds = chances / np.maximum(1 - chances, 1e-300)
         rare = (odds <= _LARGEST_POOLED_ODDS) & seen

@@ -25,8 +25,7 @@ from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.independent_sum import IndependentSum
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.frequency import Binomial
-from app.core.laws.tail import Tail
-from app.core.loss.moments import Moments
+from app.core.loss.distribution import SharedSummary
 from app.core.numerics.decimals import common_unit
 
 _STENCIL_REACH = 24
@@ -35,41 +34,19 @@ _USUAL_NODES = 120
 _LARGEST_USUAL_SIZE = 1 << 16
 
 
-class FactorModel(LatticeModel):
-    def __init__(
-        self, total: Exchangeable, target: AccuracyTarget, biased: int | None = None
-    ) -> None:
+class FactorModel(SharedSummary, LatticeModel):
+    def __init__(self, total: Exchangeable, aim: AccuracyTarget, biased: int | None = None) -> None:
         """With `biased`, the law in which outcomes weigh as much as that marginal's loss."""
-        self.total, self.target, self.biased = total, target, biased
-        self.first_size = 128 if target.tolerance > 2e-5 else 256
+        self.source, self.total, self.target, self.biased = total, total, aim, biased
+        self.first_size = 128 if aim.tolerance > 2e-5 else 256
         self._mixers: dict[float, Mixer] = {}
         self._found: dict[Grid, tuple[Spectrum, Spectrum]] = {}
         self._read_range = 0.0, 0.0
         self._errors: dict[Grid, tuple[tuple[float, float], ...]] = {}
 
     @property
-    def tail(self) -> Tail:
-        return self.total.tail
-
-    @property
-    def upper(self) -> float:
-        return self.total.upper
-
-    @property
     def is_discrete(self) -> bool:
         return self.total.is_discrete
-
-    def mean(self, tolerance: float) -> Estimate:
-        return self.total.mean(tolerance)
-
-    def moments(self, tolerance: float) -> Moments:
-        return self.total.moments(tolerance)
-
-    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
-        return self.total.log_mgf(rate, tolerance)
-
-    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
-        return self.total.tilted_mean(rate, tolerance)
 
     def rough_quantile(self, level: float) -> float:
         return self.total.rough_quantile(level)

@@ -16,6 +16,7 @@ from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
 from app.core.numerics.decimals import JUST_BELOW
 
 _MOST_TARGETS = 12
+Figure = Callable[[float, float], Estimate]
 
 
 class FactorSum(Exchangeable):
@@ -56,9 +57,7 @@ class FactorSum(Exchangeable):
     def _found(self) -> dict[tuple[str, float], tuple[float, Estimate]]:
         return {}
 
-    def _once(
-        self, find: Callable[[float, float], Estimate], where: float, tolerance: float
-    ) -> Estimate:
+    def _once(self, find: Figure, where: float, tolerance: float) -> Estimate:
         """An earlier figure serves again if it is fine enough, or if no finer one can be had."""
         asked, found = self._found.get((find.__name__, where), (math.inf, None))
         if found is None or (tolerance < asked and not found.meets(tolerance)):

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import EPSILON, Array, Function
 from app.core.budget import Budget
 from app.core.engines.dependent.factor.panel_sums import FactorRules, PanelSums, Span
 from app.core.estimate import Estimates
@@ -23,7 +23,7 @@ from app.core.laws.copulas import Factor, StudentFactors
 
 Conditional = Callable[[Array, Array], Array]
 """From values of the factor and of the t copula's scale, one row of figures for each."""
-Allowed = Callable[[Array], Array]
+Allowed = Function
 """From the mixed figures so far, the error allowed in each; infinite in those not wanted."""
 
 _MASS_ROUNDING = 1e-12

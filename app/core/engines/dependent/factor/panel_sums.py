@@ -95,11 +95,8 @@ class PanelSums:
         ruled = [span for span in spans if span.has_rule]
         rules = self.rules.rules(ruled)
         used = [differences != 0 for _, _, differences in rules]
-        nodes = [
-            (span.mixing, value)
-            for span, rule, mask in zip(ruled, rules, used, strict=True)
-            for value in rule[0][mask].tolist()
-        ]
+        triples = zip(ruled, rules, used, strict=True)
+        nodes = [(span.mixing, x) for span, rule, mask in triples for x in rule[0][mask].tolist()]
         rows = self.visit(spans, np.reshape(nodes, (-1, 2)))
         each = np.split(rows, np.cumsum([mask.sum() for mask in used]))
         by_span = zip(rules, used, each, strict=False)

@@ -27,7 +27,9 @@ class FrailtyPeriodicity:
         depth = min(math.log(counts.sum()) + 3 + min(start, 10.0), 60.0)
         panels = [marginal.edges(depth) for marginal in marginals]
         payoffs = [central_powers(float(edges[0]), 1.0, 2) for edges in panels]
-        given = GivenFactor(marginals, payoffs, panels, depth, budget, factor, 4)
+        given = GivenFactor(
+            marginals, payoffs, panels, depth, budget, 4, factor, shares_scores=True
+        )
         values = factor.sign * np.log(np.append(_COUNTS, _COUNTS + 1))
         first, second = np.moveaxis(given.expectations(values), -1, 0)
         own, following = np.split(counts @ (first + np.array([e[:1] for e in panels])), 2)

@@ -5,14 +5,14 @@ risks ask for it at more scores than its smoothness calls for, it is interpolate
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
-from app.core.arrays import Array
+from app.core.arrays import Array, Function
 from app.core.laws.copulas import Factor, NormalFactor
 from app.core.numerics.interpolation import lagrange_polynomials
 
@@ -33,8 +33,8 @@ class _Scale(NamedTuple):
     """The lattice has this step in a function of the score."""
 
     step: float
-    forward: Callable[[Array], Array] = np.asarray
-    backward: Callable[[Array], Array] = np.asarray
+    forward: Function = np.asarray
+    backward: Function = np.asarray
 
 
 def _scale(factor: Factor) -> _Scale | None:

@@ -17,7 +17,6 @@ from app.core.arrays import Array, ComplexArray
 from app.core.budget import Budget
 from app.core.engines.dependent.factor.atom_masses import AtomMasses
 from app.core.engines.dependent.factor.products import expm1_above
-from app.core.engines.dependent.factor.unit_circle import less_one_of, turns_of
 from app.core.engines.dependent.marginal import Marginals
 from app.core.engines.independent.de_pril import series_length, series_rates
 from app.core.laws.copulas import Factor, StudentFactors
@@ -111,9 +110,9 @@ class UnitWindows:
         self.budget.spend(3e4 + size * chances.shape[1] * (3 + 3 * len(masses)))
         logs = np.zeros((chances.shape[1], size // 2 + 1), dtype=complex)
         for index, own in zip(self._several, masses, strict=True):
-            logs += self.marginals[index].count * log1p(less_one_of(self._steps[index], own, size))
+            logs += self.marginals[index].count * log1p(_less_one_of(self._steps[index], own, size))
         # |1 − q + q z| ≤ exp(−q (1 − q)(1 − Re z)), which shows the frequencies that matter.
-        bound = less_one_of(steps, counts[:, None] * chances * (1 - chances), size).real
+        bound = _less_one_of(steps, counts[:, None] * chances * (1 - chances), size).real
         alive = np.flatnonzero((logs.real + bound > -_DEPTH).any(axis=0))
         odds = chances / np.maximum(1 - chances, 1e-300)
         rare = odds.max(axis=1, initial=0.0) <= _LARGEST_POOLED_ODDS
@@ -122,14 +121,14 @@ class UnitWindows:
             series = series_rates(odds[rare], counts[rare, None], length)
             multiples, rates = zip(*((k * steps[rare], each) for k, each in series), strict=True)
             self.budget.spend(2 * length * rates[0].size)
-            logs += less_one_of(np.concatenate(multiples), np.vstack(rates), size)
+            logs += _less_one_of(np.concatenate(multiples), np.vstack(rates), size)
         else:
             rare[:] = False
         found = np.full(logs.shape, -2 * _DEPTH + 0j)
         logs = logs[:, alive]
         self.budget.spend((~rare).sum() * (3e3 + 3 * logs.size))
         for step, count, chance in zip(steps[~rare], counts[~rare], chances[~rare], strict=True):
-            logs += count * log1p(chance[:, None] * turns_of(step * alive, size))
+            logs += count * log1p(chance[:, None] * _turns_of(step * alive, size))
         found[:, alive] = logs
         return found
 
@@ -191,8 +190,8 @@ class UnitWindows:
         alive = np.flatnonzero((logs.real > -2 * _DEPTH).any(axis=0))
         # Summing the masses from a position to the window's end, frequency by frequency.
         first, end = (each.astype(np.int64)[..., None] for each in (positions + 1, starts[:, None]))
-        sums = turns_of(-end * alive, size) - turns_of(-first * alive, size)
-        sums /= np.where(alive, turns_of(-alive, size), 1)
+        sums = _turns_of(-end * alive, size) - _turns_of(-first * alive, size)
+        sums /= np.where(alive, _turns_of(-alive, size), 1)
         sums[..., 0] = starts[:, None] + size - positions - 1
         sums *= np.where((alive == 0) | (alive == size // 2), 1.0, 2.0) / size
         places, _, steps, _ = self._two_point
@@ -205,11 +204,25 @@ class UnitWindows:
             found[:, index] = self.marginals[index].count * each
 
         for index, step, chance in zip(places, steps, chances[..., None], strict=True):
-            turns = turns_of(step * alive, size)
+            turns = _turns_of(step * alive, size)
             add(index, chance * turns, step * chance * (1 + turns))
         for index, own in zip(self._several, masses, strict=True):
             units = self._steps[index]
             weighted = units[:, None] * own
-            biased = less_one_of(units, weighted, size)[:, alive] + weighted.sum(axis=0)[:, None]
-            add(index, less_one_of(units, own, size)[:, alive], biased)
+            biased = _less_one_of(units, weighted, size)[:, alive] + weighted.sum(axis=0)[:, None]
+            add(index, _less_one_of(units, own, size)[:, alive], biased)
         return found
+
+
+def _turns_of(multiples: np.ndarray, size: int) -> ComplexArray:
+    """z − 1, at so many steps around the circle."""
+    return np.expm1(-2j * np.pi / size * ((multiples + size // 2) % size - size // 2))
+
+
+def _less_one_of(steps: np.ndarray, masses: Array, size: int) -> ComplexArray:
+    """Σ mass (z^step − 1) for each column, by way of the tail sums, to keep its digits."""
+    columns = masses.shape[1]
+    places = ((steps % size)[:, None] + size * np.arange(columns)).ravel()
+    circle = np.bincount(places, masses.ravel(), size * columns).reshape(columns, size)
+    tails = np.cumsum(circle[:, :0:-1], axis=1)[:, ::-1]
+    return fft.rfft(tails, size, axis=1) * _turns_of(np.arange(size // 2 + 1), size)

@@ -8,13 +8,12 @@ to be lost of the rest.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from app.core.arrays import Array
+from app.core.arrays import Array, Function
 from app.core.engines.dependent.conditioning import Conditioning, JoinedRisks, conditioning
 from app.core.engines.dependent.marginal import SHALLOWEST, Marginals, central_powers, depth_for
 from app.core.estimate import Estimates
@@ -80,7 +79,7 @@ def _checked(
 
 def _mixed(
     given: Conditioning,
-    figures: Callable[[Array], Array],
+    figures: Function,
     unit: float,
     missed: Array,
     tolerance: float,

@@ -10,7 +10,6 @@ from scipy import special
 from app.core.arrays import Array
 from app.core.budget import Budget
 from app.core.engines.dependent.marginal import SHALLOWEST, Marginal
-from app.core.engines.dependent.moments.covariance import two_risks
 from app.core.engines.dependent.pointwise import PointwiseSum
 from app.core.estimate import QUADRATURE, Estimate, Estimates
 from app.core.laws.copulas import Copula
@@ -33,7 +32,7 @@ and held by tests/core/engines/dependent/test_error_coverage.py."""
 class PairSum(PointwiseSum):
     @cached_property
     def _orders(self) -> tuple["OrderedPair", "OrderedPair"]:
-        (first, second), rest = two_risks(self.marginals), (self.copula, self.budget)
+        (first, second), rest = self._conditioned.marginals, (self.copula, self.budget)
         return OrderedPair(first, second, *rest), OrderedPair(second, first, *rest)
 
     @cached_property
@@ -43,7 +42,7 @@ class PairSum(PointwiseSum):
         return not offsetting and not any(one.law.atoms.amounts.any() for one in self.marginals)
 
     def kinks(self, start: float, end: float, most: int) -> Array | None:
-        first, second = (marginal.law.breakpoints for marginal in two_risks(self.marginals))
+        first, second = (marginal.law.breakpoints for marginal in self._conditioned.marginals)
         lows = second.searchsorted(start * (1 - SAME_AMOUNT) - first)
         counts = second.searchsorted(end * (1 + SAME_AMOUNT) - first, "right") - lows
         if counts.sum() > max(1000 * most, 1e5):

@@ -115,10 +115,8 @@ class CopulaRisks(Sampler):
         self._scores = scores_of(copula)
         # Comonotonic policies of one law all lose the same, so one stands for them all.
         self._copies = [count if copula.is_comonotonic else 1 for count, _ in groups]
-        self._groups = [
-            _Group(1 if copula.is_comonotonic else count, law, self._scores, tabled)
-            for count, law in groups
-        ]
+        drawn = [(1 if copula.is_comonotonic else count, law) for count, law in groups]
+        self._groups = [_Group(count, law, self._scores, tabled) for count, law in drawn]
         self._add_up([(count * law.lower, count * law.upper) for count, law in groups])
         self.cost = sum((g.cost for g in self._groups), Cost(0.0, self._scores.each_scenario))
         if not isinstance(self._scores, FactorScores):

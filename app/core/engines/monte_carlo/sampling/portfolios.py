@@ -7,17 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from app.core.contracts.terms import Terms
+from app.core.engines.monte_carlo.sampling import sampler
 from app.core.engines.monte_carlo.sampling.claims import Claims
 from app.core.engines.monte_carlo.sampling.copula_risks import CopulaRisks
 from app.core.engines.monte_carlo.sampling.iman_conover import ImanConover
-from app.core.engines.monte_carlo.sampling.sampler import (
-    ARRAY_PASS,
-    CALL,
-    COUNT_DRAW,
-    Cost,
-    Sampler,
-    ScenarioLosses,
-)
+from app.core.engines.monte_carlo.sampling.sampler import Cost, Sampler, ScenarioLosses
 from app.core.errors import InvalidModelError
 from app.core.laws.frequency import CountMixture, DiscreteCount, Frequency, ZeroModified
 from app.core.laws.frequency.base import Divisible, SummedCopies
@@ -56,8 +50,8 @@ class _Compound(Sampler):
         self._claims = Claims(payment, tabled)
         self.least = _times(self._count.lower, payment.lower)
         self.most = _times(self._count.upper, payment.upper)
-        counting = COUNT_DRAW * (1 + _draws_for(self._count))
-        self.cost = Cost(CALL, counting)
+        counting = sampler.COUNT_DRAW * (1 + _draws_for(self._count))
+        self.cost = Cost(sampler.CALL, counting)
         self.cost += self._claims.cost(self._count.mean * self._claims.paid_share)
 
     def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
@@ -76,8 +70,10 @@ class _IndependentGroup(Sampler):
         claims = group.count * self._probability
         self._is_sparse = claims < _SPARSE and self._probability < 0.01 and group.count < 2**30
         drawing = self._claims.cost(claims)
-        counting = 2 * ARRAY_PASS + COUNT_DRAW * (3 * claims if self._is_sparse else 1)
-        self.cost = Cost(CALL, counting) + drawing
+        counting = 2 * sampler.ARRAY_PASS + sampler.COUNT_DRAW * (
+            3 * claims if self._is_sparse else 1
+        )
+        self.cost = Cost(sampler.CALL, counting) + drawing
 
     def parts(self, rng: np.random.Generator, size: int) -> Iterator[ScenarioLosses]:
         if self._is_sparse:
@@ -109,14 +105,11 @@ class _UnderTerms(Sampler):
 
     def __init__(self, gross: Sampler, terms: Terms) -> None:
         self._gross, self._terms = gross, terms
-        self.cost = gross.cost + Cost(CALL, 10 * ARRAY_PASS)
+        self.cost = gross.cost + Cost(sampler.CALL, 10 * sampler.ARRAY_PASS)
         self.width, self.is_reordered, self.spans = gross.width, gross.is_reordered, gross.spans
-        ends = [
-            float(piece.payment(end))
-            for piece in terms.pieces
-            if piece.start < gross.most and piece.end >= gross.least
-            for end in (max(piece.start, gross.least), min(piece.end, gross.most))
-        ]
+        met = [p for p in terms.pieces if p.start < gross.most and p.end >= gross.least]
+        ends = [float(p.payment(max(p.start, gross.least))) for p in met]
+        ends += [float(p.payment(min(p.end, gross.most))) for p in met]
         ends += terms.apply([gross.least]).tolist()
         self.least, self.most = min(ends), max(ends)
 

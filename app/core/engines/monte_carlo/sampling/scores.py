@@ -14,13 +14,8 @@ from app.core.arrays import Array
 from app.core.engines.monte_carlo.sampling.tables import CubicTable
 from app.core.engines.monte_carlo.sampling.variates import factor_draws, gumbel_noise, normal_noise
 from app.core.laws.copulas import Copula, CorrelationMatrix
-from app.core.laws.copulas.factors import (
-    Frailty,
-    NormalFactor,
-    StudentFactors,
-    logits_at,
-    scores_at,
-)
+from app.core.laws.copulas.factors import Frailty, NormalFactor, StudentFactors
+from app.core.numerics.logits import logits_at, scores_at
 
 
 class Scores:

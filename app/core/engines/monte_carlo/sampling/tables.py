@@ -6,13 +6,12 @@ where the tails lie. Each cubic is checked as it is made, in the manner of Hörm
 jump or a corner, or lies beyond the table is left to the exact function.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import EPSILON, Array, Function
 from app.core.engines.monte_carlo.streams import kernel_state
 from app.core.laws.severity import Severity
 
@@ -35,9 +34,7 @@ _NO_CELLS = (np.full(8, np.nan), _MANTISSA_BITS, 0)
 class CubicTable:
     """A function that is monotone on either side of 0, tabled for keys of sizes 2^octaves."""
 
-    def __init__(
-        self, exact: Callable[[Array], Array], octaves: range, law: Severity | None = None
-    ) -> None:
+    def __init__(self, exact: Function, octaves: range, law: Severity | None = None) -> None:
         """The function is smooth, but for the breakpoints of a `law` whose amounts it gives."""
         self.exact, self._octaves, self._law = exact, octaves, law
 
