@@ -14,6 +14,7 @@ from app.core.fitting.counts import Counts
 from app.core.fitting.fit import Fit, NoFitError, Parameters
 from app.core.fitting.maximum import Coordinates, maximise
 from app.core.laws import frequency
+from app.core.laws.frequency import Frequency
 
 WITH_EXPOSURE = ("poisson", "negative_binomial", "poisson_inverse_gaussian")
 ZERO_PROBABILITY = "zero_probability"
@@ -127,9 +128,7 @@ def _zero_modified(base: LogProbabilities, rows: Counts, parameters: Parameters)
     return np.where(rows.counts == 0, np.log(zero), others)
 
 
-def _tabulated(
-    law: Callable[..., frequency.Frequency], rows: Counts, parameters: Parameters
-) -> Array:
+def _tabulated(law: Callable[..., Frequency], rows: Counts, parameters: Parameters) -> Array:
     table = law(**parameters).pmf(int(rows.counts.max()))[rows.counts.astype(int)]
     return np.log(np.where(table > _TABLE_NOISE, table, 0.0))
 

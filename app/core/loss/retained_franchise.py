@@ -71,12 +71,10 @@ class RetainedUnderFranchise(AggregateCover):
         if lower >= fold:
             return result
         if not any(piece.paid < fold for piece in rising):
-            return result + self._with_level_rest(g, lower, fold, tolerance)
-        return result + self._by_single_values(g, lower, fold, tolerance)
+            return result + self._level_rest(g, lower, fold, tolerance)
+        return result + self._pointwise(g, lower, fold, tolerance)
 
-    def _with_level_rest(
-        self, g: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def _level_rest(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         """Where losses above the deductible pay either nothing or more than it."""
         first = self.terms.pieces[0]
         rest = self.survival(first.slope * first.end, tolerance / 64)
@@ -90,9 +88,7 @@ class RetainedUnderFranchise(AggregateCover):
 
         return Estimate.between(integral(rest.least), integral(rest.most))
 
-    def _by_single_values(
-        self, g: Integrand, lower: float, upper: float, tolerance: float
-    ) -> Estimate:
+    def _pointwise(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         """An interval's ends bracket it. If that is too wide and it has no atom, a rule follows."""
         atoms, asked = self._atoms(upper), tolerance / 8
         marks = np.linspace(lower, upper, _MOST_INTERVALS) if atoms is None else atoms

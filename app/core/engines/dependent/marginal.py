@@ -20,6 +20,7 @@ from app.core.numerics.quadrature import edges_within, panel_rule, rule_between
 
 SHALLOWEST = 36.0
 """Levels beyond ± this logit have less probability than rounding loses."""
+_LEAST_MODE = 1e-12  # A panel with less probability than this shows only rounding.
 
 Payoff = Callable[[Array], tuple[Array, Array]]
 """From amounts, the values and the slopes of some functions, along a new last axis."""
@@ -89,6 +90,15 @@ class Marginal:
             ends = ends[((ends < 0) & (before < -20)) | ((ends > 0) & (after > 20))]
             edges = np.union1d(edges, np.minimum(self.amounts(ends), edges[-1]))
         return edges, np.maximum.accumulate(self.logits(edges))
+
+    @cached_property
+    def between_modes(self) -> Array:
+        """All panels' edges, if the density has a valley: fixed levels would step over it."""
+        edges, widths = self.law.panels, np.diff(self.law.panels)
+        masses = -np.diff(self.law.edge_survivals - self.law.atoms.mass_above(edges))
+        density = masses * (masses > _LEAST_MODE) / widths
+        peaks = np.minimum(*(np.maximum.accumulate(density[::way])[::way] for way in (1, -1)))
+        return edges if np.any(peaks * widths - 2 * masses > _LEAST_MODE) else edges[:0]
 
     @cached_property
     def floor(self) -> float:

@@ -82,13 +82,16 @@ def _candidates(
     end = min(max(last.start, 1.01 * start) if last.slope == 0 else math.inf, total.upper)
     most = _MOST_STEPS if claims.is_discrete else _MOST_ATOMS
     amounts, is_complete = _atom_amounts(total, claims, start, end, most)
-    if claims.is_discrete and is_complete:
+    if not (claims.is_discrete and is_complete):
+        each = [total.mass(amount, 1e-9) for amount in amounts.tolist()]
+        atoms = Atoms.merged(amounts, [m.value * (m.value > SUM_ROUNDING + m.error) for m in each])
+        is_complete &= all(mass.error < _MASS_ERROR for mass in each)
+        unlisted = total.cdf(min(end, FAR), 1e-10) - atoms.up_to(end).total
+        amounts = np.union1d(atoms.up_to(end).amounts, [0.0, end if end < math.inf else 0.0])
+    if claims.is_discrete and (is_complete or unlisted.most < _MASS_ERROR):
         lowered, raised = _steps(total, amounts, float(claims.atoms[-1]))
         yield LineLaw(with_terms(lowered, terms), with_terms(raised, terms))
         return
-    masses = [total.mass(amount, 1e-9) for amount in amounts.tolist()]
-    atoms = Atoms.merged(amounts, [m.value * (m.value > SUM_ROUNDING + m.error) for m in masses])
-    is_complete &= all(mass.error < _MASS_ERROR for mass in masses)
     outline = _outline(total, claims, atoms, start, end)
     tabulation = Tabulation(total, outline, budget, tolerance)
     for widening in [0.0, *np.geomspace(tolerance, 3.0, 12).tolist()]:
@@ -103,8 +106,8 @@ def _encloses(law: LineLaw, known: Moments) -> bool:
     each = [SingleClaim(law.lowered).moments(0.0), known, SingleClaim(law.raised).moments(0.0)]
     means = [moments.mean - origin for moments in each]
     squares = [moments.variance + mean * mean for moments, mean in zip(each, means, strict=True)]
-    gaps = [gap for low, own, high in (means, squares) for gap in (own - low, high - own)]
-    return not any(gap.value < -gap.error for gap in gaps if gap.exists)
+    gaps = [gap for a, own, b in (means, squares) if own.exists for gap in (own - a, b - own)]
+    return all(gap.most >= 0 for gap in gaps)
 
 
 def _claims(portfolio: Portfolio) -> _Claims:

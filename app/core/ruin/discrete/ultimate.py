@@ -25,10 +25,8 @@ class DiscreteUltimate(RuinFunction):
 
     whole_capitals = True
 
-    def __init__(
-        self, process: DiscreteTime, budget: Budget, least_points: int = EXACT_POINTS
-    ) -> None:
-        self.process, self.budget, self.least_points = process, budget, least_points
+    def __init__(self, process: DiscreteTime, budget: Budget, points: int = EXACT_POINTS) -> None:
+        self.process, self.budget, self.least_points = process, budget, points
         self.scale = process.severity.mean
         self.after_none, self.after_claim = process.next_claim
         self.unruffled = (1 - process.markov_correlation) * (1 - process.claim_probability)

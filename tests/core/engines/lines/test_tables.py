@@ -14,7 +14,7 @@ from app.core.engines.select import loss_distribution
 from app.core.laws.copulas import Clayton, Comonotonic
 from app.core.laws.frequency import Binomial, Poisson
 from app.core.laws.severity import Discrete, Exponential, Gamma, GeneralizedPareto, Pareto, Uniform
-from app.core.models.portfolios import Collective, Line, Lines
+from app.core.models.portfolios import Collective, Individual, Line, Lines, RiskGroup
 from tests.support.estimates import assert_covers
 
 COUNTS = np.arange(1, 80)[:, None]
@@ -170,3 +170,29 @@ def test_lines_are_simulated_if_no_laws_enclose_one(monkeypatch):
     assert found.method == "monte_carlo"
     assert abs(found.value - truth) < 2 * found.error
     assert {part.method for part in total.tail_contributions(0.9, 1e-2)} == {"monte_carlo"}
+
+
+def test_a_layered_line_with_its_own_copula_and_amounts_on_no_unit():
+    """Its few atoms hold all its probability. The truth mixes binomial laws over the frailty."""
+    groups = (
+        RiskGroup(None, 3, 0.2, Discrete.constant(1.2345678)),
+        RiskGroup(None, 2, 0.1, Discrete([2.5, 77.7777], [0.9, 0.1])),
+    )
+    line = Individual(groups, copula=Clayton(1.5), aggregate=Terms(2, 50))
+    other = Collective(Binomial(1, 0.5), Discrete.constant(1.0), aggregate=Terms(limit=0.5))
+
+    def two_small_claims(frailty):
+        small, large = (math.exp(-frailty * (p**-1.5 - 1)) for p in (0.8, 0.9))
+        return stats.binom.pmf(2, 3, 1 - small) * large**2 * stats.gamma.pdf(frailty, 1 / 1.5)
+
+    truth = integrate.quad(two_small_claims, 0, 200, epsabs=1e-13, epsrel=1e-13)[0] / 2
+    assert_covers(total_of(line, other).mass(0.9691356, 1e-6), truth, slack=1e-12)
+
+
+def test_layers_of_narrow_claims_under_a_copula():
+    """Each line's density has a peak for each count. The truth is a quadrature over those peaks."""
+    first = Collective(Poisson(2), Gamma(1e5, 1e-4), aggregate=Terms(9.99, 20.02))
+    second = Collective(Poisson(1.5), Gamma(1e6, 7.07e-6), aggregate=Terms(7, 14.2))
+    total = total_of(first, second, copula=Clayton(4.0))
+    truths = {10.08: 0.4832940211, 20.09: 0.6632462033, 14.2: 0.5350557233}
+    assert_covers([total.cdf(x, 1e-6) for x in truths], list(truths.values()), slack=1e-9)

@@ -79,7 +79,7 @@ class ConditionalLattice:
         rows = np.empty((len(values), len(self.points)))
         for batch, cuts in self._batches(values, scales, np.argsort(values), atoms_only):
             factor = self.factor.at_scales(scales[batch])
-            rows[batch] = self._survivals(factor, values[batch], cuts, atoms_only)
+            rows[batch] = self._rows(factor, values[batch], cuts, atoms_only)
         return rows
 
     def left_out(self, mass: float) -> Array:
@@ -108,9 +108,7 @@ class ConditionalLattice:
             for half in np.array_split(batch, 2):
                 yield from self._batches(values, scales, half, atoms_only)
 
-    def _survivals(
-        self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
-    ) -> Array:
+    def _rows(self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool) -> Array:
         grid = self.grid
         product = Product(sum(marginal.count for marginal in self.marginals))
         log_mass, biased = np.zeros(len(values)), None

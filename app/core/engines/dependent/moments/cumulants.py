@@ -32,6 +32,7 @@ _STUDENT_ERROR, _STUDENT_SAFETY = 1e-5, 2  # of the fixed rule, and on its dista
 _SHAPE_TOLERANCE = 1e-5
 _WORK_OF_SHAPE = 2e7
 _WORK_UNSHARED = 2e6  # for each marginal
+_Aim = tuple[float, Array, int, float]  # the tolerance and its floors; the most panels and work
 
 
 def comonotonic_deviation(marginals: Marginals) -> float:
@@ -78,16 +79,10 @@ def _checked(
 
 
 def _mixed(
-    given: Conditioning,
-    figures: Function,
-    unit: float,
-    missed: Array,
-    tolerance: float,
-    floor: Array,
-    most_panels: int,
-    work: float = math.inf,
+    given: Conditioning, figures: Function, unit: float, missed: Array, aim: _Aim
 ) -> tuple[Estimates, Array]:
     """Figures of the conditional powers, `_checked`. A short cut that fails is given up."""
+    tolerance, floor, most_panels, work = aim
     marginals, budget, limit = given.marginals, given.budget, given.budget.spent + work
     counts = np.array([marginal.count for marginal in marginals])
 
@@ -102,7 +97,7 @@ def _mixed(
     may_refine = given.shares_scores and budget.affords(_WORK_UNSHARED * len(marginals))
     if lost.max() > tolerance and may_refine:
         finer = replace(given, shares_scores=False)
-        return _mixed(finer, figures, unit, missed, tolerance, floor, most_panels, work)
+        return _mixed(finer, figures, unit, missed, aim)
     return mixed, lost
 
 
@@ -121,7 +116,8 @@ def cross_covariances(risks: JoinedRisks, tolerance: float) -> Estimates:
 
     def summed(given: Conditioning, missed: float) -> Estimates:
         tails, most = np.array([math.sqrt(missed), missed]), _most_panels(marginals)
-        found, lost = _mixed(given, products, unit, tails, tolerance / 4, allowed * shares, most)
+        aim = tolerance / 4, allowed * shares, most, math.inf
+        found, lost = _mixed(given, products, unit, tails, aim)
         return Estimates(found.values, found.errors + lost[-1] * (own + np.abs(found.values)))
 
     def to_depth(left_out: float) -> tuple[Conditioning, float]:
@@ -176,10 +172,10 @@ def standardised_moments(risks: JoinedRisks, deviation: float, orders: int) -> E
         inner = _STUDENT_ERROR
     else:
         given = _conditioning(risks, deviation, orders, depth)
-        aim = _SHAPE_TOLERANCE, np.full(orders - 2, _SHAPE_TOLERANCE / 10)
-        limits = min(_most_panels(marginals), 200), _WORK_OF_SHAPE
+        floors = np.full(orders - 2, _SHAPE_TOLERANCE / 10)
+        aim = _SHAPE_TOLERANCE, floors, min(_most_panels(marginals), 200), _WORK_OF_SHAPE
         figures = partial(_central_moments, counts=counts)
-        (values, errors), lost = _mixed(given, figures, deviation, tails, *aim, *limits)
+        (values, errors), lost = _mixed(given, figures, deviation, tails, aim)
         inner = _SHAPE_INNER_ERROR
     return Estimates(values, errors + missed + (inner + lost[2:]) * (1 + np.abs(values)))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.engines.dependent.conditioning import Conditioning, JoinedRisks, conditioning
+from app.core.engines.dependent.conditioning import Conditioning, JoinedRisks, Payoffs, conditioning
 from app.core.engines.dependent.marginal import Marginals, Payoff
 from app.core.engines.dependent.moments.cumulants import INNER_ERROR
 from app.core.estimate import QUADRATURE, Estimate
@@ -59,8 +59,7 @@ def _saturates(risks: JoinedRisks, rate: float, depth: float) -> bool:
     """Whether the conditional moment still gains less than the factor's probability loses."""
     if not isinstance(factor := risks.copula.factor, Factor):
         return True
-    payoffs, panels, _ = _payoffs(risks.marginals, rate, depth)
-    given = conditioning(risks, (payoffs, panels), depth, 8)
+    given = conditioning(risks, _payoffs(risks.marginals, rate, depth)[0], depth, 8)
     ends = np.array([factor.edges(each)[-1] for each in (0.9 * depth, depth)])
     return bool(np.diff(_conditional(given, ends)[0])[0] < 0.05 * depth)
 
@@ -81,9 +80,7 @@ def _depth(marginals: Marginals, rate: float, log_allowed: float) -> tuple[float
     return float(_DEPTHS[chosen]), float(missed[chosen])
 
 
-def _payoffs(
-    marginals: Marginals, rate: float, depth: float
-) -> tuple[list[Payoff], list[Array], float]:
+def _payoffs(marginals: Marginals, rate: float, depth: float) -> tuple[Payoffs, float]:
     """Exponentials about centres that keep them finite, their panels, and what that takes out."""
     payoffs, panels, shift = [], [], 0.0
     for marginal in marginals:
@@ -93,7 +90,7 @@ def _payoffs(
         payoffs.append(_payoff(rate, centre))
         panels.append(np.union1d(edges, steps[steps > edges[0]]))
         shift += marginal.count * centre
-    return payoffs, panels, rate * shift
+    return (payoffs, panels), rate * shift
 
 
 def _payoff(rate: float, centre: float) -> Payoff:
@@ -117,11 +114,11 @@ def _conditional(given: Conditioning, values: Array) -> tuple[Array, Array]:
 
 
 def _to_depth(risks: JoinedRisks, rate: float, depth: float, order: int, aim: float) -> Tilted:
-    payoffs, panels, shift = _payoffs(risks.marginals, rate, depth)
+    payoffs, shift = _payoffs(risks.marginals, rate, depth)
     tolerance, factor = aim * min(shift, 1.0), risks.copula.factor
 
     def over(normal: Factor | None = None) -> Tilted:
-        given = conditioning(risks, (payoffs, panels), depth, order, normal)
+        given = conditioning(risks, payoffs, depth, order, normal)
         return _mixed(lambda at: _conditional(given, at), given.edges(), given.rule, tolerance)
 
     if isinstance(factor, StudentFactors) and risks.counts.sum() > 2:

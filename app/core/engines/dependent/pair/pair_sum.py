@@ -160,12 +160,13 @@ class OrderedPair:
     def _panels(self, amounts: Array, ends: Array) -> Panels:
         """From the lowest logit that matters to each end, cut at every corner and steep part."""
         first, second = self.first, self.second
-        corners = second.law.breakpoints
-        rough = logit_edges(DEEPEST)[::2]
-        marks = np.empty(0) if second.law.is_discrete else second.rough_amounts(rough)
-        others = np.append(corners, marks)
+        rough = np.empty(0) if second.law.is_discrete else logit_edges(DEEPEST)[::2]
+        others = np.concatenate(
+            [second.law.breakpoints, second.rough_amounts(rough), second.between_modes]
+        )
         passing = first.logits(np.maximum(amounts[:, None] - others, 0.0))
         fixed = np.concatenate([logit_edges(DEEPEST), first.breaks, self.turning_points[0]])
+        fixed = np.append(fixed, first.logits(first.between_modes))
         edges = np.hstack([passing, np.broadcast_to(fixed, (len(amounts), len(fixed)))])
         # Under negative dependence, a large second loss comes with a very low first logit.
         starts = np.maximum(-SHALLOWEST - np.maximum(second.logits(amounts / 2), 0.0), -DEEPEST)

@@ -1,7 +1,7 @@
 """Policies whose losses a copula joins: each loss is its law's quantile at the policy's score."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 
@@ -109,9 +109,7 @@ class _Group:
 
 
 class CopulaRisks(Sampler):
-    def __init__(
-        self, groups: Sequence[tuple[int, Severity]], copula: Copula, tabled: bool
-    ) -> None:
+    def __init__(self, groups: list[tuple[int, Severity]], copula: Copula, tabled: bool) -> None:
         self._scores = scores_of(copula)
         # Comonotonic policies of one law all lose the same, so one stands for them all.
         self._copies = [count if copula.is_comonotonic else 1 for count, _ in groups]
