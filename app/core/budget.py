@@ -6,6 +6,7 @@ from typing import Any
 
 from app.core.errors import WorkLimitError
 
+DEFAULT_TOLERANCE = 1e-6  # Here, since an idle worker reads it and must not load NumPy.
 # One operation is about ten nanoseconds: one value of a special function, or a point of an FFT.
 DEFAULT_OPERATIONS = 500_000_000
 # Past the budget the engines settle for rough figures, which cost little but not nothing.

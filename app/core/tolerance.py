@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from app.core.arrays import Array
+from app.core.budget import DEFAULT_TOLERANCE
 from app.core.estimate import MONTE_CARLO, Estimate
 
-DEFAULT_TOLERANCE = 1e-6
 PROBABILITY_FLOOR = 1e-10
 """The absolute error that is good enough for any probability in an answer."""
 

@@ -79,7 +79,8 @@ def test_a_general_matrix_has_an_exact_variance_and_simulated_quantiles(client):
     shares = means + covariances.sum(axis=1) / math.sqrt(covariances.sum())
     for part, share in zip(body["premiums"][0]["allocation"], shares, strict=True):
         assert_covers(part["contribution"], share)
-    assert body["warnings"] == []
+    assert [warning["code"] for warning in body["warnings"]] == ["few_scenarios_in_tail"]
+    assert body["moments"]["excess_kurtosis"]["error"] is None  # No sample reaches that far.
 
     body = premiums(client, portfolio, {"principle": "quantile", "level": 0.9}, tolerance=0.05)
     assert body["premiums"][0]["method"] == "monte_carlo"
