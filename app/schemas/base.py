@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from app import __version__
+from app.core.budget import DEFAULT_TOLERANCE
 from app.core.errors import InvalidModelError
-from app.core.tolerance import DEFAULT_TOLERANCE
 
 LARGEST_COUNT = 10**15  # every whole number up to here is exact in floating point
 

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from app.core.arrays import Array
-from app.core.budget import Budget
+from app.core.budget import DEFAULT_TOLERANCE, Budget
 from app.core.estimate import Estimate
 from app.core.ruin.analysis import RuinAnalysis
 from app.core.ruin.lundberg import lundberg_bounds
 from app.core.ruin.simulated.paths import ruined_share
-from app.core.tolerance import DEFAULT_TOLERANCE
 from app.schemas.estimates import EstimateOut, Report
 from app.schemas.processes import ProcessSchema, build_process, capital_array
 from app.schemas.ruin import RuinApproximationOut, RuinBoundsOut, RuinRequest, RuinResponse
