@@ -79,7 +79,7 @@ def invert(
         values.append(((coefficients * kept) @ waves).real)
         bands.append(np.abs((coefficients * dropped) @ waves))
     sizes = kept * (np.abs(coefficients) if noise is None else noise)
-    rounding = ROUNDING * np.linalg.norm(sizes, axis=-1, keepdims=True)
+    rounding = ROUNDING * np.sqrt((sizes * sizes).sum(axis=-1, keepdims=True))
     errors = TRUNCATION_SAFETY * np.concatenate(bands, axis=-1) + rounding
     return growth * np.concatenate(values, axis=-1), growth * errors
 
@@ -121,13 +121,14 @@ def refine(
             found = attempt(points[band], refinement)
             if found is None:
                 continue
-            before, gaps = errors[..., band], np.abs(found[0] - values[..., band])
-            # Two attempts that cannot both be right leave their gap as the error, until a third.
-            differ = (gaps > before + found[1]) & (before < 0.5)
-            found = found[0], np.where(differ, found[1] + gaps, found[1])
-            before = np.where(differ, np.inf, before)
+            before, earlier = errors[..., band], values[..., band]
+            if refinement:  # Two attempts that cannot both be right leave their gap as the error.
+                gaps = np.abs(found[0] - earlier)
+                differ = (gaps > before + found[1]) & (before < 0.5)
+                found = found[0], np.where(differ, found[1] + gaps, found[1])
+                before = np.where(differ, np.inf, before)
             better = found[1] < before
-            values[..., band] = np.where(better, found[0], values[..., band])
+            values[..., band] = np.where(better, found[0], earlier)
             errors[..., band] = np.where(better, found[1], before)
             allowed = np.maximum(allowed_error(values[..., band], tolerance), floor)
             short = errors[..., band] > allowed

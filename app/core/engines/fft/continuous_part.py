@@ -7,7 +7,7 @@ discretisation error.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -64,13 +64,16 @@ class ContinuousPart:
     noise_floor: NoiseFloor
     periodicity_error: float
     corner_unit: float | None
+    _rows: dict[int, list[float]] = field(default_factory=dict)
 
     def _stencil_at(self, x: float) -> tuple[int, float, list[float]]:
         """The point nearest x, x's offset from it in steps, and the stencil's rows there."""
         position = (x - self.start) / self.step + HALO
         point = int(position + 0.5)
-        rows = _STENCIL @ self.values[point - STENCIL // 2 : point + STENCIL // 2]
-        return point, position - point, rows.tolist()
+        if point not in self._rows:
+            near = self.values[point - STENCIL // 2 : point + STENCIL // 2]
+            self._rows[point] = (_STENCIL @ near).tolist()
+        return point, position - point, self._rows[point]
 
     def value_and_density(self, x: float) -> tuple[float, float]:
         _, offset, rows = self._stencil_at(x)
@@ -101,10 +104,9 @@ class ContinuousPart:
         noise_floor = STENCIL_GAIN * self.noise_floor.at_amount(x)
         noise_floor += AMOUNT_ERROR * (x * density + abs(value))
         found = LatticeValue(value, _ROUGHNESS * max(map(abs, rows[8:14])), noise_floor)
-        if not central:
+        if self.corner_unit and not central:
             found = min([found, *self._beside_corner(x, noise_floor)], key=lambda each: each.error)
-        ripple = self.periodicity_error * density
-        return found._replace(discretisation_error=found.discretisation_error + ripple)
+        return found.widened(self.periodicity_error * density)
 
     def _beside_corner(self, x: float, noise_floor: float) -> Iterator[LatticeValue]:
         """Near a known corner, values from the points on x's own side of it."""

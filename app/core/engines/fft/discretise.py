@@ -94,16 +94,16 @@ def _cell_shares(severity: Severity, grid: Grid) -> Array:
     edges = edges_within(severity.panels / step, 0.0, count)
     # Panels this near 0 hold nothing that counts.
     tiny = 1e-10 * min(1.0, severity.typical_amount / step)
-    edges = np.append(0.0, edges[edges.searchsorted(tiny) :])
+    edges = np.concatenate(([0.0], edges[edges.searchsorted(tiny) :]))
 
     # Four points a cell will do well inside a wide panel; other cells get the panels' own rule.
-    narrow = np.diff(edges) < _FEWEST_CELLS_IN_SMOOTH_PANEL
+    narrow = edges[1:] - edges[:-1] < _FEWEST_CELLS_IN_SMOOTH_PANEL
     first_cells = edges[:-1].astype(np.intp)
     last_cells = np.where(narrow, np.minimum(edges[1:], count - 1).astype(np.intp), first_cells)
     covering = np.bincount(first_cells, minlength=count + 1)
     covering[1:] -= np.bincount(last_cells, minlength=count)
-    is_rough = np.cumsum(covering[:-1]) > 0
-    plain, rough = np.flatnonzero(~is_rough), np.flatnonzero(is_rough)
+    is_rough = covering[:-1].cumsum() > 0
+    plain, rough = (~is_rough).nonzero()[0], is_rough.nonzero()[0]
 
     shares = np.empty((count, _POWERS))
     shares[plain] = severity.sf((plain[:, None] + gauss_rule(_CELL_POINTS)[0]) * step) @ _CELL_RULE
@@ -113,9 +113,9 @@ def _cell_shares(severity: Severity, grid: Grid) -> Array:
     nodes, weights = rule_between(cuts[:-1][kept], cuts[1:][kept])
     cells = cells[kept]
     term, offsets = weights * severity.sf(nodes * step), nodes - cells[:, None]
-    moments = np.empty((cells.size, _POWERS))
+    moments, ones = np.empty((cells.size, _POWERS)), np.ones(nodes.shape[1])
     for power in range(_POWERS):
-        moments[:, power] = term.sum(axis=1)
+        moments[:, power] = term @ ones  # far faster than a sum along so short an axis
         term *= offsets
     shares[rough] = np.add.reduceat(moments, cells.searchsorted(rough)) @ KERNEL
     return shares

@@ -92,7 +92,7 @@ class Grid:
         """The inverse of each row's transform, at points of which some may be negative."""
         places = np.arange(points.start, points.stop)
         circle = fft.irfft(transforms, self.size)
-        return circle[..., places] * np.exp(self.damping / self.size * places)
+        return circle.take(places, axis=-1) * np.exp(self.damping / self.size * places)
 
     def transform(self, exceedances: Array) -> tuple[ComplexArray, float]:
         """φ − 1 of a discretised law, and the 2-norm over the 1-norm of the damped law."""
@@ -109,12 +109,12 @@ class Grid:
         """
         log_z, z_less_one = self._circle
         shifted = log_transform - self.origin * log_z if self.origin else log_transform
-        alive = np.flatnonzero(shifted.real > -42)
+        alive = (shifted.real > -42).nonzero()[0]
         less_mass = np.full(shifted.shape, -math.exp(log_mass) + 0j)
-        less_mass[alive] = np.expm1(shifted[alive]) - math.expm1(log_mass)
+        less_mass[alive] = np.expm1(living := shifted[alive]) - math.expm1(log_mass)
         values = less_mass / z_less_one
 
-        moduli, slopes = np.exp(shifted.real[alive]), 1 / np.abs(z_less_one[alive])
+        moduli, slopes = np.exp(living.real), 1 / np.abs(z_less_one[alive])
         from_exponent = norm(moduli * slopes * np.abs(log_transform[alive]))
         claims = abs(log_transform[0] - log_mass)
         from_claims = norm(moduli) * peakedness * claims / abs(z_less_one[0])

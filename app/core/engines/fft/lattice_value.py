@@ -20,7 +20,11 @@ class LatticeValue(NamedTuple):
     """The error that a finer lattice would not lower."""
 
     def plus(self, value: float, noise_floor: float) -> "LatticeValue":
-        return self._replace(value=self.value + value, noise_floor=self.noise_floor + noise_floor)
+        value, noise_floor = self.value + value, self.noise_floor + noise_floor
+        return LatticeValue(value, self.discretisation_error, noise_floor)
+
+    def widened(self, error: float) -> "LatticeValue":
+        return LatticeValue(self.value, self.discretisation_error + error, self.noise_floor)
 
     @property
     def error(self) -> float:
@@ -52,7 +56,7 @@ class NoiseFloor:
         return as_array(sum(size * np.exp(rate * distance) for size, rate in self.terms))
 
     def at_amount(self, x: float) -> float:
-        return sum(size * math.exp(rate * (x - self.start)) for size, rate in self.terms)
+        return sum([size * math.exp(rate * (x - self.start)) for size, rate in self.terms])
 
     def up_to(self, x: float) -> float:
         width = x - self.start

@@ -193,8 +193,7 @@ class Window:
         # Slow convergence leaves more behind than the last change, unless that is only rounding.
         ratio = min(last / earlier, _SLOWEST_RATIO) if earlier and last > fine.noise_floor else 0.0
         to_come = _CHANGES_TO_COME * last * max(ratio / (1 - ratio), 1.0)
-        change = max(to_come, earlier / _FASTEST_GAIN)
-        return fine._replace(discretisation_error=fine.discretisation_error + change)
+        return fine.widened(max(to_come, earlier / _FASTEST_GAIN))
 
     def survival_bounds(self, amount: float) -> tuple[float, float]:
         found = self.compared(lambda curve: curve.survival(amount))

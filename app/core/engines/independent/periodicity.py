@@ -7,7 +7,7 @@ characteristic function there is the ripple's depth, and a ripple moves the cdf 
 half its period times its depth. Twice that is counted, for the other periods that add to it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,8 +45,9 @@ class _Clusters:
             rate = float(rates.sum()) or 1.0
             return _Clusters(part.amounts, rates / rate, [], rate, lambda u: rate * u)
         claim, atoms, rate = part.severity, part.severity.atoms, min(part.expected_claims, 1e12)
-        mixture = claim if isinstance(claim, Mixture) else Mixture([claim], [1.0])
-        pairs = zip(mixture.components, mixture.weights, strict=True)
+        pairs: Iterable[tuple[Severity, float]] = [(claim, 1.0)]
+        if isinstance(claim, Mixture):
+            pairs = zip(claim.components, claim.weights, strict=True)
         bumps = [(law, w * (1 - law.atoms.total)) for law, w in pairs if not law.is_discrete]
         return _Clusters(atoms.amounts, atoms.masses, bumps, rate, part.frequency.log_pgf)
 
@@ -55,6 +56,8 @@ class _Clusters:
         """Three rows: the positive atoms and narrow bumps, their rates, and which are atoms."""
         shapes = [(*_centre_and_width(law), mass) for law, mass in self.bumps]
         narrow = [(x, self.rate * mass, 0.0) for x, width, mass in shapes if width < _NARROW * x]
+        if not (narrow or self.amounts.size):  # the usual case, which is to cost nothing
+            return np.empty((3, 0))
         atoms = np.vstack((self.amounts, self.rate * self.masses, np.ones(self.amounts.size)))
         return np.hstack((atoms[:, self.amounts > 0], np.reshape(narrow, (-1, 3)).T))
 
@@ -88,7 +91,7 @@ class Periodicity:
         self.shortest_period = 0.0
         """Atoms that are not known may also lie on any unit shorter than this."""
         self.periods = self._whole = np.empty(0)
-        centres, weights, is_atom = np.hstack([claim.sharp for claim in self._claims])
+        centres, weights, is_atom = np.concatenate([claim.sharp for claim in self._claims], axis=1)
         if not weights.any():
             return
         costliest = max(part.frequency.cost if isinstance(part, Compound) else 0 for part in parts)
@@ -120,8 +123,7 @@ class Periodicity:
         Those are the outcomes of atoms alone that `known` counts, part by part: all of them if it
         is empty, and with None only the one with no loss.
         """
-        hidden = self.periods < SHOWN_STEPS * step
-        if not hidden.any():
+        if not self.periods.size or not (hidden := self.periods < SHOWN_STEPS * step).any():
             return 0.0
         left = self._whole - (known_mass if known is None else self._modulus(self._atoms, known))
         depths = np.minimum(np.abs(left) / max(1 - known_mass, 1e-14), 1.0)

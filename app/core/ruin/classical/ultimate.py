@@ -139,15 +139,15 @@ def _panels(laws: ClaimLaws, end: float, wavelength: float) -> tuple[Array, int]
     if laws.edges[-1] < end and np.any(laws.sf(laws.edges[-1:]) > 1e-19):
         edges = np.union1d(edges, graded(edges[-2:]))
     # Panels with no weight left in them, or none yet, only cost time.
-    weight = np.diff(edges) * laws.sf(edges[:-1])
+    weight = (edges[1:] - edges[:-1]) * laws.sf(edges[:-1])
     shares = (weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)).max(axis=0)
     last = np.flatnonzero(shares > 1e-22).max(initial=0) + 1
-    first = min(int(np.searchsorted(np.cumsum(shares), 1e-15)) + 1, last)
-    edges = np.append(0.0, edges[first : last + 1])
+    first = min(int(shares.cumsum().searchsorted(1e-15)) + 1, last)
+    edges = np.concatenate(([0.0], edges[first : last + 1]))
     is_steps = laws.source.is_discrete and edges.size * wavelength > 4 * edges[-1]
     width, order = (wavelength / 20, 4) if is_steps else (1.5 * wavelength, PANEL_POINTS)
-    parts = np.ceil(np.diff(edges) / width).astype(np.intp).clip(1)
-    counted = np.append(0, np.cumsum(parts))
+    parts = np.maximum(np.ceil((edges[1:] - edges[:-1]) / width).astype(np.intp), 1)
+    counted = np.concatenate(([0], parts.cumsum()))
     return np.interp(np.arange(counted[-1] + 1), counted, edges), order
 
 
