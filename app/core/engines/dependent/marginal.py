@@ -43,7 +43,7 @@ class Marginal:
 
     def logits(self, amounts: ArrayLike) -> Array:
         """The logit of P(X ≤ amount), held within ±DEEPEST."""
-        return np.clip(self.law.logit_cdf(amounts), -DEEPEST, DEEPEST)
+        return np.minimum(np.maximum(self.law.logit_cdf(amounts), -DEEPEST), DEEPEST)
 
     def amounts(self, logits: ArrayLike) -> Array:
         return self.law.quantile_at_logit(np.clip(as_array(logits), -DEEPEST, DEEPEST))

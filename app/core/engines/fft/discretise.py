@@ -107,9 +107,9 @@ def _cell_shares(severity: Severity, grid: Grid) -> Array:
 
     shares = np.empty((count, _POWERS))
     shares[plain] = severity.sf((plain[:, None] + gauss_rule(_CELL_POINTS)[0]) * step) @ _CELL_RULE
-    cuts: Array = np.unique(np.concatenate((edges, rough, rough + 1.0)))
-    cells = cuts[:-1].astype(np.intp)
-    kept = is_rough[cells]
+    cuts: Array = np.sort(np.concatenate((edges, rough, rough + 1.0)))
+    cells = np.minimum(cuts[:-1].astype(np.intp), count - 1)
+    kept = is_rough[cells] & (cuts[1:] > cuts[:-1])
     nodes, weights = rule_between(cuts[:-1][kept], cuts[1:][kept])
     cells = cells[kept]
     term, offsets = weights * severity.sf(nodes * step), nodes - cells[:, None]

@@ -125,8 +125,8 @@ class NormalFactor(Factor):
         return scores_at(logits, self.degrees_of_freedom)
 
     def exceedance(self, scores: ArrayLike, values: ArrayLike) -> Array:
-        work = as_array(self._noise(scores, values))
-        return special.ndtr(np.negative(work, out=work), out=work)
+        work = as_array(self._noise(np.negative(scores), np.negative(values)))
+        return special.ndtr(work, out=work)
 
     def conditional(self, scores: ArrayLike, values: ArrayLike) -> Array:
         return normal_logit(self._noise(scores, values))

@@ -89,8 +89,8 @@ class LogOfGamma(FactorLaw):
 
     def edges(self, depth: float) -> Array:
         a, logits = self.shape, logit_edges(depth)
-        tails = special.expit(-np.abs(logits))
-        found = np.where(logits < 0, special.gammaincinv(a, tails), special.gammainccinv(a, tails))
+        below, above = special.expit(logits[logits < 0]), special.expit(-logits[logits >= 0])
+        found = np.append(special.gammaincinv(a, below), special.gammainccinv(a, above))
         near_zero = (special.gammaln(a + 1) - softplus(-logits)) / a
         edges = np.where(found > 1e-100, np.log(np.maximum(found, 1e-100)), near_zero)
         return with_inner(edges, CUT_OFF if a < 0.5 else edges)

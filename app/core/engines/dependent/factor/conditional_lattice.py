@@ -132,8 +132,8 @@ class ConditionalLattice:
             less_mass = (less_one + 1) * fft.rfft(grid.damped(biased.T))
             less_mass -= self.as_survival * biased.sum(axis=0)[:, None]
         else:
-            less_mass = less_one - np.expm1(log_mass)[:, None]
-        return grid.undamped(less_mass / grid.z_less_one, self.points)
+            less_mass = less_one - np.expm1(log_mass)[:, None] if atoms_only else less_one
+        return grid.undamped(less_mass * (1 / grid.z_less_one), self.points)
 
     def _claims(
         self, factor: Factor, values: Array, cuts: Array | None, atoms_only: bool
