@@ -1,6 +1,7 @@
 """The work that one request may do, counted in operations so that answers are reproducible."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,9 +31,21 @@ class Budget:
     notices: list[Notice] = field(default_factory=list)
     paid_for: dict[Hashable, Any] = field(default_factory=dict)
     """Results that this request has worked out already, and may use again at no cost."""
+    reserved: float = 0.0
+    """Operations that refinement may not have for now."""
 
     def affords(self, operations: float = 0.0) -> bool:
-        return self.spent + operations <= self.operations
+        return self.spent + operations <= self.operations - self.reserved
+
+    @contextmanager
+    def share(self, share: float) -> Iterator[None]:
+        """Refine with no more than this share of the budget, so that other figures have theirs."""
+        before = self.reserved
+        self.reserved = max((1 - share) * self.operations - self.spent, before)
+        try:
+            yield
+        finally:
+            self.reserved = before
 
     def spend(self, operations: float) -> None:
         self.spent += operations

@@ -19,6 +19,7 @@ from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
 
 _SHAPE_TOLERANCE = 1e-5  # Skewness and kurtosis are never refined past this.
+_ROUGH = 1e-2
 
 
 class AggregateCover(LossDistribution):
@@ -81,6 +82,10 @@ class AggregateCover(LossDistribution):
                 loss += Estimate(0.0, ROUNDING * loss.value)
             return loss.mapped(lambda x: float(self.terms.apply(x)))
 
+        # Where the payment is flat, a rough quantile of the total gives it exactly.
+        is_ever_flat = any(piece.slope == 0 for piece in self.terms.pieces)
+        if is_ever_flat and tolerance < _ROUGH and (rough := paid(_ROUGH)).error == 0:
+            return rough
         return to_tolerance(paid, tolerance)
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:

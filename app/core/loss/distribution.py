@@ -6,13 +6,13 @@ comes back with its own error, which is larger than asked where the budget ran o
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from app.core.arrays import EPSILON, ROUNDING, Array
-from app.core.estimate import TOO_LARGE, Estimate
+from app.core.estimate import TOO_LARGE, Estimate, total_of
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
 from app.core.loss.moments import Moments
@@ -82,6 +82,34 @@ class SharedSummary(LossSummary):
         return self.source.tilted_mean(rate, tolerance)
 
 
+class IndependentSummary(LossSummary):
+    """Of the sum of independent losses, whose cumulants add."""
+
+    def __init__(self, parts: Sequence[LossSummary]) -> None:
+        self.parts = parts
+
+    @property
+    def tail(self) -> Tail:
+        return Tail.heaviest(part.tail for part in self.parts)
+
+    @property
+    def upper(self) -> float:
+        return math.fsum(part.upper for part in self.parts)
+
+    def moments(self, tolerance: float) -> Moments:
+        each = zip(*(part.moments(tolerance).cumulants for part in self.parts), strict=True)
+        return Moments.of_estimates([total_of(cumulants) for cumulants in each])
+
+    def mean(self, tolerance: float) -> Estimate:
+        return total_of(part.mean(tolerance) for part in self.parts)
+
+    def log_mgf(self, rate: float, tolerance: float) -> Estimate:
+        return total_of(part.log_mgf(rate, tolerance) for part in self.parts)
+
+    def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
+        return total_of(part.tilted_mean(rate, tolerance) for part in self.parts)
+
+
 class LossDistribution(LossSummary):
     @property
     def is_continuous(self) -> bool:
@@ -133,11 +161,15 @@ class LossDistribution(LossSummary):
             ends = (max(quantile.least, 0.0), quantile.most)
             survivals = [self.survival(end, _ROUGH) for end in ends]
             slope = max(abs(end.value - beyond) + end.error for end in survivals) / beyond
-        start = replace(quantile, error=quantile.error * slope + ROUNDING * quantile.value)
-        excess = self.stop_loss(quantile.value, max(tolerance, _ROUGH)) / beyond
+        amount, start = quantile.value, replace(quantile, error=quantile.error * slope)
+        if slope > 1 and start.error > tolerance * amount / 4:
+            # Below the quantile the slope may be steep, but above it, it is less than 1.
+            amount, start = quantile.most, quantile
+        start += Estimate(0.0, ROUNDING * amount)
+        excess = self.stop_loss(amount, max(tolerance, _ROUGH)) / beyond
         if excess.value > 0 and not (start + excess).meets(tolerance):
             share = (excess.most) / (start + excess).value
-            excess = self.stop_loss(quantile.value, tolerance / share / 2) / beyond
+            excess = self.stop_loss(amount, tolerance / share / 2) / beyond
         return (start + excess).clipped(0.0, self.upper)
 
     def distorted_mean(self, distortion: Distortion, tolerance: float) -> Estimate:

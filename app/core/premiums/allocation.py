@@ -53,9 +53,12 @@ class ExactContributions:
         return [mean + loading * covariance / deviation for mean, covariance in pairs]
 
     def tvar(self, level: float) -> list[Estimate]:
-        if has_simulated_part(self._portfolio):
+        total, parts = self._total, range(len(self._portfolio.parts))
+        if has_simulated_part(self._portfolio) or (
+            isinstance(total, LinesSum) and total.lacks_law(parts)
+        ):
             return self._simulated().tvar(level)
-        return self._total.tail_contributions(level, self._tolerance)
+        return total.tail_contributions(level, self._tolerance)
 
 
 def adding_up_to(whole: Estimate, parts: list[Estimate]) -> list[Estimate]:

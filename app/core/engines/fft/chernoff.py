@@ -31,14 +31,14 @@ class Chernoff:
             rate = min(1 / max(far - self.model.span[0], 1e-290), limit / 4)
             growth = 1.4
             while len(rates) < _MOST_RATES and growth > 1.001:
-                figure = self.model.log_mgf(rate, 1e-3)
-                if not figure.exists and not rates and rate > 1e-200:
+                log_mgf = self.model.most_log_mgf(rate)
+                if math.isinf(log_mgf) and not rates and rate > 1e-200:
                     rate /= 16
                     continue
-                if not figure.exists:
+                if math.isinf(log_mgf):
                     break
                 rates.append(rate)
-                logs.append(figure.most)
+                logs.append(log_mgf)
                 if len(rates) > 1:
                     slope = (logs[-1] - logs[-2]) / (rate - rates[-2])
                     if rate * slope - logs[-1] > _DEEPEST:

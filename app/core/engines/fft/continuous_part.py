@@ -6,8 +6,8 @@ discretisation error.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -52,6 +52,14 @@ STENCIL_GAIN = 2.0
 """The stencil's weights sum, in absolute value, to less than this."""
 # A jump of m misleads a value by at most m / 2 and shows in the sixth differences as 3 m or more.
 _ROUGHNESS = 0.2
+_INHERITED_REACH = 24  # points: as far as a value beside a corner draws on
+
+
+class SharpCorners(NamedTuple):
+    unit: float
+    """Every corner is at a multiple of this, and the lattice has points between them."""
+    hidden_step: float
+    """What the atoms' errors may leave of a step there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +71,9 @@ class ContinuousPart:
     values: Array
     noise_floor: NoiseFloor
     periodicity_error: float
-    corner_unit: float | None
+    corners: SharpCorners | None
+    inherited: Array | None
+    """Two rows: each value's discretisation error and noise that come from other lattices."""
     _rows: dict[int, list[float]] = field(default_factory=dict)
 
     def _stencil_at(self, x: float) -> tuple[int, float, list[float]]:
@@ -98,30 +108,39 @@ class ContinuousPart:
         return None
 
     def survival(self, x: float, central: bool) -> LatticeValue:
-        _, offset, rows = self._stencil_at(x)
+        point, offset, rows = self._stencil_at(x)
         value, slope = _horner(rows[:8], offset)
         density = abs(slope) / self.step
         noise_floor = STENCIL_GAIN * self.noise_floor.at_amount(x)
         noise_floor += AMOUNT_ERROR * (x * density + abs(value))
         found = LatticeValue(value, _ROUGHNESS * max(map(abs, rows[8:14])), noise_floor)
-        if self.corner_unit and not central:
+        if self.corners and not central:
             found = min([found, *self._beside_corner(x, noise_floor)], key=lambda each: each.error)
+        if self.inherited is not None:
+            near = self.inherited[:, point - _INHERITED_REACH : point + _INHERITED_REACH]
+            found = _inheriting(found, STENCIL_GAIN * near.max(axis=1))
         return found.widened(self.periodicity_error * density)
 
-    def _beside_corner(self, x: float, noise_floor: float) -> Iterator[LatticeValue]:
-        """Near a known corner, values from the points on x's own side of it."""
-        corner = round(x / self.corner_unit) * self.corner_unit if self.corner_unit else 0.0
-        offset = (x - corner) / self.step
-        if corner == 0 or abs(offset) > _CORNER_CELLS:
-            return
-        point = round((corner - self.start) / self.step) + HALO
-        finer, coarser = (polynomial.polyval(abs(offset), each) for each in _ONE_SIDED)
-        on_corner = abs(x - corner) <= SAME_AMOUNT * x
-        for side in (-1, 1) if on_corner else (1 if offset > 0 else -1,):
-            values = self.values[np.floor(point + side * _BESIDE_CORNER).astype(np.intp)]
-            value = float(finer @ values)
-            error = _LAST_TERM_SAFETY * abs(value - float(coarser @ values[:-1]))
-            yield LatticeValue(value, error, noise_floor * float(np.abs(finer).sum()))
+    def _beside_corner(self, x: float, noise_floor: float) -> list[LatticeValue]:
+        """Near a known corner, the value from x's own side of it; on it, from each side."""
+        corner = round(x / self.corners.unit) * self.corners.unit if self.corners else 0.0
+        if corner == 0 or abs(x - corner) > _CORNER_CELLS * self.step:
+            return []
+        sides = [-1, 1] if abs(x - corner) <= SAME_AMOUNT * x else [1 if x > corner else -1]
+        found = self._one_sided(np.array([x]), np.array([corner]), np.array(sides), noise_floor)
+        return [LatticeValue(*each) for each in found.T.tolist()]
+
+    def _one_sided(self, x: Array, corners: Array, sides: Array, noise: Array | float) -> Array:
+        """Rows of values, discretisation errors and noise, from the points on these sides."""
+        assert self.corners
+        points = np.rint((corners - self.start) / self.step) + HALO
+        values = self.values[np.floor(points + np.outer(_BESIDE_CORNER, sides)).astype(np.intp)]
+        offsets = np.abs(x - corners) / self.step
+        finer, coarser = (polynomial.polyval(offsets, each) for each in _ONE_SIDED)
+        value = (finer * values).sum(axis=0)
+        error = _LAST_TERM_SAFETY * np.abs(value - (coarser * values[:-1]).sum(axis=0))
+        noise = noise * np.abs(finer).sum(axis=0) + self.corners.hidden_step
+        return np.array(np.broadcast_arrays(value, error, noise))
 
     def integral(self, x: float) -> LatticeValue:
         """∫ from `start` to x."""
@@ -131,7 +150,11 @@ class ContinuousPart:
         value = self.step * (float(self.values[first:point].sum()) + rows[14] + inside)
         error = self.step * _ROUGHNESS * max(map(abs, rows[8:14]))
         error += self.periodicity_error * abs(rows[1])
-        return LatticeValue(value, error, self.noise_floor.up_to(x))
+        found = LatticeValue(value, error, self.noise_floor.up_to(x))
+        if self.inherited is None:
+            return found
+        errors = self.inherited[:, : point + STENCIL // 2].sum(axis=1)
+        return _inheriting(found, STENCIL_GAIN * self.step * errors)
 
     def survivals(self, x: Array) -> tuple[Array, Array, Array]:
         """Values, discretisation errors, and the change over one step, at many amounts."""
@@ -141,6 +164,36 @@ class ContinuousPart:
         values = polynomial.polyval(positions - points, rows[:8], tensor=False)
         ripple = self.periodicity_error / self.step * np.abs(rows[1])
         return values, _ROUGHNESS * np.abs(rows[8:14]).max(axis=0) + ripple, np.abs(rows[1])
+
+    def inherited_at(self, x: Array) -> Array:
+        """The two inherited errors, for integrals over these amounts."""
+        if self.inherited is None:
+            return np.zeros((2, 1))
+        return STENCIL_GAIN * self.inherited[:, ((x - self.start) / self.step + HALO).astype(int)]
+
+    def sharp_survivals(self, x: Array) -> Array:
+        """Rows of values, discretisation errors and noise, as `survival` gives off the corners."""
+        values, errors, falls = self.survivals(x)
+        noise = STENCIL_GAIN * self.noise_floor.at(x)
+        noise += AMOUNT_ERROR * (x * falls / self.step + np.abs(values))
+        found = np.array([values, errors, noise])
+        if self.corners:
+            corners = np.rint(x / self.corners.unit) * self.corners.unit
+            near = np.flatnonzero(
+                (np.abs(x - corners) <= _CORNER_CELLS * self.step) & (corners > 0)
+            )
+            sides = np.where(x[near] > corners[near], 1, -1)
+            beside = self._one_sided(x[near], corners[near], sides, noise[near])
+            beside[1] += self.periodicity_error / self.step * falls[near]
+            is_better = beside[1:].sum(axis=0) < found[1:, near].sum(axis=0)
+            found[:, near[is_better]] = beside[:, is_better]
+        found[1:] += self.inherited_at(x)
+        return found
+
+
+def _inheriting(found: LatticeValue, errors: Array) -> LatticeValue:
+    discretisation_error, noise = errors.tolist()
+    return found.widened(discretisation_error).plus(0.0, noise)
 
 
 def _horner(coefficients: list[float], x: float) -> tuple[float, float]:

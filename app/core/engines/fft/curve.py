@@ -54,6 +54,20 @@ class LatticeCurve:
         continuous_points = self.continuous.values.size if self.continuous else 0
         return continuous_points + (self.discrete.amounts.size if self.discrete else 0)
 
+    @property
+    def has_sharp_corners(self) -> bool:
+        return bool(self.continuous and self.continuous.corners)
+
+    def panel_edges(self, lower: float, upper: float) -> Array:
+        """Between these the continuous part is a polynomial, and has none of its sharp corners."""
+        if not self.continuous:
+            return np.array([lower, upper])
+        width = 2 * self.continuous.step
+        if corners := self.continuous.corners:
+            width = corners.unit / math.ceil(corners.unit / width)
+        marks = width * np.arange(math.floor(lower / width), math.ceil(upper / width) + 1.0)
+        return edges_within(marks, lower, upper)
+
     def survival(self, x: float, central: bool = False) -> LatticeValue:
         """If `central`, by the very polynomial that `inverse` solves, even beside a corner."""
         found = self.continuous.survival(x, central) if self.continuous else _ZERO

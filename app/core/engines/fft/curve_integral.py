@@ -32,20 +32,54 @@ def curve_integral(curve: LatticeCurve, g: Integrand, lower: float, upper: float
     if not curve.continuous:
         assert curve.discrete
         return _over_steps(curve.discrete, g, edges)
+    found = _with_spill(curve, g, edges)
+    if not curve.has_sharp_corners or found.is_at_noise_floor:
+        return found
+    sharp = _clear_of_corners(curve, g, lower, upper)
+    return sharp if sharp.error < found.error else found
+
+
+def _with_spill(curve: LatticeCurve, g: Integrand, edges: Array) -> LatticeValue:
+    assert curve.continuous
+    lower, upper, step = edges[0], edges[-1], curve.continuous.step
     total = np.zeros(3)
     for _, x, weights in rule_in_blocks(edges, 3):
         survival, roughness, fall = curve.continuous.survivals(x)
-        noise_floor = STENCIL_GAIN * curve.continuous.noise_floor.at(x)
-        if curve.discrete:
-            survival += curve.discrete.above[curve.discrete.amounts.searchsorted(x)]
-            noise_floor += curve.discrete.noise_floor.at(x)
+        inherited, inherited_noise = curve.continuous.inherited_at(x)
+        noise_floor = STENCIL_GAIN * curve.continuous.noise_floor.at(x) + inherited_noise
+        survival, noise_floor = _with_atoms(curve.discrete, x, survival, noise_floor)
         # The integrand's slope changes across a spill no faster than the survival function does.
         change = _SPILL_STEPS * fall + _SPILL_HEIGHTS * roughness
         left = np.minimum(change / np.maximum(np.abs(survival), 1e-300), 1.0)
         left[np.minimum(x - lower, upper - x) < STENCIL / 2 * step] = 1.0  # An end cuts it off.
-        spilt = roughness * (_NEVER_CANCELS + _SPILT_SHARE * left)
+        spilt = roughness * (_NEVER_CANCELS + _SPILT_SHARE * left) + inherited
         total += with_spreads(g, x, survival, spilt, noise_floor) @ weights
     return LatticeValue(*total.tolist())
+
+
+def _clear_of_corners(
+    curve: LatticeCurve, g: Integrand, lower: float, upper: float
+) -> LatticeValue:
+    """Each side of a corner is read from its own points, so nothing spills and nothing cancels."""
+    assert curve.continuous
+    edges, total = curve.panel_edges(lower, upper), np.zeros(3)
+    edges = np.union1d(edges, np.linspace(lower, upper, 17))
+    if curve.discrete:
+        edges = np.union1d(edges, edges_within(curve.discrete.amounts, lower, upper))
+    for _, x, weights in rule_in_blocks(edges, 3):
+        survival, error, noise_floor = curve.continuous.sharp_survivals(x)
+        survival, noise_floor = _with_atoms(curve.discrete, x, survival, noise_floor)
+        total += with_spreads(g, x, survival, error, noise_floor) @ weights
+    return LatticeValue(*total.tolist())
+
+
+def _with_atoms(
+    discrete: DiscretePart | None, x: Array, survival: Array, noise_floor: Array
+) -> tuple[Array, Array]:
+    if not discrete:
+        return survival, noise_floor
+    above = discrete.above[discrete.amounts.searchsorted(x)]
+    return survival + above, noise_floor + discrete.noise_floor.at(x)
 
 
 def _over_steps(discrete: DiscretePart, g: Integrand, edges: Array) -> LatticeValue:

@@ -46,7 +46,7 @@ def discretise(severity: Severity, grid: Grid) -> Array:
     if severity.is_discrete:
         return discretise_atoms(severity.atoms, grid)
     if not isinstance(severity, Mixture):
-        return _gathered(_cell_shares(severity, grid))
+        return gathered(_cell_shares(severity, grid))
     parts = [discretise(law, grid) for law in severity.components]
     total = np.zeros(max(part.size for part in parts))
     for part, weight in zip(parts, severity.weights, strict=True):
@@ -79,7 +79,8 @@ def exceedances_of(masses: Array) -> Array:
     return np.concatenate([-np.cumsum(masses[:OVERHANG], axis=0), above])
 
 
-def _gathered(shares: Array) -> Array:
+def gathered(shares: Array) -> Array:
+    """From what each cell adds to the exceedances near it, to what `discretise` gives."""
     exceedances = np.zeros(len(shares) + 2 * OVERHANG)
     for k in range(_POWERS):
         exceedances[k : k + len(shares)] += shares[:, k]
@@ -112,10 +113,15 @@ def _cell_shares(severity: Severity, grid: Grid) -> Array:
     kept = is_rough[cells] & (cuts[1:] > cuts[:-1])
     nodes, weights = rule_between(cuts[:-1][kept], cuts[1:][kept])
     cells = cells[kept]
-    term, offsets = weights * severity.sf(nodes * step), nodes - cells[:, None]
-    moments, ones = np.empty((cells.size, _POWERS)), np.ones(nodes.shape[1])
-    for power in range(_POWERS):
-        moments[:, power] = term @ ones  # far faster than a sum along so short an axis
-        term *= offsets
+    moments = cell_moments(weights * severity.sf(nodes * step), nodes - cells[:, None])
     shares[rough] = np.add.reduceat(moments, cells.searchsorted(rough)) @ KERNEL
     return shares
+
+
+def cell_moments(terms: Array, offsets: Array) -> Array:
+    """What KERNEL takes, from a row for each panel of a rule's terms and their places in a cell."""
+    moments, ones = np.empty((len(terms), _POWERS)), np.ones(terms.shape[1])
+    for power in range(_POWERS):
+        moments[:, power] = terms @ ones  # far faster than a sum along so short an axis
+        terms = terms * offsets
+    return moments

@@ -18,7 +18,7 @@ from app.core.engines.fft.windows import FARTHEST, NEAREST, Windows
 from app.core.estimate import FFT, Estimate
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, LossDistribution, SharedSummary
 from app.core.numerics.decimals import SAME_AMOUNT, common_unit
-from app.core.tolerance import probability_floor
+from app.core.tolerance import PROBABILITY_FLOOR, probability_floor
 
 _BELOW_SPAN = 1e-18  # See `LatticeModel.span`.
 _MASS_OF_ROUGHNESS = 3.0  # An atom of mass m gives a discretisation error of at least m / 2.
@@ -28,7 +28,7 @@ _TOO_FAR = "The quantile lies too far out in the tail to be computed."
 class LatticeDistribution(SharedSummary, LossDistribution):
     def __init__(self, model: LatticeModel, budget: Budget) -> None:
         self.source, self.model, self.budget = model, model, budget
-        self._windows = Windows(model, budget)
+        self.windows = Windows(model, budget)
         self._quantiles: dict[tuple[float, float], Estimate] = {}
 
     @cached_property
@@ -38,11 +38,12 @@ class LatticeDistribution(SharedSummary, LossDistribution):
     def _serving(self, amount: float) -> Window:
         self.budget.require(self._least_cost, "The roughest answer for this portfolio")
         self.budget.spend(5e3)
-        return self._windows.serving(amount)
+        return self.windows.serving(amount)
 
     @property
     def is_continuous(self) -> bool:
-        return not self.model.atom_amounts.size or self.model.atomic_mass < 1e-15
+        lists_none = not self.model.atom_amounts.size or self.model.atomic_mass < 1e-15
+        return lists_none and not self.model.unlisted_mass
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         return self._survival(amount, lambda p: _allowed(p, tolerance))
@@ -57,28 +58,49 @@ class LatticeDistribution(SharedSummary, LossDistribution):
         any_loss = self.model.any_loss
         if amount * (1 + SAME_AMOUNT) < self.model.least_loss or amount <= 0:
             return any_loss if amount >= 0 else Estimate(1.0)
+        if amount <= self.model.least_loss and not self._may_be_atom(amount):
+            return any_loss
         if amount < self.model.span[0]:
             return Estimate(1.0, _BELOW_SPAN, FFT)
         return self._survival_inside(amount, allowed).clipped(0.0, any_loss.most)
 
     def _survival_inside(self, amount: float, allowed: Callable[[float], float]) -> Estimate:
-        return self._serving(amount).estimate(lambda curve: curve.survival(amount), allowed)
+        def read(curve: LatticeCurve) -> LatticeValue:
+            return curve.survival(amount)
+
+        window = self._serving(amount)
+        found = window.estimate(read, allowed)
+        # A value beside a corner is extrapolated, which magnifies the noise.
+        least = max(allowed(found.value), PROBABILITY_FLOOR / 8)
+        if found.error <= least or not window.finest.has_sharp_corners:
+            return found
+        if read(window.finest).noise_floor < least / 2 or not self.budget.affords():
+            return found
+        again = self.windows.roomy(amount).estimate(read, allowed)
+        return again if again.error < found.error else found
 
     @cached_property
     def _unit(self) -> float | None:
         return common_unit(self.model.atom_amounts)
 
+    def _may_be_atom(self, amount: float) -> bool:
+        atoms, unit = self.model.atom_amounts, self._unit
+        if self.model.unlisted_mass:
+            return True
+        if not atoms.size or amount < atoms[0] * (1 - SAME_AMOUNT):
+            return False
+        return not unit or abs(math.remainder(amount, unit)) <= 2 * SAME_AMOUNT * amount
+
     def mass(self, amount: float, tolerance: float) -> Estimate:
         if amount == 0:
             return self.cdf(0.0, tolerance)
-        atoms = self.model.atom_amounts
-        least, most = atoms[:1].sum() * (1 - SAME_AMOUNT), self.upper * (1 + SAME_AMOUNT)
-        if not (atoms.size and least <= amount <= most):
+        model = self.model
+        if not 0 < amount <= self.upper * (1 + SAME_AMOUNT):
             return Estimate(0.0)
-        if self._unit and abs(math.remainder(amount, self._unit)) > 2 * SAME_AMOUNT * amount:
-            return Estimate(0.0)
-        if self.model.atomic_mass <= _BELOW_SPAN or amount < self.model.span[0]:
-            return Estimate(0.0, _BELOW_SPAN, FFT)
+        if not self._may_be_atom(amount):
+            return Estimate(0.0, model.atom_error(0.0))
+        if model.atomic_mass + model.unlisted_mass <= _BELOW_SPAN or amount < model.span[0]:
+            return Estimate(0.0, _BELOW_SPAN + model.atom_error(0.0), FFT)
         window = self._serving(amount)
         discrete = window.discrete
         known = Estimate(0.0, 0.0, FFT)
@@ -86,7 +108,8 @@ class LatticeDistribution(SharedSummary, LossDistribution):
             error = 2 * discrete.noise_floor.at_amount(amount) + SUM_ROUNDING
             known = Estimate(discrete.mass_at(amount), error, FFT)
         if window.knows_every_atom:
-            return known.clipped(0.0, 1.0)
+            doubt = 0.0 if window.is_exact else model.atom_error(known.most)
+            return (known + Estimate(0.0, doubt)).clipped(0.0, 1.0)
 
         def hidden(curve: LatticeCurve) -> LatticeValue:
             """An atom that is not known shows as roughness, or as periodicity error."""
@@ -94,7 +117,9 @@ class LatticeDistribution(SharedSummary, LossDistribution):
             return LatticeValue(0.0, _MASS_OF_ROUGHNESS * roughness, noise_floor)
 
         unknown = window.estimate(hidden, lambda _: _allowed(known.value, tolerance) / 2)
-        at_most = max(self.model.atomic_mass - window.known_mass, 0.0) + SUM_ROUNDING
+        at_most = (
+            max(model.atomic_mass - window.known_mass, 0.0) + model.atom_error() + SUM_ROUNDING
+        )
         return (known + unknown.clipped(0.0, at_most)).clipped(0.0, 1.0)
 
     def atoms_up_to(self, amount: float, most: int) -> Array | None:
@@ -111,20 +136,22 @@ class LatticeDistribution(SharedSummary, LossDistribution):
             return mean - amount
         limited = self._serving(amount).estimate(
             lambda curve: curve.limited_mean(amount),
-            lambda value: tolerance * abs(mean.value - value) - mean.error,
+            lambda value: max(tolerance * abs(mean.value - value) - mean.error, mean.error / 4),
         )
         least = mean - amount * self.model.any_loss
         bounds = max(least.least, 0.0), mean.most
         found = (mean - limited).clipped(*bounds)
-        if found.meets(tolerance) or found.value > 1e-4 * mean.value:
+        if found.meets(tolerance) or (
+            found.value > 1e-4 * mean.value and mean.error < limited.error
+        ):
             return found
-        # Far in the tail the difference is rounding, so the tail itself is integrated.
+        # Far in the tail the difference is lost in the mean's error, so the tail is integrated.
         direct = self.integrate(lambda _, survival: survival, amount, self.upper, tolerance)
         return direct.clipped(*bounds) if direct.error < found.error else found
 
     def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         self._serving(min(self.model.rough_quantile(0.999), upper, FARTHEST))
-        return integrate_survival(self._windows, g, lower, upper, tolerance)
+        return integrate_survival(self.windows, g, lower, upper, tolerance)
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
         if (level, tolerance) not in self._quantiles:
@@ -134,14 +161,19 @@ class LatticeDistribution(SharedSummary, LossDistribution):
     def _quantile(self, level: float, tolerance: float) -> Estimate:
         beyond = 1 - level
         allowance = min(STEP_ALLOWANCE, beyond / 2, level / 2)
-        if self.model.any_loss.value <= beyond + allowance:
-            return Estimate(0.0, 0.0, self.model.any_loss.method)
+        any_loss = self.model.any_loss
+        if any_loss.most <= beyond + allowance:
+            return Estimate(0.0, 0.0, any_loss.method)
+        if any_loss.least <= beyond + allowance:  # It is not known whether the level is past 0.
+            further = 1 - (any_loss.least - allowance) * (1 - 1e-3)
+            most = self._quantile(further, tolerance) if level < further < 1 else self.upper
+            return Estimate.between(Estimate(0.0, 0.0, FFT), most)
         window = self._window_of_quantile(level, allowance)
         if window is None:
             return Estimate.missing(_TOO_FAR, FFT)
         found = quantile_within(window, beyond, allowance, tolerance)
         if not found.meets(tolerance) and beyond < 1e-4:
-            tilted = self._windows.tilted(found.value)
+            tilted = self.windows.tilted(found.value)
             deeper = tilted and quantile_within(tilted, beyond, allowance, tolerance)
             found = deeper if deeper and deeper.error < found.error else found
         found = found.clipped(self.model.least_loss, self.upper)
@@ -159,7 +191,7 @@ class LatticeDistribution(SharedSummary, LossDistribution):
             if near > window.end and window.end <= min(self.upper, FARTHEST):
                 too_small.append(window)
                 window, settled = self._serving(start + 4 * (window.end - start)), False
-            elif near < self._windows.nearest_served(window) and near > NEAREST:
+            elif near < self.windows.nearest_served(window) and near > NEAREST:
                 smaller = self._serving(near)
                 if smaller is window or smaller in too_small:
                     return window

@@ -40,6 +40,8 @@ class Spectrum:
 
     values: ComplexArray
     noise_floor: float
+    inherited: ComplexArray | None = None
+    """The transforms of the discretisation error and the noise that other lattices put into it."""
 
     def __add__(self, other: "Spectrum") -> "Spectrum":
         return Spectrum(self.values + other.values, self.noise_floor + other.noise_floor)
@@ -100,6 +102,10 @@ class Grid:
         total = float(np.abs(circle).sum())
         return self.z_less_one * fft.rfft(circle), norm(circle) / total if total else 0.0
 
+    def from_origin(self, log_transform: ComplexArray) -> ComplexArray:
+        """The logarithm of a transform, with amounts counted from the lattice's origin."""
+        return log_transform - self.origin * self._circle[0] if self.origin else log_transform
+
     def spectrum(
         self, log_transform: ComplexArray, peakedness: float = 1.0, log_mass: float = 0.0
     ) -> Spectrum:
@@ -107,8 +113,7 @@ class Grid:
 
         `peakedness` is the largest ratio of norms that `transform` gave for a claim in S.
         """
-        log_z, z_less_one = self._circle
-        shifted = log_transform - self.origin * log_z if self.origin else log_transform
+        shifted, z_less_one = self.from_origin(log_transform), self.z_less_one
         alive = (shifted.real > -42).nonzero()[0]
         less_mass = np.full(shifted.shape, -math.exp(log_mass) + 0j)
         less_mass[alive] = np.expm1(living := shifted[alive]) - math.expm1(log_mass)

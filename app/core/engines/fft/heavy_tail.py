@@ -24,11 +24,15 @@ _OCTAVES_OF_K = 7
 
 class HeavyTail:
     def __init__(
-        self, parts: Sequence[tuple[Frequency, Severity]], cumulants: Cumulants, scale: float
+        self,
+        parts: Sequence[tuple[Frequency, Severity]],
+        cumulants: Cumulants,
+        scale: float,
+        shift: float = 0.0,
     ) -> None:
-        """`scale` is an amount at which the tail begins."""
-        self.parts, self.cumulants = parts, cumulants
-        index = min(law.tail.index for part in parts for law in part)
+        """`scale` is where the tail begins. The total may be less than the parts' by a `shift`."""
+        self.parts, self.cumulants, self.shift = parts, cumulants, shift
+        index = min((law.tail.index for part in parts for law in part), default=math.inf)
         self.is_of_count = any(count.tail.index <= index < math.inf for count, _ in parts)
         """Whether the tail is a power that no single claim explains."""
         first = max(min(scale, FAR), 1e-280) / 2**_OCTAVES_OF_K
@@ -46,7 +50,7 @@ class HeavyTail:
         # No Weibull law's slope grows by three tenths in half an octave.
         abrupt = np.abs(np.diff(slopes)) > 0.3 * np.maximum(slopes[1:], slopes[:-1]) + 0.1
         abrupt &= self._claims_above[:-2] > 1e-40
-        return 4 * float(self._amounts[:-2][abrupt].max(initial=0.0))
+        return 4 * float(self._amounts[:-2][abrupt].max(initial=self.shift))
 
     def one_large_claim(self, amounts: Array) -> Array:
         """One claim is large, and the others, seen from it, have their mean and spread."""

@@ -107,7 +107,7 @@ class _InWindow(_Stretch):
         self._compare()
 
     def _integral(self, curve: LatticeCurve) -> LatticeValue:
-        self.window.budget.spend(5e4 + 25 * curve.points)
+        self.window.budget.spend((5e4 + 25 * curve.points) * (1 + curve.has_sharp_corners))
         return curve_integral(curve, self.problem.g, self.lower, self.upper)
 
     def _compare(self) -> None:

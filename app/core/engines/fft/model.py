@@ -1,5 +1,6 @@
 """What the lattice engine needs to know of a total loss."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -73,6 +74,15 @@ class LatticeModel(LossSummary):
         return 1 - self.any_loss.value
 
     @property
+    def unlisted_mass(self) -> float:
+        """The probability in atoms that the model does not know, and counts as continuous."""
+        return 0.0
+
+    def atom_error(self, mass: float = 1.0) -> float:
+        """Of atoms that hold so much. It moves the continuous part back, and not the whole law."""
+        return 0.0
+
+    @property
     def is_discrete(self) -> bool:
         return False
 
@@ -105,6 +115,11 @@ class LatticeModel(LossSummary):
     def largest_tilt(self) -> float:
         """The rate up to which `log_mgf` is cheap and `spectrum` takes a negative damping."""
         return 0.0
+
+    def most_log_mgf(self, rate: float) -> float:
+        """An upper bound, which may be infinite."""
+        found = self.log_mgf(rate, 1e-3)
+        return found.most if found.exists else math.inf
 
     @property
     def heavy_tail(self) -> HeavyTail | None:

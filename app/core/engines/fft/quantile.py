@@ -39,8 +39,9 @@ def quantile_within(window: Window, beyond: float, allowance: float, tolerance: 
 def _edge_of_gap(window: Window, beyond: float, allowance: float) -> float | None:
     """The corner at which the cdf reaches the level and then stays there, if there is one."""
     curve = window.finest
-    if not (curve.continuous and (unit := curve.continuous.corner_unit)):
+    if not (curve.continuous and curve.continuous.corners):
         return None
+    unit = curve.continuous.corners.unit
     step, near = curve.continuous.step, curve.inverse(beyond + max(1e-6 * beyond, 1e3 * allowance))
     corner = round(near / unit) * unit if near < math.inf else math.inf
     before = corner - _CLEAR_OF_CORNER * step

@@ -6,7 +6,7 @@ what the finest shows of itself. That is an estimate: tests/sweeps/against_bound
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import fft
 
 from app.core.budget import Budget
 from app.core.engines.fft.chernoff import Chernoff
-from app.core.engines.fft.continuous_part import HALO, ContinuousPart
+from app.core.engines.fft.continuous_part import HALO, ContinuousPart, SharpCorners
 from app.core.engines.fft.curve import DiscretePart, LatticeCurve
 from app.core.engines.fft.grid import Grid
 from app.core.engines.fft.lattice_value import LatticeValue, NoiseFloor
@@ -28,7 +28,7 @@ LARGEST_SIZE = 1 << 22
 _FIRST_DAMPING = 27.0  # exp(−27) wraps around, and rounding grows by exp(27 / PADDING): 2e-12 each
 _CHEAP_SIZE = 1 << 17
 _NEGLIGIBLE_MASS = 1e-18
-_CHANGES_TO_COME = 2.0
+CHANGES_TO_COME = 2.0
 """Even if each halving only halves the error, all later changes add up to the last. Twice that."""
 _FASTEST_GAIN = 16
 """Two lattices can agree by chance, so a halving is believed to gain this at most, and not the 64
@@ -50,13 +50,17 @@ class Window:
         self._curves: list[LatticeCurve] = []
         self._damping = _FIRST_DAMPING
         self.discrete: DiscretePart | None = None
-        self._enumerated: EnumeratedAtoms | None = None
+        self.enumerated: EnumeratedAtoms | None = None
         self.known_mass = 1 - model.any_loss.value
         """The probability in the atoms that are known exactly."""
         self.knows_every_atom = model.atomic_mass <= _NEGLIGIBLE_MASS or not model.atom_amounts.size
         if not self.knows_every_atom:
             self._find_atoms()
+        self.knows_every_atom &= not model.unlisted_mass
         self.is_exact = model.is_discrete and self.knows_every_atom and self.discrete is not None
+        if self.discrete and self.is_exact and (error := model.atom_error()):
+            terms = (*self.discrete.noise_floor.terms, (error, 0.0))
+            self.discrete = replace(self.discrete, noise_floor=NoiseFloor(self.start, terms))
 
     @property
     def nearest(self) -> float:
@@ -84,7 +88,7 @@ class Window:
         atoms, noise_floor = enumerated.atoms, NoiseFloor(self.start, ((enumerated.error, 0.0),))
         above = atoms.mass_from + max(enumerated.total - atoms.total, 0)
         self.discrete = DiscretePart(atoms.amounts, above, noise_floor)
-        self._enumerated = enumerated
+        self.enumerated = enumerated
         self.known_mass, self.knows_every_atom = enumerated.total, enumerated.complete
 
     def _use_unit(self, unit: float, points: int) -> None:
@@ -139,10 +143,14 @@ class Window:
         grid = self._grid(len(self._curves))
         self.budget.spend(self._cost(grid.refinement))
         spectrum = self.model.spectrum(grid)
-        if self.discrete:
-            spectrum -= self.model.atomic_spectrum(grid, self._enumerated)
         start = grid.origin * grid.step
         last = math.ceil((self.end - start) / grid.step)
+        inherited = None
+        if spectrum.inherited is not None:
+            errors = np.abs(grid.undamped(spectrum.inherited, range(-HALO, last + HALO)))
+            inherited = np.fmin(errors, 1.0)
+        if self.discrete:
+            spectrum -= self.model.atomic_spectrum(grid, self.enumerated)
         values, rounding = grid.invert(spectrum, -HALO, last + HALO)
         if not math.isfinite(rounding):  # A tilted lattice too coarse to have a transform.
             values, rounding = np.resize([0.0, 1.0], values.size), 0.0
@@ -155,10 +163,13 @@ class Window:
             balanced = math.log(3 * beyond / rounding) * PADDING / (PADDING + 1)
             self._damping = min(max(balanced, 6.0), 30.0)
         unit = self._corner_unit
-        sharp = unit if unit and unit >= 32 * grid.step and self.knows_every_atom else None
-        shift = self.model.periodicity_error(grid.step, self.known_mass, self._enumerated)
+        is_sharp = unit and unit >= 32 * grid.step and self.knows_every_atom
+        corners = SharpCorners(unit, self.model.atom_error()) if unit and is_sharp else None
+        shift = self.model.periodicity_error(grid.step, self.known_mass, self.enumerated)
         noise_floor = self._noise(grid, rounding, beyond)
-        continuous = ContinuousPart(start, grid.step, values, noise_floor, shift, sharp)
+        continuous = ContinuousPart(
+            start, grid.step, values, noise_floor, shift, corners, inherited
+        )
         return LatticeCurve(start, self.end, self.discrete, continuous)
 
     @property
@@ -184,6 +195,16 @@ class Window:
             pass
         return self._curves[-3:] or [self.finest]
 
+    def pair_within(self, step: float, least: int, most: int) -> list[LatticeCurve]:
+        """Two lattices in a row, refined from `least` to `most` times so as to reach this step."""
+        if self.is_exact:
+            return [self.finest] * 2
+        halvings = math.ceil(math.log2(self._grid(0).step / step) - 1e-9)
+        refinement = min(max(halvings, least), most)
+        while len(self._curves) <= refinement and self.refine(needed=len(self._curves) < 3):
+            pass
+        return self._curves[: refinement + 1][-2:]
+
     def compared(self, read: Callable[[LatticeCurve], LatticeValue]) -> LatticeValue:
         """The finest value, its error raised by how it differs from the coarser ones."""
         if self.is_exact:
@@ -192,7 +213,7 @@ class Window:
         earlier, last = abs(middle.value - coarse.value), abs(fine.value - middle.value)
         # Slow convergence leaves more behind than the last change, unless that is only rounding.
         ratio = min(last / earlier, _SLOWEST_RATIO) if earlier and last > fine.noise_floor else 0.0
-        to_come = _CHANGES_TO_COME * last * max(ratio / (1 - ratio), 1.0)
+        to_come = CHANGES_TO_COME * last * max(ratio / (1 - ratio), 1.0)
         return fine.widened(max(to_come, earlier / _FASTEST_GAIN))
 
     def survival_bounds(self, amount: float) -> tuple[float, float]:

@@ -30,6 +30,15 @@ class Windows:
         self._damped.append(Window(self.model, self.chernoff, self.budget, end))
         return self._damped[-1]
 
+    def roomy(self, amount: float) -> Window:
+        """One with the amount near its inner edge, where undoing the damping costs least."""
+        start, least_width = self.model.span
+        fitting = [w for w in self._damped if w.nearest <= amount <= start + (w.end - start) / 4]
+        if not fitting:
+            end = start + max(6 * (amount - start), least_width)
+            self._damped.append(Window(self.model, self.chernoff, self.budget, end))
+        return (fitting or self._damped)[-1]
+
     def nearest_served(self, window: Window) -> float:
         """The least amount for which no smaller window would be opened."""
         start, least_width = self.model.span

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import EPSILON, Array, ComplexArray
 from app.core.engines.fft.grid import Grid, Spectrum
 from app.core.engines.fft.heavy_tail import HeavyTail
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
@@ -52,7 +52,7 @@ class IndependentSum(LatticeModel):
 
     @cached_property
     def least_loss(self) -> float:
-        return min(part.severity.least_positive for part in self.compounds)
+        return min((part.severity.least_positive for part in self.compounds), default=math.inf)
 
     @cached_property
     def cumulants(self) -> Cumulants:
@@ -79,7 +79,7 @@ class IndependentSum(LatticeModel):
 
     @cached_property
     def largest_tilt(self) -> float:
-        return min(part.largest_tilt for part in self._parts)
+        return min((part.largest_tilt for part in self._parts), default=math.inf)
 
     @cached_property
     def any_loss(self) -> Estimate:
@@ -88,19 +88,22 @@ class IndependentSum(LatticeModel):
     def cost(self, size: int) -> float:
         return 1e4 + 6 * size + sum(part.cost(size) for part in self._parts)
 
-    def _spectrum(self, grid: Grid, atoms_only: bool) -> Spectrum:
+    def log_transform(self, grid: Grid, atoms_only: bool = False) -> tuple[ComplexArray, float]:
+        """As that of a `Compound`."""
+        if not self._parts:
+            return np.zeros(grid.z_less_one.size, complex), 0.0
         logs, peakedness = self._parts[0].log_transform(grid, atoms_only)
         for part in self._parts[1:]:
             more_logs, its_peakedness = part.log_transform(grid, atoms_only)
             logs, peakedness = logs + more_logs, max(peakedness, its_peakedness)
-        return grid.spectrum(logs, peakedness, self._log_atomic_mass if atoms_only else 0.0)
+        return logs, peakedness
 
     def spectrum(self, grid: Grid) -> Spectrum:
-        return self._spectrum(grid, atoms_only=False)
+        return grid.spectrum(*self.log_transform(grid))
 
     def atomic_spectrum(self, grid: Grid, enumerated: EnumeratedAtoms | None = None) -> Spectrum:
         if enumerated is None:
-            return self._spectrum(grid, atoms_only=True)
+            return grid.spectrum(*self.log_transform(grid, atoms_only=True), self._log_atomic_mass)
         pairs = zip(self.compounds, enumerated.log_pgfs, strict=True)
         logs = np.sum([log_pgf(part.atomic_transform(grid)[0]) for part, log_pgf in pairs], axis=0)
         return grid.spectrum(logs, log_mass=math.log(enumerated.total))
@@ -123,7 +126,7 @@ class IndependentSum(LatticeModel):
 
     @cached_property
     def corner_amounts(self) -> Array:
-        return np.concatenate([part.breakpoints for part in self._parts])
+        return np.concatenate([[], *(part.breakpoints for part in self._parts)])
 
     def enumerated_atoms(self, upto: float) -> EnumeratedAtoms | None:
         is_few = len(self.compounds) <= _MOST_ENUMERATED
@@ -148,7 +151,7 @@ class IndependentSum(LatticeModel):
 
     def rough_quantile(self, level: float) -> float:
         mean, variance = self.cumulants[:2]
-        large_claim = max(part.claim_beyond(1 - level) for part in self._parts)
+        large_claim = max((part.claim_beyond(1 - level) for part in self._parts), default=0.0)
         if math.isinf(mean):
             return min(2 * large_claim, self.upper)
         deviation = math.sqrt(variance) if variance < math.inf else 0.0

@@ -54,7 +54,7 @@ class _Clusters:
     @property
     def sharp(self) -> Array:
         """Three rows: the positive atoms and narrow bumps, their rates, and which are atoms."""
-        shapes = [(*_centre_and_width(law), mass) for law, mass in self.bumps]
+        shapes = [(*centre_and_width(law), mass) for law, mass in self.bumps]
         narrow = [(x, self.rate * mass, 0.0) for x, width, mass in shapes if width < _NARROW * x]
         if not (narrow or self.amounts.size):  # the usual case, which is to cost nothing
             return np.empty((3, 0))
@@ -68,7 +68,7 @@ class _Clusters:
         """At the first `cornered` frequencies, no smaller than the corners of the laws make it."""
         total = np.zeros(frequencies.size, dtype=complex)
         for law, mass in self.bumps:
-            centre, width = _centre_and_width(law)
+            centre, width = centre_and_width(law)
             modulus = np.exp(-(np.minimum(frequencies * width, 30.0) ** 2) / 2)
             # A jump J in the density leaves J / t, which is the difference in mass within 1 / t.
             reach = np.multiply.outer([-1, 0, 1], 1 / frequencies[:cornered])[..., None]
@@ -79,7 +79,7 @@ class _Clusters:
         return total
 
 
-def _centre_and_width(law: Severity) -> tuple[float, float]:
+def centre_and_width(law: Severity) -> tuple[float, float]:
     """By the quartiles, for a width a little under the normal law's 1 / 1.35 of their range."""
     lower, centre, upper = (law.rough_isf(q) for q in (0.75, 0.5, 0.25))
     return centre, (upper - lower) / 1.6
@@ -90,7 +90,7 @@ class Periodicity:
         self._claims = [_Clusters.of(part) for part in parts]
         self.shortest_period = 0.0
         """Atoms that are not known may also lie on any unit shorter than this."""
-        self.periods = self._whole = np.empty(0)
+        self.periods = np.empty(0)
         centres, weights, is_atom = np.concatenate([claim.sharp for claim in self._claims], axis=1)
         if not weights.any():
             return
@@ -106,16 +106,17 @@ class Periodicity:
         self.periods = 2 * np.pi / frequencies
         self._atoms = [claim.of_atoms(frequencies) for claim in self._claims]
         bumps = [claim.of_bumps(frequencies, found[0].size) for claim in self._claims]
-        self._whole = self._modulus(list(map(np.add, self._atoms, bumps)), ())
+        self._whole = self._transform(list(map(np.add, self._atoms, bumps)), ())
 
-    def _modulus(self, claims: list[ComplexArray], log_pgfs: Sequence[LogPgf]) -> Array:
-        logs = np.zeros(self.periods.size)
+    def _transform(self, claims: list[ComplexArray], log_pgfs: Sequence[LogPgf]) -> ComplexArray:
+        """Two rows: the total's transform, and the height of its peak, which may lie beside."""
+        logs = np.zeros((2, self.periods.size), complex)
         log_pgfs = log_pgfs or [claim.log_pgf for claim in self._claims]
         for claim, log_pgf in zip(claims, log_pgfs, strict=True):
             claim = claim / np.maximum(np.abs(claim), 1.0)
-            # The peak itself, where the imaginary part vanishes, may lie just beside.
-            logs += np.maximum(log_pgf(claim - 1).real, log_pgf(claim.real - 1 + 0j).real)
-        return np.exp(np.minimum(logs, 0.0))
+            own = log_pgf(claim - 1)
+            logs += own, np.maximum(own.real, log_pgf(claim.real - 1 + 0j).real)
+        return np.exp(logs - np.maximum(logs.real, 0.0))
 
     def width(self, step: float, known_mass: float, known: Sequence[LogPgf] | None) -> float:
         """How far sideways the ripples move what is left without the known atoms.
@@ -125,6 +126,6 @@ class Periodicity:
         """
         if not self.periods.size or not (hidden := self.periods < SHOWN_STEPS * step).any():
             return 0.0
-        left = self._whole - (known_mass if known is None else self._modulus(self._atoms, known))
-        depths = np.minimum(np.abs(left) / max(1 - known_mass, 1e-14), 1.0)
+        left = self._whole - (known_mass if known is None else self._transform(self._atoms, known))
+        depths = np.minimum(np.abs(left).max(axis=0) / max(1 - known_mass, 1e-14), 1.0)
         return float((self.periods * depths)[hidden].max())

@@ -5,7 +5,7 @@ with the losses lies between the two. The others are written in terms of such fi
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,18 +18,23 @@ from app.core.engines.dependent.joint_tail import joint_tail, why_no_moment
 from app.core.engines.dependent.marginal import Marginal
 from app.core.engines.dependent.moments.covariance import own_variances
 from app.core.engines.dependent.select import copula_sum, has_simulated_part
+from app.core.engines.fft.distribution import LatticeDistribution
 from app.core.engines.independent.compound import Compound
-from app.core.engines.independent.parts import independent_parts, sum_distribution
+from app.core.engines.independent.independent_sum import IndependentSum
+from app.core.engines.independent.parts import independent_parts
+from app.core.engines.lines.covered_line import CoveredLine
+from app.core.engines.lines.covered_sum import ONE_CLAIM, IndependentPart, independent_sum
 from app.core.engines.lines.line_laws import LEFT_OUT, Engine, LineLaw, line_law
-from app.core.engines.monte_carlo.contributions import Contributions
 from app.core.engines.monte_carlo.fallback import simulated_distribution
 from app.core.estimate import MONTE_CARLO, Estimate, total_of
 from app.core.laws.copulas import Independence
-from app.core.laws.frequency import Binomial
+from app.core.laws.severity import with_terms
 from app.core.laws.tail import Tail
+from app.core.loss.aggregate_cover import AggregateCover
 from app.core.loss.distortions import Distortion
-from app.core.loss.distribution import Figure, Integrand, LossDistribution
+from app.core.loss.distribution import Figure, IndependentSummary, Integrand, LossDistribution
 from app.core.loss.moments import Moments
+from app.core.loss.single_claim import SingleClaim
 from app.core.models.portfolios import Lines
 from app.core.numerics.decimals import JUST_BELOW
 
@@ -71,10 +76,32 @@ class LinesSum(LossDistribution):
         return not offsetting and all(line.is_continuous for line in self.lines)
 
     @cached_property
-    def _parts(self) -> list[list[Compound] | None]:
-        """Independent lines that are random sums themselves join the sum as they are."""
-        lines, is_free = [x.portfolio for x in self.portfolio.lines], self.copula.is_independent
-        return [independent_parts(x) if is_free and not x.aggregate else None for x in lines]
+    def _parts(self) -> list[list[IndependentPart] | None]:
+        """Independent lines need no laws, unless they have a copula within them."""
+        if not self.copula.is_independent:
+            return [None] * len(self.lines)
+        pairs = zip(self.portfolio.lines, self.lines, strict=True)
+        plain = (
+            (None if x.portfolio.aggregate else independent_parts(x.portfolio), y) for x, y in pairs
+        )
+        return [list(parts) if parts else self._parts_of(line) for parts, line in plain]
+
+    def _parts_of(self, total: LossDistribution) -> list[IndependentPart] | None:
+        if isinstance(total, SingleClaim):
+            return [Compound(ONE_CLAIM, total.law)]
+        if isinstance(total, LatticeDistribution) and isinstance(total.model, IndependentSum):
+            return list(total.model.compounds)
+        if isinstance(total, LinesSum) and None not in total._parts:
+            return [part for parts in total._parts for part in parts or []]
+        if not isinstance(total, AggregateCover) or not (parts := self._parts_of(total.total)):
+            return None
+        gross = total.total._sums[0] if isinstance(total.total, LinesSum) else total.total
+        if not isinstance(gross, LatticeDistribution):
+            gross = independent_sum(parts, self.budget)
+        if isinstance(gross, SingleClaim):
+            return [Compound(ONE_CLAIM, with_terms(gross.law, total.terms))]
+        assert isinstance(gross, LatticeDistribution)
+        return [CoveredLine(total, gross, self._finest_tolerance)]
 
     def _law(self, index: int) -> LineLaw | None:
         key, known = (self.portfolio.lines[index].portfolio, self._table_tolerance), self.budget
@@ -87,12 +114,14 @@ class LinesSum(LossDistribution):
     def _laws(self) -> list[LineLaw]:
         return list(filter(None, map(self._law, range(len(self.lines)))))
 
+    def lacks_law(self, indices: Iterable[int]) -> bool:
+        """Whether one of these lines has no exact engine, or no two laws that enclose it."""
+        is_simulated = any(has_simulated_part(line.portfolio) for line in self.portfolio.lines)
+        return is_simulated or not all(map(self._law, indices))
+
     @cached_property
     def has_simulated_line(self) -> bool:
-        """One with no exact engine, or one that no two laws were found to enclose."""
-        if any(has_simulated_part(line.portfolio) for line in self.portfolio.lines):
-            return True
-        return len(self._bounded) + sum(map(bool, self._parts)) < len(self.lines)
+        return self.lacks_law(index for index, parts in enumerate(self._parts) if not parts)
 
     @cached_property
     def _joined(self) -> list[CopulaSum]:
@@ -114,8 +143,8 @@ class LinesSum(LossDistribution):
             return list(self._joined)
         exact = [part for parts in self._parts for part in parts or []]
         sides = [tuple(x.lowered for x in self._bounded), tuple(x.raised for x in self._bounded)]
-        tabled = ([Compound(Binomial(1, 1.0), x) for x in laws] for laws in dict.fromkeys(sides))
-        return [sum_distribution(exact + parts, budget) for parts in tabled]
+        tabled = ([Compound(ONE_CLAIM, law) for law in laws] for laws in dict.fromkeys(sides))
+        return [independent_sum([*exact, *parts], budget) for parts in tabled]
 
     def _figure(self, read: Figure, tolerance: float) -> Estimate:
         low = read(self._sums[0], tolerance / 2)
@@ -155,8 +184,7 @@ class LinesSum(LossDistribution):
 
     def moments(self, tolerance: float) -> Moments:
         if self.copula.is_independent:
-            each = zip(*(line.moments(tolerance).cumulants for line in self.lines), strict=True)
-            return Moments.of_estimates([total_of(parts) for parts in each])
+            return IndependentSummary(self.lines).moments(tolerance)
         if self.has_simulated_line:
             return replace(self._sums[0].moments(tolerance), mean=self.mean(tolerance))
         variance = total_of(self.covariances(tolerance))
@@ -182,9 +210,6 @@ class LinesSum(LossDistribution):
 
     def tail_contributions(self, level: float, tolerance: float) -> list[Estimate]:
         """Only their sum rises with the losses. Each is taken to be as uncertain again as it is."""
-        if len(self._laws) < len(self.lines):
-            asked = self.portfolio, self.budget, self._finest_tolerance, self.tail
-            return Contributions(simulated_distribution(*asked, parts=len(self.lines))).tvar(level)
         each = [joined.tail_contributions(level, tolerance / 2) for joined in self._joined]
         low, high = (sum(part.value for part in each[side]) for side in (0, -1))
         uneven = Estimate(1.0, abs(high - low) / high if high > 0 else 0.0)
@@ -192,7 +217,9 @@ class LinesSum(LossDistribution):
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
         found = self._figure(lambda total, asked: total.survival(amount, asked), tolerance)
-        return (found * Estimate(1.0, LEFT_OUT * len(self.lines) * (amount >= 0))).clipped(0, 1)
+        return (found * Estimate(1.0, LEFT_OUT * self._parts.count(None) * (amount >= 0))).clipped(
+            0, 1
+        )
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         if amount == 0:
