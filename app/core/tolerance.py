@@ -27,6 +27,11 @@ def allowed_error(probabilities: Array, tolerance: float) -> Array:
     return 0.9 * np.maximum(tolerance * np.abs(probabilities), probability_floor(tolerance))
 
 
+def can_be_bettered(found: Estimate, asked: float, tolerance: float) -> bool:
+    """Whether a figure is too rough for this tolerance only because it was asked for roughly."""
+    return not found.meets(tolerance) and found.meets(4 * asked) and tolerance < asked
+
+
 def to_tolerance(
     figure: Callable[[float], Estimate], tolerance: float, floor: float = 0.0
 ) -> Estimate:

@@ -16,7 +16,7 @@ from app.core.loss.moments import Moments
 from app.core.loss.payments import PaymentFunction, expected, jumps, pivot_at
 from app.core.loss.tilted_payment import TiltedPayment
 from app.core.numerics.decimals import SAME_AMOUNT
-from app.core.tolerance import PROBABILITY_FLOOR, to_tolerance
+from app.core.tolerance import PROBABILITY_FLOOR, can_be_bettered, to_tolerance
 
 _SHAPE_TOLERANCE = 1e-5  # Skewness and kurtosis are never refined past this.
 _ROUGH = 1e-2
@@ -28,8 +28,8 @@ class AggregateCover(LossDistribution):
     def __init__(self, total: LossDistribution, terms: Terms) -> None:
         self.total, self.terms = total, terms
         self._last = terms.pieces[-1]
-        self._means: dict[float, Estimate] = {}
-        self._moments: dict[float, Moments] = {}
+        self._mean: tuple[float, Estimate] | None = None
+        self._moments: tuple[float, Moments] | None = None
 
     @cached_property
     def tail(self) -> Tail:
@@ -118,12 +118,14 @@ class AggregateCover(LossDistribution):
         return thinness * self.total.integrate(lambda _, s: s, lower, upper, tolerance)
 
     def mean(self, tolerance: float) -> Estimate:
-        if tolerance not in self._means:
-            self._means[tolerance] = self.stop_loss(0.0, tolerance)
-        return self._means[tolerance]
+        if not self._mean or can_be_bettered(self._mean[1], self._mean[0], tolerance):
+            self._mean = tolerance, self.stop_loss(0.0, tolerance)
+        return self._mean[1]
 
     def moments(self, tolerance: float) -> Moments:
-        if tolerance not in self._moments:
+        if not self._moments or can_be_bettered(
+            self._moments[1].variance, self._moments[0], tolerance
+        ):
             mean = self.mean(tolerance)
             offset = Estimate(0.0, mean.error) if mean.exists else mean
             second = to_tolerance(lambda asked: self._central(2, mean, asked), tolerance / 2)
@@ -131,8 +133,8 @@ class AggregateCover(LossDistribution):
             third, fourth = self._central(3, mean, rough), self._central(4, mean, rough)
             fourth = fourth - 3 * second * second - 5 * offset * third
             cumulants = [mean, second - offset * offset, third - 4 * offset * second, fourth]
-            self._moments[tolerance] = Moments.of_estimates(cumulants)
-        return self._moments[tolerance]
+            self._moments = tolerance, Moments.of_estimates(cumulants)
+        return replace(self._moments[1], mean=self.mean(tolerance))
 
     def _central(self, order: int, mean: Estimate, tolerance: float) -> Estimate:
         """The moment about the computed mean."""

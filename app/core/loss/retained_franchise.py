@@ -40,14 +40,25 @@ class RetainedUnderFranchise(AggregateCover):
             found = atoms[(atoms >= start) & (atoms <= end)] if atoms is not None else None
             return found if found is not None and len(found) <= most else None
 
+        def survivals(amounts: Array, error: float) -> Estimates:
+            if atoms is not None:  # A point just below a step is to be clearly below it.
+                gaps = np.append(atoms, np.inf)[atoms.searchsorted(amounts)] - amounts
+                blur = self._blur(amounts.max())
+                amounts = amounts - blur * ((gaps > SAME_AMOUNT * amounts) & (gaps < blur))
+            return self._survivals(np.maximum(amounts, 0.0), error / beyond)
+
         found = narrowed(
             Bracket(beyond, 0.0, highest),
-            lambda amounts, error: self._survivals(amounts, error / beyond),
+            survivals,
             float(self.terms.apply(loss.value)),
             tolerance,
             KnownSteps(steps, STEP_ALLOWANCE),
         )
-        return replace(found, method=loss.method) + Estimate(0.0, SAME_AMOUNT * found.value)
+        return replace(found, method=loss.method) + Estimate(0.0, self._blur(found.value))
+
+    def _blur(self, payment: float) -> float:
+        """A payment this near to an atom's comes from a loss that counts as that atom."""
+        return 4 * SAME_AMOUNT * (payment + (1 + self.terms.inflation) * self._last.start)
 
     def _survivals(self, amounts: Array, tolerance: float) -> Estimates:
         found = [self.survival(amount, tolerance) for amount in amounts.tolist()]
@@ -92,8 +103,7 @@ class RetainedUnderFranchise(AggregateCover):
         """An interval's ends bracket it. If that is too wide and it has no atom, a rule follows."""
         atoms, asked = self._atoms(upper), tolerance / 8
         marks = np.linspace(lower, upper, _MOST_INTERVALS) if atoms is None else atoms
-        # A loss this near to an atom counts as that atom.
-        blur = 4 * SAME_AMOUNT * (upper + (1 + self.terms.inflation) * self.terms.pieces[-1].start)
+        blur = self._blur(upper)
         total, smooth = Estimate(0.0), []
         for start, end in pairwise(edges_within(marks, lower, upper).tolist()):
             ends = start, max(end - blur, start)

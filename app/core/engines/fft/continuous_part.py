@@ -25,6 +25,7 @@ _CORNER_CELLS = 7
 _BESIDE_CORNER = 5.5 + 2 * np.arange(6)  # in steps: clear of what discretising spills around it
 _LAST_TERM_SAFETY = 4.0
 """Extrapolating is off by less than its last term: times this, as that may be small by chance."""
+_MEETING_SAFETY = 1.5  # It is furthest off at the corner itself, or not far from it.
 
 
 def _survival_polynomial(positions: Array) -> Array:
@@ -134,13 +135,18 @@ class ContinuousPart:
         """Rows of values, discretisation errors and noise, from the points on these sides."""
         assert self.corners
         points = np.rint((corners - self.start) / self.step) + HALO
-        values = self.values[np.floor(points + np.outer(_BESIDE_CORNER, sides)).astype(np.intp)]
-        offsets = np.abs(x - corners) / self.step
-        finer, coarser = (polynomial.polyval(offsets, each) for each in _ONE_SIDED)
-        value = (finer * values).sum(axis=0)
-        error = _LAST_TERM_SAFETY * np.abs(value - (coarser * values[:-1]).sum(axis=0))
-        noise = noise * np.abs(finer).sum(axis=0) + self.corners.hidden_step
-        return np.array(np.broadcast_arrays(value, error, noise))
+        own, other = (
+            self.values[np.floor(points + np.outer(_BESIDE_CORNER, side)).astype(np.intp)]
+            for side in (sides, -sides)
+        )
+        value, error, gain = _extrapolated(own, np.abs(x - corners) / self.step)
+        # The two sides must meet. If they do not, the rougher has missed a steep start.
+        (here, doubt, _), (there, its_doubt, _) = (
+            _extrapolated(y, np.zeros(1)) for y in (own, other)
+        )
+        missed = _MEETING_SAFETY * (np.abs(here - there) + its_doubt) * (doubt >= its_doubt)
+        noise = noise * gain + self.corners.hidden_step
+        return np.array(np.broadcast_arrays(value, np.maximum(error, missed), noise))
 
     def integral(self, x: float) -> LatticeValue:
         """∫ from `start` to x."""
@@ -189,6 +195,14 @@ class ContinuousPart:
             found[:, near[is_better]] = beside[:, is_better]
         found[1:] += self.inherited_at(x)
         return found
+
+
+def _extrapolated(values: Array, offsets: Array) -> tuple[Array, Array, Array]:
+    """From a column of values beside each corner: the value, its error, and the gain of noise."""
+    finer, coarser = (polynomial.polyval(offsets, each) for each in _ONE_SIDED)
+    value = (finer * values).sum(axis=0)
+    error = _LAST_TERM_SAFETY * np.abs(value - (coarser * values[:-1]).sum(axis=0))
+    return value, error, np.abs(finer).sum(axis=0)
 
 
 def _inheriting(found: LatticeValue, errors: Array) -> LatticeValue:

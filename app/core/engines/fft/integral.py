@@ -23,6 +23,8 @@ from app.core.numerics.tail_integral import integral_to_infinity
 _GROWTH = 4.0
 _SHORT_GROWTH = 1.6
 _MOST_REFINEMENTS = 300
+_MOST_BUDGETS = 2  # A new window's first lattices are made even past the budget, up to this.
+_CHEAP_REFINEMENT = 4  # Finer lattices, made for other figures, are read only if they are needed.
 
 
 def integrate_survival(
@@ -30,13 +32,15 @@ def integrate_survival(
 ) -> Estimate:
     if upper <= lower:
         return Estimate(0.0)
-    problem = _Problem(windows, g)
+    problem, budget = _Problem(windows, g), windows.budget
     stretches = problem.first_stretches(lower, upper)
     finished: list[_Stretch] = []
     for _ in range(_MOST_REFINEMENTS):
         total = sum((stretch.estimate for stretch in stretches + finished), Estimate(0.0, 0.0, FFT))
         settled = sum(stretch.estimate.error for stretch in finished)
         if total.meets(tolerance) or total.error <= 1.25 * settled or not stretches:
+            break
+        if budget.spent > _MOST_BUDGETS * budget.operations and math.isfinite(total.error):
             break
         worst = max(stretches, key=lambda stretch: stretch.estimate.error)
         stretches.remove(worst)
@@ -104,6 +108,7 @@ class _InWindow(_Stretch):
     def __init__(self, problem: _Problem, window: Window, lower: float, upper: float) -> None:
         self.problem, self.window, self.lower, self.upper = problem, window, lower, upper
         self._read = cache(self._integral)
+        self._refinement = min(window.refinement, _CHEAP_REFINEMENT)
         self._compare()
 
     def _integral(self, curve: LatticeCurve) -> LatticeValue:
@@ -111,14 +116,15 @@ class _InWindow(_Stretch):
         return curve_integral(curve, self.problem.g, self.lower, self.upper)
 
     def _compare(self) -> None:
-        self._found = self.window.compared(self._read)
+        self._found = self.window.compared(self._read, self._refinement)
         self.estimate = Estimate(self._found.value, self._found.error, FFT)
 
     def refined(self) -> list[_Stretch] | None:
         if self._found.is_at_noise_floor:
             return None if self.window.tilt else self._handed_to_tilted_windows()
-        if not self.window.refine():
+        if not self.window.reaches(self._refinement + 1):
             return None
+        self._refinement += 1
         self._compare()
         return [self]
 

@@ -191,25 +191,36 @@ class Window:
     @property
     def refinements(self) -> list[LatticeCurve]:
         """The three finest lattices, or the one exact one."""
-        while len(self._curves) < 3 and self.refine(needed=True):
-            pass
-        return self._curves[-3:] or [self.finest]
+        return self.lattices(self.refinement)
 
-    def pair_within(self, step: float, least: int, most: int) -> list[LatticeCurve]:
-        """Two lattices in a row, refined from `least` to `most` times so as to reach this step."""
-        if self.is_exact:
-            return [self.finest] * 2
-        halvings = math.ceil(math.log2(self._grid(0).step / step) - 1e-9)
-        refinement = min(max(halvings, least), most)
-        while len(self._curves) <= refinement and self.refine(needed=len(self._curves) < 3):
-            pass
-        return self._curves[: refinement + 1][-2:]
+    @property
+    def refinement(self) -> int:
+        """That of the finest lattice, which is at least the third."""
+        return max(len(self._curves), 3) - 1
 
-    def compared(self, read: Callable[[LatticeCurve], LatticeValue]) -> LatticeValue:
-        """The finest value, its error raised by how it differs from the coarser ones."""
+    def refinement_for(self, step: float) -> int:
+        return math.ceil(math.log2(self._grid(0).step / step) - 1e-9)
+
+    def lattices(self, refinement: int) -> list[LatticeCurve]:
+        """Three in a row up to this refinement, or to the finest that can be had."""
+        self.reaches(refinement)
+        return self._curves[: refinement + 1][-3:] or [self.finest]
+
+    def reaches(self, refinement: int) -> bool:
+        """Whether there is, or can be, a lattice refined so many times."""
+        while len(self._curves) <= refinement:
+            if not self.refine(needed=len(self._curves) < 3):
+                return False
+        return True
+
+    def compared(
+        self, read: Callable[[LatticeCurve], LatticeValue], refinement: int | None = None
+    ) -> LatticeValue:
+        """The finest value, or that at a refinement, with its changes from two coarser ones."""
         if self.is_exact:
             return read(self.finest)
-        coarse, middle, fine = map(read, self.refinements)
+        curves = self.refinements if refinement is None else self.lattices(refinement)
+        coarse, middle, fine = map(read, curves)
         earlier, last = abs(middle.value - coarse.value), abs(fine.value - middle.value)
         # Slow convergence leaves more behind than the last change, unless that is only rounding.
         ratio = min(last / earlier, _SLOWEST_RATIO) if earlier and last > fine.noise_floor else 0.0

@@ -47,6 +47,12 @@ def discretise_line(line: CoveredLine, grid: Grid) -> LineOnLattice:
     return cells.gathered()
 
 
+class _Integrals(NamedTuple):
+    cells: np.ndarray
+    moments: Array
+    errors: Array
+
+
 class _LineCells:
     def __init__(self, line: CoveredLine, grid: Grid) -> None:
         self.line, self.grid, self.windows = line, grid, line.gross.windows
@@ -56,6 +62,8 @@ class _LineCells:
         self._moments = np.zeros((self.count, len(KERNEL)))
         self._errors = np.zeros((2, self.count))
         self._steps = [Atoms(np.zeros(1), np.zeros(1))]
+        # An error within one cell reaches the sum times the small probability in one of its own.
+        self._allowed = 4 * line.tolerance * line.any_loss.value
 
     def gathered(self) -> LineOnLattice:
         amounts = np.concatenate([steps.amounts for steps in self._steps])
@@ -94,7 +102,7 @@ class _LineCells:
     ) -> Iterator[tuple[Window, float, float]]:
         """Ever smaller windows, until what is left is bracketed to a small part of a cell."""
         model = self.line.gross.model
-        allowed = self.line.tolerance / 4 * self.line.any_loss.value * self.grid.step / piece.slope
+        allowed = self._allowed * self.grid.step / piece.slope
         while lower < upper:
             window = self.windows.serving(upper - 1e-9 * (upper - model.span[0]), room=1 + 2e-9)
             nearest = max(self.windows.nearest_served(window), lower)
@@ -126,23 +134,31 @@ class _LineCells:
             lower = window.end
 
     def _add_window(self, piece: Piece, window: Window, start: float, end: float) -> None:
-        refinement, step = self.grid.refinement, self.grid.step
-        pair = window.pair_within(step / piece.slope, 2 + refinement // 2, 3 + refinement)
-        cuts = piece.payment(pair[-1].panel_edges(start, end)) / step
-        edges = np.union1d(cuts, np.arange(math.ceil(cuts[0]), cuts[-1]))
-        if edges.size < 2:
-            return
-        nodes, weights = panel_rule(edges, _PANEL_POINTS)
-        losses = np.clip(piece.loss_paying(nodes.ravel() * step), start, end)
-        window.budget.spend(5e4 + 50 * losses.size)
-        values, *errors = (weights * row.reshape(nodes.shape) for row in _read(pair, losses))
-        cells = np.minimum(edges[:-1].astype(np.intp), self.count - 1)
-        firsts = np.flatnonzero(np.diff(cells, prepend=-1))
-        moments = cell_moments(values, nodes - cells[:, None])
-        self._moments[cells[firsts]] += np.add.reduceat(moments, firsts)
-        self._errors[:, cells[firsts]] += np.add.reduceat(np.sum(errors, axis=2), firsts, axis=1)
+        """From a lattice as fine as the sum's, or somewhat finer if its errors would count."""
+        refinement = self.grid.refinement
+        first = min(max(window.refinement_for(self.grid.step / piece.slope), 2), refinement + 3)
+        for own in range(first, max(first, 2 + refinement // 2) + 1):
+            found = self._integrated(piece, window.lattices(own), start, end)
+            if found.errors[_DISCRETISATION].sum() <= self._allowed:
+                break
+        self._moments[found.cells] += found.moments
+        self._errors[:, found.cells] += found.errors
         if window.discrete:
             self._add_atoms(piece, window.discrete, start, end)
+
+    def _integrated(
+        self, piece: Piece, curves: list[LatticeCurve], start: float, end: float
+    ) -> _Integrals:
+        cuts = piece.payment(curves[-1].panel_edges(start, end)) / self.grid.step
+        edges = np.sort(np.append(cuts, np.arange(math.floor(cuts[0]) + 1, cuts[-1])))
+        nodes, weights = panel_rule(edges, _PANEL_POINTS)
+        losses = np.clip(piece.loss_paying(nodes.ravel() * self.grid.step), start, end)
+        self.windows.budget.spend(5e4 + 50 * losses.size)
+        values, *errors = (weights * row.reshape(nodes.shape) for row in _read(curves, losses))
+        cells = np.minimum(edges[:-1].astype(np.intp), self.count - 1)
+        firsts = np.flatnonzero(np.diff(cells, prepend=-1))
+        moments = np.add.reduceat(cell_moments(values, nodes - cells[:, None]), firsts)
+        return _Integrals(cells[firsts], moments, np.add.reduceat(np.sum(errors, 2), firsts, 1))
 
     def _add_atoms(self, piece: Piece, discrete: DiscretePart, start: float, end: float) -> None:
         first, last = discrete.count_up_to([start, end])
@@ -152,14 +168,13 @@ class _LineCells:
         self._steps.append(Atoms(np.maximum(piece.payment(amounts), 0.0), masses))
 
 
-def _read(pair: list[LatticeCurve], losses: Array) -> Array:
+def _read(curves: list[LatticeCurve], losses: Array) -> Array:
     """Rows: the continuous part's values, their discretisation errors, and all the noise."""
-    coarse, fine = (curve.continuous for curve in pair)
     found = np.zeros((3, losses.size))
-    if coarse and fine:
+    if (fine := curves[-1].continuous) and (coarse := curves[-2].continuous):
         found = fine.sharp_survivals(losses)
         found[1] += CHANGES_TO_COME * np.abs(found[0] - coarse.sharp_survivals(losses)[0])
-    if discrete := pair[-1].discrete:
+    if discrete := curves[-1].discrete:
         found[2] += discrete.noise_floor.at(losses) + SUM_ROUNDING * np.abs(
             discrete.mass_above(losses)
         )
