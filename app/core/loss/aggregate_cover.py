@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from app.core.arrays import ROUNDING
+from app.core.arrays import ROUNDING, Array
 from app.core.contracts.terms import Piece, Terms
 from app.core.estimate import Estimate, total_of
+from app.core.laws.atoms import Atoms
 from app.core.laws.tail import Tail
 from app.core.loss.distribution import Integrand, LossDistribution
 from app.core.loss.integrands import bracketed_integral
@@ -74,6 +75,16 @@ class AggregateCover(LossDistribution):
             if piece.start < loss / (1 + SAME_AMOUNT) <= piece.end:
                 mass += self.total.mass(loss, tolerance / 2)
         return mass.clipped(0.0, 1.0)
+
+    def atoms_up_to(self, amount: float, most: int) -> Array | None:
+        """What the total's atoms and the terms' corners pay."""
+        last = self._last
+        reach = max(last.start, float(last.loss_paying(amount)) if last.slope else 0.0)
+        if (losses := self.total.atoms_up_to(reach, most)) is None:
+            return None
+        losses = np.append(losses, [0.0, reach])
+        paid = [p.tidy_payment(np.clip(losses, p.start, p.end)) for p in self.terms.pieces]
+        return Atoms.merged(paid, paid).amounts
 
     def quantile(self, level: float, tolerance: float) -> Estimate:
         def paid(asked: float) -> Estimate:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.core.arrays import EPSILON, ROUNDING, Array
-from app.core.estimate import TOO_LARGE, Estimate, total_of
+from app.core.estimate import TOO_LARGE, Estimate, Estimates, total_of
 from app.core.laws.tail import Tail
 from app.core.loss.distortions import Distortion
 from app.core.loss.moments import Moments
@@ -136,8 +136,12 @@ class LossDistribution(LossSummary):
         """∫ g(x, P(S > x)) dx. The caller has made sure that the integral is finite."""
 
     def atoms_up_to(self, amount: float, most: int) -> Array | None:
-        """Where the cdf may step; None if that is not known, or in more than `most` places."""
+        """Where the cdf may step by more than rounding; None if unknown, or over `most`."""
         return np.empty(0) if self.is_continuous else None
+
+    def survivals_at(self, amounts: Array, tolerance: float) -> Estimates:
+        found = [self.survival(amount, tolerance) for amount in amounts.tolist()]
+        return Estimates(*np.reshape([(each.value, each.error) for each in found], (-1, 2)).T)
 
     def cdf(self, amount: float, tolerance: float) -> Estimate:
         def complement(asked: float) -> Estimate:

@@ -11,13 +11,12 @@ import numpy as np
 
 from app.core.arrays import Array
 from app.core.estimate import Estimate, Estimates
-from app.core.laws.atoms import Atoms
 from app.core.loss.aggregate_cover import AggregateCover
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand
 from app.core.loss.integrands import bracketed_integral, with_spreads
 from app.core.numerics.bracket import Bracket, KnownSteps, narrowed, step_target
 from app.core.numerics.decimals import SAME_AMOUNT
-from app.core.numerics.panels import Panels, integrate_each
+from app.core.numerics.panels import Panels, integrate_each, rule_for_steps
 from app.core.numerics.quadrature import edges_within
 
 _MOST_INTERVALS = 400
@@ -34,7 +33,7 @@ class RetainedUnderFranchise(AggregateCover):
         if any_payment.value <= step_target(beyond, STEP_ALLOWANCE):
             return Estimate(0.0, 0.0, any_payment.method)
         highest = min((1 + self.terms.inflation) * loss.most * (1 + SAME_AMOUNT), self.upper)
-        atoms = self._atoms(highest)
+        atoms = self.atoms_up_to(highest, _MOST_ATOMS)
 
         def steps(start: float, end: float, most: int) -> Array | None:
             found = atoms[(atoms >= start) & (atoms <= end)] if atoms is not None else None
@@ -45,7 +44,7 @@ class RetainedUnderFranchise(AggregateCover):
                 gaps = np.append(atoms, np.inf)[atoms.searchsorted(amounts)] - amounts
                 blur = self._blur(amounts.max())
                 amounts = amounts - blur * ((gaps > SAME_AMOUNT * amounts) & (gaps < blur))
-            return self._survivals(np.maximum(amounts, 0.0), error / beyond)
+            return self.survivals_at(np.maximum(amounts, 0.0), error / beyond)
 
         found = narrowed(
             Bracket(beyond, 0.0, highest),
@@ -59,20 +58,6 @@ class RetainedUnderFranchise(AggregateCover):
     def _blur(self, payment: float) -> float:
         """A payment this near to an atom's comes from a loss that counts as that atom."""
         return 4 * SAME_AMOUNT * (payment + (1 + self.terms.inflation) * self._last.start)
-
-    def _survivals(self, amounts: Array, tolerance: float) -> Estimates:
-        found = [self.survival(amount, tolerance) for amount in amounts.tolist()]
-        return Estimates(*np.array([(each.value, each.error) for each in found]).T)
-
-    def _atoms(self, upto: float) -> Array | None:
-        """What the total's atoms and the terms' corners pay, if those are known."""
-        last = self.terms.pieces[-1]
-        reach = max(last.start, float(last.loss_paying(upto)))
-        if (losses := self.total.atoms_up_to(reach, _MOST_ATOMS)) is None:
-            return None
-        losses = np.append(losses, [0.0, reach])
-        paid = [p.tidy_payment(np.clip(losses, p.start, p.end)) for p in self.terms.pieces]
-        return Atoms.merged(paid, paid).amounts
 
     def integrate(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         fold, result = min(self.terms.deductible, upper), Estimate(0.0)
@@ -101,7 +86,7 @@ class RetainedUnderFranchise(AggregateCover):
 
     def _pointwise(self, g: Integrand, lower: float, upper: float, tolerance: float) -> Estimate:
         """An interval's ends bracket it. If that is too wide and it has no atom, a rule follows."""
-        atoms, asked = self._atoms(upper), tolerance / 8
+        atoms, asked = self.atoms_up_to(upper, _MOST_ATOMS), tolerance / 8
         marks = np.linspace(lower, upper, _MOST_INTERVALS) if atoms is None else atoms
         blur = self._blur(upper)
         total, smooth = Estimate(0.0), []
@@ -116,20 +101,13 @@ class RetainedUnderFranchise(AggregateCover):
                 total += found * Estimate(0.0, blur / (end - start))
 
         def heights(amounts: Array, _: object) -> Array:
-            return with_spreads(g, amounts, *self._survivals(amounts, asked)).T
+            return with_spreads(g, amounts, *self.survivals_at(amounts, asked)).T
 
         if not smooth:
             return total
         panels = Panels.of_rows(np.array(smooth))._replace(owner=np.zeros(len(smooth), np.intp))
         floor = [tolerance / 16 * abs(total.value), np.inf]
         ((value, inherited),), ((error, _),) = integrate_each(
-            heights, panels, 1, _closed_rule, tolerance / 16, floor, len(smooth) + 100
+            heights, panels, 1, rule_for_steps, tolerance / 16, floor, len(smooth) + 100
         )
         return total + Estimate(value, _CORNER_SAFETY * error + inherited)
-
-
-def _closed_rule(left: Array, right: Array, order: int) -> tuple[Array, Array]:
-    """Clenshaw and Curtis's. It includes the ends, so a steep fall beside one cannot hide."""
-    nodes = (np.polynomial.chebyshev.chebpts2(order) + 1) / 2
-    weights = np.linalg.solve(np.vander(nodes, increasing=True).T, 1 / np.arange(1, order + 1))
-    return left[:, None] + np.outer(right - left, nodes), np.outer(right - left, weights)

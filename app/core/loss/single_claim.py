@@ -65,6 +65,10 @@ class SingleClaim(LossDistribution):
         is_unlisted = len(atoms) > 0 and atoms.amounts[-1] < amount <= self.upper
         return Estimate(mass, _FUNCTION_ERROR * mass + _UNLISTED_MASS * is_unlisted)
 
+    def atoms_up_to(self, amount: float, most: int) -> Array | None:
+        found = self.law.atoms.up_to(amount).amounts
+        return found if len(found) <= most else None
+
     def _inverse(self, level: float, shifts: Array) -> Array:
         if level <= 0.5:
             return self.law.ppf(np.clip(level + shifts, 0.0, 1.0))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from app.core.arrays import EPSILON, Array, Function, as_array
-from app.core.numerics.quadrature import rule_between
+from app.core.numerics.quadrature import lobatto_rule, rule_between
 
 Rule = Callable[[Array, Array, int], tuple[Array, Array]]
 """From the panels' ends and an order, their nodes and weights: one row a panel."""
@@ -16,6 +16,8 @@ Indices = NDArray[np.intp]
 
 ROUGH_ORDER, FINE_ORDER = 6, 9
 _ROUNDING = 32 * EPSILON  # Of the sum of the panels' sizes: 15 terms each, and their weights.
+STEP_SAFETY = 3.0
+"""Wherever a step lies, `rule_for_steps` is off by less than 2.5 times its two rules' distance."""
 
 
 def logistic_rule(left: ArrayLike, right: ArrayLike, order: int) -> tuple[Array, Array]:
@@ -23,6 +25,14 @@ def logistic_rule(left: ArrayLike, right: ArrayLike, order: int) -> tuple[Array,
     nodes, weights = rule_between(as_array(left), as_array(right), order)
     tail = np.exp(-np.abs(nodes))
     return nodes, weights * tail / (1 + tail) ** 2
+
+
+def rule_for_steps(left: Array, right: Array, order: int) -> tuple[Array, Array]:
+    """The rough rule is Lobatto's, which has the ends, so that no step can hide beside one."""
+    if order != ROUGH_ORDER:
+        return rule_between(left, right, order)
+    nodes, weights = lobatto_rule(order + 1)
+    return left[:, None] + np.outer(right - left, nodes), np.outer(right - left, weights)
 
 
 def paired_rule(rule: Rule, left: Array, right: Array) -> tuple[Array, Array, Array]:

@@ -20,6 +20,14 @@ def gauss_rule(points: int = PANEL_POINTS) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+@cache
+def lobatto_rule(points: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1], with both ends among the nodes."""
+    polynomial = np.polynomial.Legendre.basis(points - 1)
+    nodes = np.concatenate([[-1.0], polynomial.deriv().roots(), [1.0]])
+    return (nodes + 1) / 2, 1 / (points * (points - 1) * polynomial(nodes) ** 2)
+
+
 def rule_between(starts: Array, ends: Array, points: int = PANEL_POINTS) -> tuple[Array, Array]:
     """Nodes and weights with one more axis than `starts`: a rule for each interval."""
     nodes, weights = gauss_rule(points)

@@ -27,6 +27,9 @@ class PointwiseSum(PointwiseCurve):
         values, errors = self.clipped_survivals(np.array([amount]), tolerance / 2, floor)
         return self.bounded_survival(Estimate(values.item(), errors.item(), self.method), amount)
 
+    def survivals_at(self, amounts: Array, tolerance: float) -> Estimates:
+        return self._in_batches(amounts, tolerance, probability_floor(tolerance) / 4)
+
     def atoms_up_to(self, amount: float, most: int) -> Array | None:
         return self.kinks(0.0, amount, most)
 

@@ -14,7 +14,7 @@ from app.core.loss.distribution import Integrand
 from app.core.loss.integrands import over_steps, with_spreads
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
-from app.core.numerics.panels import integrate
+from app.core.numerics.panels import STEP_SAFETY, integrate, rule_for_steps
 from app.core.numerics.quadrature import edges_within, rule_between
 from app.core.numerics.tail_integral import integral_to_infinity
 
@@ -23,7 +23,6 @@ FINEST = 1e-13
 _MOST_KINKS, _MOST_STEPS, _MOST_PANELS = 200, 5000, 400
 _FARTHEST = 1e60
 _BATCH = 300
-_UNFOLLOWED_SAFETY = 3  # Steps too many to follow may mislead two rules alike: empirical.
 _POWER_TAIL_FROM = 1e30
 """So many times a usual amount out, a power tail keeps its ratio to the bound on it."""
 _DRIFT_SAFETY = 2  # That ratio settles as a power, so it has less far to go than it last went.
@@ -63,7 +62,9 @@ class PointwiseCurve(CopulaSum):
         if upper <= lower:
             return Estimate(0.0)
         end, beyond = self._cut_off(g, lower, upper, tolerance)
-        steps = self.kinks(lower, end, _MOST_STEPS) if self.is_discrete else None
+        steps = self.atoms_up_to(end, _MOST_STEPS) if self.is_discrete else None
+        if steps is None and self.is_discrete:
+            steps = self.kinks(lower, end, _MOST_STEPS)
         if steps is None:
             found = self._over_panels(g, lower, end, tolerance)
         else:
@@ -85,8 +86,9 @@ class PointwiseCurve(CopulaSum):
 
         positions = np.unique(np.arcsinh((edges - lower) / scale))
         aim = tolerance / 3, [0.0, np.inf], _MOST_PANELS, self.budget.affords
-        (value, inherited), (error, _) = integrate(terms, positions, rule_between, *aim)
-        error *= _UNFOLLOWED_SAFETY if kinks is None else 1
+        rule, safety = (rule_for_steps, STEP_SAFETY) if kinks is None else (rule_between, 1.0)
+        (value, inherited), (error, _) = integrate(terms, positions, rule, *aim)
+        error *= safety
         if self.unit:  # What joining the steps' middles changes at the two ends.
             ends = np.array([lower, lower + self.unit, max(end - self.unit, lower), end])
             heights = g(ends, self._in_batches(ends, 1e-3).values)
@@ -103,10 +105,10 @@ class PointwiseCurve(CopulaSum):
         share = (amounts / self.unit + 0.5) % 1
         return (1 - share) * below + share * above
 
-    def _in_batches(self, amounts: Array, tolerance: float) -> Estimates:
+    def _in_batches(self, amounts: Array, tolerance: float, floor: float = 0.0) -> Estimates:
         order, found = np.argsort(amounts), np.empty((2, len(amounts)))
         for batch in np.array_split(order, math.ceil(len(order) / _BATCH)):
-            found[:, batch] = self.clipped_survivals(amounts[batch], tolerance / 5, 0.0)
+            found[:, batch] = self.clipped_survivals(amounts[batch], tolerance / 5, floor)
         return Estimates(*found)
 
     def _cut_off(

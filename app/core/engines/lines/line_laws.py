@@ -14,6 +14,7 @@ import numpy as np
 from app.core.arrays import SUM_ROUNDING, Array
 from app.core.budget import Budget
 from app.core.contracts.terms import Terms
+from app.core.engines.lines.steps import enclosing_steps
 from app.core.engines.lines.tabulated import TableOutline, TabulatedLaw
 from app.core.engines.lines.tabulation import Tabulation
 from app.core.laws.atoms import Atoms
@@ -24,7 +25,6 @@ from app.core.loss.moments import Moments
 from app.core.loss.single_claim import SingleClaim
 from app.core.models.portfolios import Collective, Lines, Portfolio
 from app.core.numerics.decimals import JUST_BELOW, common_unit
-from app.core.numerics.logits import DEEPEST
 
 LEFT_OUT = 1e-13
 """A probability this small below a line's body, or at 0, may be put with the body."""
@@ -33,6 +33,7 @@ _MASS_ERROR = 1e-11  # Atoms known no better than this count as hidden.
 # These only save time, or keep the bounds close.
 _SHARE_OF_BUDGET = 0.25
 _MOST_STEPS, _MOST_ATOMS, _MOST_CORNERS = 20_000, 500, 48
+_FEW_POINTS = 100
 _CORNERED_CLAIMS = 5  # A sum of more claims is smooth enough for a polynomial.
 _LEAST_CUT = 1e-9  # With less probability beyond it, a cut is as a tail.
 
@@ -63,12 +64,18 @@ def line_law(
 ) -> LineLaw | None:
     """None if no laws are found. One line may spend only a share of the budget."""
     start = max(budget.spent, (1 - _SHARE_OF_BUDGET) * budget.operations)
-    share, gross = replace(budget, spent=start), replace(portfolio, aggregate=None)
-    total, terms = engine(gross, share, tolerance), portfolio.aggregate
+    share, terms = replace(budget, spent=start), portfolio.aggregate
+    # Terms that pay less of a larger loss would not keep the order, so they are read as well.
+    if terms and terms.is_monotone:
+        portfolio = replace(portfolio, aggregate=None)
+    else:
+        terms = None
+    total = engine(portfolio, share, tolerance)
     if isinstance(total, SingleClaim):
-        return LineLaw(exact := with_terms(total.law, terms), exact)
-    tried = _candidates(total, _claims(gross), terms or Terms(), share, tolerance)
-    found = next((law for law in tried if _encloses(law, known)), None)
+        found: LineLaw | None = LineLaw(exact := with_terms(total.law, terms), exact)
+    else:
+        tried = _candidates(total, _claims(portfolio), terms or Terms(), share, tolerance)
+        found = next((law for law in tried if _encloses(law, known)), None)
     budget.spend(share.spent - start)
     return found
 
@@ -82,17 +89,16 @@ def _candidates(
     end = min(max(last.start, 1.01 * start) if last.slope == 0 else math.inf, total.upper)
     most = _MOST_STEPS if claims.is_discrete else _MOST_ATOMS
     amounts, is_complete = _atom_amounts(total, claims, start, end, most)
-    if not (claims.is_discrete and is_complete):
-        each = [total.mass(amount, 1e-9) for amount in amounts.tolist()]
-        atoms = Atoms.merged(amounts, [m.value * (m.value > SUM_ROUNDING + m.error) for m in each])
-        is_complete &= all(mass.error < _MASS_ERROR for mass in each)
-        unlisted = total.cdf(min(end, FAR), 1e-10) - atoms.up_to(end).total
-        amounts = np.union1d(atoms.up_to(end).amounts, [0.0, end if end < math.inf else 0.0])
-    if claims.is_discrete and (is_complete or unlisted.most < _MASS_ERROR):
-        lowered, raised = _steps(total, amounts, float(claims.atoms[-1]))
-        yield LineLaw(with_terms(lowered, terms), with_terms(raised, terms))
+    asked = amounts, end, is_complete, float(claims.atoms.max(initial=0.0))
+    if claims.is_discrete and (steps := enclosing_steps(total, *asked)):
+        yield LineLaw(with_terms(steps[0], terms), with_terms(steps[1], terms))
         return
-    outline = _outline(total, claims, atoms, start, end)
+    each = [total.mass(amount, 1e-9) for amount in amounts[:_MOST_ATOMS].tolist()]
+    masses = [mass.value * (mass.value > SUM_ROUNDING + mass.error) for mass in each]
+    is_complete &= len(each) == len(amounts) and all(mass.error < _MASS_ERROR for mass in each)
+    outline = _outline(total, claims, Atoms.merged(amounts[:_MOST_ATOMS], masses), start, end)
+    if outline.rest <= 0:
+        return
     tabulation = Tabulation(total, outline, budget, tolerance)
     for widening in [0.0, *np.geomspace(tolerance, 3.0, 12).tolist()]:
         tables = (tabulation.bound(is_raised, widening) for is_raised in (False, True))
@@ -124,7 +130,9 @@ def _claims(portfolio: Portfolio) -> _Claims:
     if (terms := portfolio.aggregate) is not None:
         paid = [piece.paid for piece in terms.pieces]
         scaled = [piece.slope * np.append(atoms, piece.start) for piece in terms.pieces]
-        atoms, corners = np.concatenate([*scaled, paid]), np.append(terms.apply(corners), paid)
+        ends = [piece.payment(piece.end) for piece in terms.pieces[:-1]]
+        atoms = np.concatenate([*scaled, paid])
+        corners = np.concatenate([terms.apply(corners), paid, ends])
         least = float(terms.apply(min(least, FAR))) if terms.is_monotone else 0.0
         are_shifted += tuple(piece.slope * piece.start > piece.paid for piece in terms.pieces)
     return _Claims(np.unique(atoms), np.unique(corners), least, all(are_discrete), any(are_shifted))
@@ -159,33 +167,14 @@ def _atom_amounts(
         high += max(reach, (high - middle) / 2)
     high = min(high, end)
     low = min(max(low, start), high)
-    if unit and high - low <= most * unit:
+    points = (high - low) / unit if unit else math.inf
+    listed = total.atoms_up_to(high, most) if points > _FEW_POINTS else None
+    if listed is not None and 2 * len(listed) < points:
+        return np.union1d(listed[listed * JUST_BELOW <= high], [0.0, high]), not claims.is_discrete
+    if unit and points <= most:
         return unit * np.arange(low // unit, math.ceil(high / unit * JUST_BELOW) + 1), True
     sums, is_all = _sums(np.zeros(1), claims.atoms, high + largest, _MOST_ATOMS, _MOST_ATOMS)
     return sums, is_all and not claims.is_shifted
-
-
-def _steps(total: LossDistribution, amounts: Array, largest: float) -> tuple[Severity, Severity]:
-    """Of a total that takes only these amounts, as far as they go."""
-    found = [total.survival(amount, 1e-10) for amount in amounts.tolist()]
-    values, errors = np.array([(each.value, each.error) for each in found]).T
-    clear = int(np.argmin(np.append(values > 10 * errors, False)))
-    lowered, raised = (values - errors)[:clear], np.minimum(values + errors, 1.0)[: clear + 1]
-    amounts, fall = amounts[: clear + 1], math.inf
-    step = float(np.diff(amounts[-2:]).sum()) or largest
-    # A tail too thin to be seen still counts in exponential moments: keep up its rate of fall.
-    if clear > 2:
-        back = max(int(np.searchsorted(-values[:clear], -100 * values[clear - 1])) - 1, 0)
-        fall = math.log(values[back] / values[clear - 1]) / (amounts[clear - 1] - amounts[back])
-    fall = max(min(fall, total.tail.decay_rate) * step, 1e-9)
-    further = np.arange(1, min(DEEPEST / 2 / fall, 1000) + 2)
-    amounts = np.minimum(np.append(amounts, amounts[-1] + step * further), total.upper)
-
-    def law(survivals: Array) -> Severity:
-        masses = -np.diff(np.minimum.accumulate(survivals), prepend=1.0, append=0.0)
-        return Discrete(amounts[: len(masses)], masses)
-
-    return law(lowered), law(np.append(raised, raised[-1] * np.exp(-fall * further[:-1])))
 
 
 def _outline(

@@ -229,9 +229,14 @@ class LinesSum(LossDistribution):
             return found
         laws = self._bounded
         if any(x.hides_atoms for x in laws) and all(x.hides_atoms or x.lowered.atoms for x in laws):
-            return found + Estimate(0.0, 2 * self.survival(amount, tolerance).error)
+            return (found + Estimate(0.0, 2 * self.survival(amount, tolerance).error)).clipped(0, 1)
         errors = (self._error_of_atoms(law, amount, found.value) for law in laws if found.value)
-        return found + Estimate(0.0, sum(errors) + LEFT_OUT * len(laws))
+        return (found + Estimate(0.0, sum(errors) + LEFT_OUT * len(laws))).clipped(0.0, 1.0)
+
+    def atoms_up_to(self, amount: float, most: int) -> Array | None:
+        if self.has_simulated_line or any(law.hides_atoms for law in self._bounded):
+            return super().atoms_up_to(amount, most)
+        return self._sums[-1].atoms_up_to(amount, most)
 
     def _error_of_atoms(self, law: LineLaw, amount: float, mass: float) -> float:
         """A mass of the sum moves no more than the levels at which a line's atoms begin and end."""

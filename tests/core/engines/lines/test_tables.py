@@ -164,9 +164,10 @@ def test_a_nested_line_whose_unlisted_atoms_lie_beyond_its_body():
 def test_lines_are_simulated_if_no_laws_enclose_one(monkeypatch):
     monkeypatch.setattr("app.core.engines.lines.line_laws._encloses", lambda law, known: False)
     capped = Collective(Poisson(2), Exponential(1), aggregate=Terms(limit=3))
-    total = total_of(capped, Collective(Poisson(0.5), Discrete.constant(7.0)), budget=Budget(3e7))
+    other = Collective(Poisson(0.2), Discrete.constant(7.0))
+    total = total_of(capped, other, copula=Clayton(1.0), budget=Budget(3e7))
     found = total.survival(2.0, 1e-2)
-    truth = 1 - math.exp(-0.5) * (1 - gamma_sums(poisson(2), 1)(2.0)[0])
+    truth = 1 - 1 / (math.exp(0.2) + 1 / (1 - gamma_sums(poisson(2), 1)(2.0)[0]) - 1)
     assert found.method == "monte_carlo"
     assert abs(found.value - truth) < 2 * found.error
     assert {part.method for part in total.tail_contributions(0.9, 1e-2)} == {"monte_carlo"}

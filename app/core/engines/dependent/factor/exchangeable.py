@@ -1,7 +1,9 @@
 """What is known of a sum whose risks a factor makes independent, before any lattice is laid."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,13 +20,28 @@ from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.atoms import Atoms
 from app.core.laws.copulas import Factor, NormalFactor, StudentFactors
 from app.core.laws.copulas.count_frailties import LogOfCount
-from app.core.numerics.decimals import SAME_AMOUNT
+from app.core.numerics.decimals import JUST_BELOW, SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges, logit_of
 
 _KERNEL_ROUNDING = 1e-13  # A conditional probability is the exponential of some tens.
 _MOST_FIXED_CUTS = 200
 _FEWEST_PEAKED = 8
 _MOST_ENUMERATED = 20_000
+
+
+class _Addition(NamedTuple):
+    """How one more policy's atoms, added to the sums so far, are sorted and merged."""
+
+    marginal: int
+    is_first_of_group: bool
+    order: np.ndarray
+    firsts: np.ndarray
+
+
+class _Outcomes(NamedTuple):
+    amounts: Array
+    additions: list[_Addition]
+    work: int
 
 
 class Exchangeable(CopulaSum):
@@ -206,9 +223,9 @@ class Exchangeable(CopulaSum):
         mixed = self.mixer(SHALLOWEST + 4).mix(conditional, lambda row: row + 2e-17, False)
         return float(mixed.values[0] + mixed.errors[0])
 
-    def enumerated_atoms(self, biased: int | None) -> tuple[Atoms, float] | None:
-        """Every atom of the sum if they are few, and the error in any run of their masses."""
-        amounts, steps, work = np.zeros(1), [], 0
+    @cached_property
+    def _outcomes(self) -> _Outcomes | None:
+        amounts, additions, work = np.zeros(1), [], 0
         if self.risks > 200:
             return None
         for index, marginal in enumerate(self.marginals):
@@ -221,13 +238,31 @@ class Exchangeable(CopulaSum):
                 gaps = np.diff(sums[order], prepend=-1.0)
                 firsts = np.flatnonzero(gaps > SAME_AMOUNT * sums[order])
                 amounts = sums[order][firsts]
-                steps.append((index, index == biased and copy == 0, order, firsts))
+                additions.append(_Addition(index, copy == 0, order, firsts))
+        return _Outcomes(amounts, additions, work)
+
+    def atoms_up_to(self, amount: float, most: int) -> Array | None:
+        if not self._outcomes:
+            return super().atoms_up_to(amount, most)
+        found = self._outcomes.amounts[self._outcomes.amounts * JUST_BELOW <= amount]
+        return found if len(found) <= most else None
+
+    @cached_property
+    def enumerated_atoms(self) -> Callable[[int | None], tuple[Atoms, float] | None]:
+        """Every atom of the sum if they are few, and the error in any run of their masses."""
+        return cache(self._enumerated_atoms)
+
+    def _enumerated_atoms(self, biased: int | None) -> tuple[Atoms, float] | None:
+        if not self._outcomes:
+            return None
+        amounts, additions, work = self._outcomes
 
         def conditional(values: Array, scales: Array) -> Array:
             self.budget.spend(work * len(values))
             own = [atoms.given(self.factor.at_scales(scales), values) for atoms in self.atom_masses]
             masses = np.ones((1, len(values)))
-            for index, is_biased, order, firsts in steps:
+            for index, is_first, order, firsts in additions:
+                is_biased = is_first and index == biased
                 each = own[index] * (self._bias(index)[:, None] if is_biased else 1.0)
                 products = (masses[:, None] * each).reshape(-1, len(values))
                 masses = np.add.reduceat(products[order], firsts)
