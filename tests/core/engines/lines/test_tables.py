@@ -15,6 +15,7 @@ from app.core.laws.copulas import Clayton, Comonotonic
 from app.core.laws.frequency import Binomial, Poisson
 from app.core.laws.severity import Discrete, Exponential, Gamma, GeneralizedPareto, Pareto, Uniform
 from app.core.models.portfolios import Collective, Individual, Line, Lines, RiskGroup
+from app.core.premiums.allocation import ExactContributions
 from tests.support.estimates import assert_covers
 
 COUNTS = np.arange(1, 80)[:, None]
@@ -170,7 +171,8 @@ def test_lines_are_simulated_if_no_laws_enclose_one(monkeypatch):
     truth = 1 - 1 / (math.exp(0.2) + 1 / (1 - gamma_sums(poisson(2), 1)(2.0)[0]) - 1)
     assert found.method == "monte_carlo"
     assert abs(found.value - truth) < 2 * found.error
-    assert {part.method for part in total.tail_contributions(0.9, 1e-2)} == {"monte_carlo"}
+    parts = ExactContributions(total.portfolio, Budget(3e7), 1e-2).tvar(0.9)
+    assert {part.method for part in parts} == {"monte_carlo"}
 
 
 def test_a_layered_line_with_its_own_copula_and_amounts_on_no_unit():
