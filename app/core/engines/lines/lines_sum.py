@@ -1,7 +1,8 @@
 """The sum of lines whose totals a copula joins, or that have terms or copulas of their own.
 
-Each figure is found twice: from laws below the lines' own, and from laws above them. One that rises
-with the losses lies between the two. The others are written in terms of such figures.
+Where a copula has a part, each figure is found twice: from laws below the lines' own, and from laws
+above them. One that rises with the losses lies between the two. The others are written in terms of
+such figures.
 """
 
 import math
