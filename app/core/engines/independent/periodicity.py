@@ -16,13 +16,16 @@ from app.core.arrays import Array, ComplexArray
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.de_pril import DePrilSum
 from app.core.engines.independent.periods import fundamentals, harmonics, hidden_units
+from app.core.laws.atoms import Atoms
 from app.core.laws.severity import Mixture, Severity
 
 SHOWN_STEPS = 8
 """A lattice shows a period of more steps than this: its stencil then spans no more than one."""
 _NARROW = 0.3
 """A wider bump, for its distance from 0, has under a fifth of its transform left at that period."""
-_MOST_PHASES = 300_000
+_CROWD, _CROWD_STEPS = 4, 16
+"""Fewer steps or corners than this, within so many steps, cannot pass for a smooth stretch."""
+_MOST_PHASES, _MOST_CORNERS = 300_000, 200
 
 LogPgf = Callable[[ComplexArray], ComplexArray]
 """As `Frequency.log_pgf`, though perhaps of some of the counts only."""
@@ -85,15 +88,38 @@ def centre_and_width(law: Severity) -> tuple[float, float]:
     return centre, (upper - lower) / 1.6
 
 
+def _every_corner(parts: Sequence[Compound | DePrilSum], claims: list[_Clusters]) -> Array | None:
+    """Where the total has a step, a corner or a narrow peak, if those are few."""
+    found = np.zeros(1)
+    for part, claim in zip(parts, claims, strict=True):
+        own = np.union1d(np.append(part.breakpoints, 0.0), claim.sharp[0])
+        if own.size == 1:
+            continue
+        if not isinstance(part, Compound) or part.frequency.upper > _MOST_CORNERS:
+            return None
+        for _ in range(int(part.frequency.upper)):
+            if found.size * own.size > 10 * _MOST_CORNERS:
+                return None
+            sums = np.add.outer(found, own)
+            found = Atoms.merged(sums, np.ones(sums.shape)).amounts
+    return found
+
+
 class Periodicity:
     def __init__(self, parts: Sequence[Compound | DePrilSum], has_unknown_atoms: bool) -> None:
         self._claims = [_Clusters.of(part) for part in parts]
         self.shortest_period = 0.0
         """Atoms that are not known may also lie on any unit shorter than this."""
         self.periods = np.empty(0)
+        self._least_step = 0.0
+        """A finer lattice than this shows each corner on its own."""
         centres, weights, is_atom = np.concatenate([claim.sharp for claim in self._claims], axis=1)
         if not weights.any():
             return
+        corners = _every_corner(parts, self._claims)
+        if corners is not None:
+            widths = corners[_CROWD - 1 :] - corners[: 1 - _CROWD]
+            self._least_step = float(widths.min(initial=np.inf)) / _CROWD_STEPS
         costliest = max(part.frequency.cost if isinstance(part, Compound) else 0 for part in parts)
         count = int(_MOST_PHASES / (centres.size + costliest / 2))
         atoms = centres[is_atom > 0], weights[is_atom > 0]
@@ -124,7 +150,7 @@ class Periodicity:
         Those are the outcomes of atoms alone that `known` counts, part by part: all of them if it
         is empty, and with None only the one with no loss.
         """
-        if not self.periods.size or not (hidden := self.periods < SHOWN_STEPS * step).any():
+        if step < self._least_step or not (hidden := self.periods < SHOWN_STEPS * step).any():
             return 0.0
         left = self._whole - (known_mass if known is None else self._transform(self._atoms, known))
         depths = np.minimum(np.abs(left).max(axis=0) / max(1 - known_mass, 1e-14), 1.0)
