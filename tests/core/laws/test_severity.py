@@ -169,3 +169,10 @@ def test_what_is_covered_and_what_is_retained_add_up(pair, deductible, limit, sh
     assert sum(with_terms(pair[0], side).mean for side in sides) == pytest.approx(
         1.1 * pair[0].mean, rel=1e-11
     )
+
+
+def test_a_gamma_law_of_huge_shape_far_below_its_mean():
+    """There it is normal, but for a term in its skewness."""
+    z, shape = -5.15, 1e12
+    truth = stats.norm.cdf(z) - (z * z - 1) * stats.norm.pdf(z) / 3 / math.sqrt(shape)
+    assert Gamma(shape, 1.0).cdf(shape + z * math.sqrt(shape)) == pytest.approx(truth, rel=1e-8)

@@ -6,7 +6,7 @@ That variable is a copula's factor or, of two risks, the level of the first.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -39,8 +39,6 @@ class Conditioning(ABC):
     depth: float
     budget: Budget
     order: int
-    shares_scores: bool = field(default=False, kw_only=True)
-    """Whether to interpolate conditional probabilities. Small ones lose their digits by it."""
 
     @property
     def rule(self) -> Rule:
@@ -71,6 +69,8 @@ def factor_edges(factor: Factor, marginals: Marginals, depth: float) -> Array:
 @dataclass(frozen=True, eq=False)
 class GivenFactor(Conditioning):
     factor: Factor
+    shares_scores: bool = False
+    """Whether to interpolate conditional probabilities. Small ones lose their digits by it."""
 
     @property
     def rule(self) -> Rule:

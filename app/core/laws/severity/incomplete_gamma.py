@@ -27,8 +27,9 @@ def below(shape: float, y: Array) -> Array:
     """P(Gamma(shape) ≤ y)."""
     if shape < _LARGE_SHAPE:
         return special.gammainc(shape, y)
-    mu = np.clip((y - shape) / shape, -0.5, -1e-5)
-    eta = -np.sqrt(2 * (mu - np.log1p(mu)))
+    mu = np.clip((y - shape) / shape, -0.5, -1 / math.sqrt(shape))
+    powers = np.polynomial.polynomial.polyval(-mu, 1 / np.arange(2, 12))  # where digits cancel
+    eta = -np.sqrt(2 * np.where(mu > -0.02, mu * mu * powers, mu - np.log1p(mu)))
     series = 1 / mu - 1 / eta + (1 / eta**3 - 1 / mu**3 - 1 / mu**2 - 1 / (12 * mu)) / shape
     correction = np.exp(-shape * eta * eta / 2) / math.sqrt(2 * math.pi * shape) * series
     far = _far_below(shape, y)

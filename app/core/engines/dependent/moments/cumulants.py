@@ -10,14 +10,21 @@ to be lost of the rest.
 import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from app.core.arrays import Array, Function
-from app.core.engines.dependent.conditioning import Conditioning, JoinedRisks, conditioning
+from app.core.engines.dependent.conditioning import (
+    Conditioning,
+    GivenFactor,
+    GivenFirst,
+    JoinedRisks,
+    conditioning,
+)
 from app.core.engines.dependent.marginal import SHALLOWEST, Marginals, central_powers, depth_for
 from app.core.estimate import Estimates
-from app.core.laws.copulas import Factor, StudentFactors
+from app.core.laws.copulas import StudentFactors
 from app.core.numerics.interpolation import spread
 from app.core.numerics.panels import integrate
 from app.core.numerics.quadrature import panel_rule
@@ -32,7 +39,13 @@ _STUDENT_ERROR, _STUDENT_SAFETY = 1e-5, 2  # of the fixed rule, and on its dista
 _SHAPE_TOLERANCE = 1e-5
 _WORK_OF_SHAPE = 2e7
 _WORK_UNSHARED = 2e6  # for each marginal
-_Aim = tuple[float, Array, int, float]  # the tolerance and its floors; the most panels and work
+
+
+class _Aim(NamedTuple):
+    tolerance: float
+    floors: Array
+    most_panels: int
+    most_work: float = math.inf
 
 
 def comonotonic_deviation(marginals: Marginals) -> float:
@@ -47,8 +60,8 @@ def own_variances(marginals: Marginals) -> Array:
 def _conditioning(risks: JoinedRisks, unit: float, orders: int, depth: float) -> Conditioning:
     payoffs = [central_powers(marginal.law.mean, unit, orders) for marginal in risks.marginals]
     panels = [marginal.edges(depth) for marginal in risks.marginals]
-    shares_scores = isinstance(risks.copula.factor, Factor)
-    return replace(conditioning(risks, (payoffs, panels), depth, 8), shares_scores=shares_scores)
+    given = conditioning(risks, (payoffs, panels), depth, 8)
+    return replace(given, shares_scores=True) if isinstance(given, GivenFactor) else given
 
 
 def _most_panels(marginals: Marginals) -> int:
@@ -94,8 +107,8 @@ def _mixed(
     may_go_on = (lambda: budget.spent < limit) if work < math.inf else budget.affords
     found = integrate(columns, edges, given.rule, tolerance, floors, most_panels, may_go_on)
     mixed, lost = _checked(Estimates(*found), marginals, unit, missed)
-    may_refine = given.shares_scores and budget.affords(_WORK_UNSHARED * len(marginals))
-    if lost.max() > tolerance and may_refine:
+    may_refine = lost.max() > tolerance and budget.affords(_WORK_UNSHARED * len(marginals))
+    if may_refine and isinstance(given, GivenFactor) and given.shares_scores:
         finer = replace(given, shares_scores=False)
         return _mixed(finer, figures, unit, missed, aim)
     return mixed, lost
@@ -116,7 +129,7 @@ def cross_covariances(risks: JoinedRisks, tolerance: float) -> Estimates:
 
     def summed(given: Conditioning, missed: float) -> Estimates:
         tails, most = np.array([math.sqrt(missed), missed]), _most_panels(marginals)
-        aim = tolerance / 4, allowed * shares, most, math.inf
+        aim = _Aim(tolerance / 4, allowed * shares, most)
         found, lost = _mixed(given, products, unit, tails, aim)
         return Estimates(found.values, found.errors + lost[-1] * (own + np.abs(found.values)))
 
@@ -134,7 +147,7 @@ def cross_covariances(risks: JoinedRisks, tolerance: float) -> Estimates:
             inner = summed(nearer, more)
             last = np.abs(values - inner.values) + errors + inner.errors
             beyond = np.minimum(beyond, _DEPTH_SAFETY * last * missed / (more - missed))
-    if not (given.shares_scores or risks.copula.is_comonotonic):  # Such a law has rough edges.
+    if isinstance(given, GivenFirst):  # Such a law has rough edges.
         for order in (12, 18):
             rougher, (values, errors) = values, summed(replace(given, order=order), missed)
             errors += np.abs(rougher - values) / 2
@@ -173,7 +186,7 @@ def standardised_moments(risks: JoinedRisks, deviation: float, orders: int) -> E
     else:
         given = _conditioning(risks, deviation, orders, depth)
         floors = np.full(orders - 2, _SHAPE_TOLERANCE / 10)
-        aim = _SHAPE_TOLERANCE, floors, min(_most_panels(marginals), 200), _WORK_OF_SHAPE
+        aim = _Aim(_SHAPE_TOLERANCE, floors, min(_most_panels(marginals), 200), _WORK_OF_SHAPE)
         figures = partial(_central_moments, counts=counts)
         (values, errors), lost = _mixed(given, figures, deviation, tails, aim)
         inner = _SHAPE_INNER_ERROR
