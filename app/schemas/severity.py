@@ -352,6 +352,30 @@ class SpliceSeverity(CheckedSchema):
         return laws.Splice(body, self.tail.build(), self.threshold, above)
 
 
+class TruncatedSeverity(CheckedSchema):
+    """Another law, given that the claim lies between two amounts, however unlikely that is."""
+
+    family: Literal["truncated"] = Field(description=_FAMILY)
+    base: "SeveritySchema" = Field(description="The law of all claims.")
+    minimum: Amount = Field(
+        0.0, description="The smallest claim, such as a reporting threshold. Nothing is deducted."
+    )
+    maximum: PositiveAmount | None = Field(
+        None, description="The largest claim. Larger ones are left out, not capped."
+    )
+
+    def check(self) -> None:
+        if self.maximum is not None and self.maximum <= self.minimum:
+            raise InvalidModelError("The maximum must exceed the minimum.", "maximum")
+        for law in self.build().components:
+            if not law.is_discrete:
+                first, last = law.isf([0.999, 0.001]).tolist()
+                _check_width(last - first, first, "minimum")
+
+    def build(self) -> laws.Mixture:
+        return laws.truncated(self.base.build(), self.minimum, self.maximum or math.inf)
+
+
 def _check_width(width: float, start: float, field: str) -> None:
     if width < 1e-7 * start:
         raise InvalidModelError(
@@ -381,8 +405,10 @@ SeveritySchema = Annotated[
     | EmpiricalSeverity
     | GeometricSeverity
     | MixtureSeverity
-    | SpliceSeverity,
+    | SpliceSeverity
+    | TruncatedSeverity,
     Field(discriminator="family"),
 ]
 MixtureSeverity.model_rebuild()
 SpliceSeverity.model_rebuild()
+TruncatedSeverity.model_rebuild()

@@ -81,9 +81,25 @@ class Portfolios:
     def simple_severity(self):
         return self.stepped() if self.chance(0.4) else self.continuous()
 
+    def truncated(self):
+        """With its ends on atoms, or where the base has some probability beyond them."""
+        minimum = self.amount()
+        maximum = minimum + self.amount()
+        base = self.pick(
+            law("lognormal", mu=math.log(minimum) + self.pick(-6, -1, 1), sigma=self.pick(1, 2)),
+            law("weibull", shape=self.pick(0.3, 2), scale=minimum / self.pick(0.5, 3)),
+            law("lomax", shape=self.pick(0.8, 2.5), scale=self.amount()),
+            law("gamma", shape=self.pick(0.4, 5), scale=minimum / 3),
+            law("empirical", amounts=[minimum / 2, minimum, maximum, 2 * maximum]),
+        )
+        ends = {"minimum": minimum, **self.pick({}, {"maximum": maximum})}
+        return law("truncated", base=base, **ends)
+
     def severity(self):
         if self.chance(0.8):
             return self.simple_severity()
+        if self.chance(0.25):
+            return self.truncated()
         if self.chance(0.6):
             components = self.some(self.simple_severity, 2, 3)
             return law("mixture", components=components, weights=self.weights(len(components)))

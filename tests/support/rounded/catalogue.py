@@ -88,7 +88,16 @@ def claim_of(law):
             large = law.get("tail_probability", above(body, threshold)[0])
             parts = [Between(body, 0, threshold), Between(tail, threshold, math.inf)]
             return Mixed(parts, [1 - large, large])
+        case {"family": "truncated", "base": base, "minimum": minimum}:
+            return _truncated(claim_of(base), minimum, law.get("maximum") or math.inf)
     return Continuous(_scipy_law(law))
+
+
+def _truncated(claim, minimum, maximum):
+    if not isinstance(claim, Atoms):
+        return Between(claim, minimum, maximum)
+    kept = (claim.amounts >= minimum) & (claim.amounts <= maximum)
+    return Atoms(claim.amounts[kept], claim.masses[kept])
 
 
 def _scipy_law(law):

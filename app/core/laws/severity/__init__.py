@@ -8,4 +8,4 @@ from app.core.laws.severity.mixture import Mixture
 from app.core.laws.severity.normal_family import InverseGaussian, Lognormal
 from app.core.laws.severity.parametric import Parametric
 from app.core.laws.severity.pareto_family import Burr, GeneralizedPareto, LogLogistic, Lomax, Pareto
-from app.core.laws.severity.reshaped import Splice, with_terms
+from app.core.laws.severity.reshaped import Splice, truncated, with_terms

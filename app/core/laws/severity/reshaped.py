@@ -1,6 +1,6 @@
-"""Laws cut from other laws: the payment under cover terms, and a body spliced to a tail.
+"""Laws cut from other laws: a payment under cover terms, a truncated law, and a splice.
 
-Both become a mixture of atoms and of slices, a slice being a law held to an interval and then
+Each becomes a mixture of atoms and of slices, a slice being a law held to an interval and then
 moved and stretched. Every other operation therefore follows from the mixture's.
 """
 
@@ -17,8 +17,11 @@ from app.core.laws.atoms import Atoms
 from app.core.laws.severity.base import FAR, Severity
 from app.core.laws.severity.discrete import Discrete, Geometric
 from app.core.laws.severity.mixture import Mixture, Part
+from app.core.laws.severity.parametric import LOWER_LEVELS, UPPER_LEVELS
 from app.core.laws.tail import Tail
-from app.core.numerics.quadrature import edges_within
+from app.core.numerics.decimals import JUST_BELOW
+from app.core.numerics.quadrature import edges_within, graded
+from app.core.numerics.roots import first_where
 
 
 def _log_mass(law: Severity, start: ArrayLike, end: float) -> Array:
@@ -71,10 +74,13 @@ class Slice(Severity):
     @cached_property
     def panels(self) -> Array:
         end = min(self._last, max(self.law.panels[-1], self._first))
-        if self.log_mass < -600:  # Beyond the law's own panels.
-            end = min(self._last, 3 * end, FAR)
-        losses = edges_within(self.law.panels, self._first, end)
-        return np.union1d([0.0], self.piece.payment(losses))
+        edges = self.piece.payment(edges_within(self.law.panels, self._first, end))
+        is_far_below = self.log_mass < -20 and self.law.cdf(self._last) < 1e-8
+        if self.log_mass < -600 or is_far_below:  # The law's own panels do not reach here.
+            marks = np.append(self.ppf(LOWER_LEVELS), self.isf(UPPER_LEVELS))
+            marks = np.union1d(edges, np.minimum(marks, FAR))
+            edges = graded(marks[marks > 0])
+        return np.union1d([0.0], edges)
 
     def _loss(self, payment: ArrayLike) -> Array:
         return np.clip(self.piece.loss_paying(payment), self.piece.start, self.piece.end)
@@ -98,7 +104,11 @@ class Slice(Severity):
         below = float(self.law.cdf(self.piece.start)) + mass * p
         above = mass * q + (float(self.law.sf(self._last)) if self._last < math.inf else 0.0)
         losses = self.law.quantile_in_tail(np.where(below < 0.5, below, above), below >= 0.5)
-        return self.piece.payment(np.clip(losses, self._first, self._last))
+        payments = self.piece.payment(np.clip(losses, self._first, self._last))
+        if np.any(lost := (above < 1e-300) & (q > 0) & (below >= 0.5)):  # Those underflow.
+            payments, logs = np.array(payments), np.log(q[lost])
+            payments[lost] = first_where(lambda x: self.log_sf(x) <= logs, *self._whole_range(logs))
+        return payments
 
     def ppf(self, p: ArrayLike) -> Array:
         return self._quantile(as_array(p), 1 - as_array(p))
@@ -110,19 +120,27 @@ class Slice(Severity):
         if math.isfinite(self.upper):
             return 0.0
         beyond = self.law.far_moment(order, float(self.piece.loss_paying(x)))
-        return beyond * self.piece.slope**order / math.exp(self.log_mass) if beyond else 0.0
+        return (
+            math.exp(math.log(beyond) - self.log_mass) * self.piece.slope**order if beyond else 0.0
+        )
 
 
 def _cut(law: Severity, piece: Piece) -> list[Part]:
     """The payments of the losses within a piece, each with the log of its probability."""
     if isinstance(law, Mixture):
         return [(paid, w + inner) for part, w in law.parts for paid, inner in _cut(part, piece)]
-    if isinstance(law, Geometric) and piece.slope > 0 and math.isinf(piece.end):
+    if isinstance(law, Geometric) and piece.slope > 0:
         # Having no memory, the law starts afresh at its last amount before the piece.
         restart = law.origin + law.step * float(law.steps_up_to(piece.start))
         rest = Geometric(law.mean_steps, float(piece.tidy_payment(restart)), law.step * piece.slope)
-        return [(rest, float(law.log_sf(piece.start)))]
-    if isinstance(law, Discrete) or (isinstance(law, Geometric) and piece.slope > 0):
+        log_mass = float(law.log_sf(piece.start))
+        if math.isinf(piece.end):
+            return [(rest, log_mass)]
+        count = int(min(law.steps_up_to(piece.end) - law.steps_up_to(piece.start), len(rest.atoms)))
+        masses = rest.atoms.masses[:count]
+        amounts = piece.tidy_payment(restart + law.step * np.arange(1, count + 1))
+        return [(Discrete(amounts, masses), log_mass + math.log(masses.sum()))] if count else []
+    if isinstance(law, Discrete):
         inside = slice(law.atoms.count_up_to(piece.start), law.atoms.count_up_to(piece.end))
         amounts, masses = law.atoms.amounts[inside], law.atoms.masses[inside]
         if amounts.size == 0:
@@ -147,6 +165,26 @@ def with_terms(severity: Severity, terms: Terms | None) -> Severity:
         return Discrete(terms.apply(severity.atoms.amounts), severity.atoms.masses)
     cuts = [part for piece in terms.pieces for part in _cut(severity, piece)]
     return Mixture.of_parts(_at_zero(severity) + cuts)
+
+
+def _held(law: Severity, minimum: float, maximum: float) -> list[Part]:
+    """The parts of a law from one amount to another, an atom at either end included."""
+    if isinstance(law, Mixture):
+        each = ((_held(part, minimum, maximum), weight) for part, weight in law.parts)
+        return [(held, weight + inner) for parts, weight in each for held, inner in parts]
+    start = minimum * JUST_BELOW if law.is_discrete else minimum
+    return (_at_zero(law) if minimum == 0 else []) + _cut(law, Piece(start, maximum, start, 1.0))
+
+
+def truncated(law: Severity, minimum: float, maximum: float = math.inf) -> Mixture:
+    """The law of a claim, given that it lies from the minimum to the maximum."""
+    parts = _held(law, minimum, maximum)
+    if not parts or (maximum < law.upper and law.cdf(maximum) < 1e-250):
+        where = f"from {minimum:.6g} " + (f"to {maximum:.6g}" if maximum < math.inf else "up")
+        raise InvalidModelError(
+            f"The base law has no probability {where}, or too little to compute with.", "base"
+        )
+    return Mixture.of_parts(parts)
 
 
 class Splice(Mixture):
