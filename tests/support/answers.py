@@ -21,6 +21,10 @@ def one_claim(severity, **fields):
     return collective({"family": "constant", "count": 1}, severity, **fields)
 
 
+def lines(*portfolios, **fields):
+    return {"model": "lines", "lines": [{"portfolio": each} for each in portfolios], **fields}
+
+
 def distribution(portfolio, **fields):
     with np.errstate(all="ignore"):
         return describe_distribution(

@@ -11,17 +11,13 @@ from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.independent_sum import IndependentSum
 from app.core.laws.frequency import NegativeBinomial, Poisson
 from app.core.laws.severity import InverseGamma
-from tests.support.answers import collective, distribution, one_claim, poisson, premium
+from tests.support.answers import collective, distribution, lines, one_claim, poisson, premium
 from tests.support.estimates import assert_covers
 from tests.support.truths import Listed
 
 
 def discrete(amounts, probabilities):
     return {"family": "discrete", "amounts": amounts, "probabilities": probabilities}
-
-
-def lines(*portfolios, **fields):
-    return {"model": "lines", "lines": [{"portfolio": each} for each in portfolios], **fields}
 
 
 def split_poisson(mean, amounts, probabilities):
