@@ -11,7 +11,9 @@ COLUMN_HINT = " Its name in any case, or its position as `#2`."
 
 MOST_LISTED_ROWS = 10_000
 
-Reason = Literal["blank", "zero", "negative", "not_a_number", "total", "below_truncation"]
+Reason = Literal[
+    "blank", "zero", "negative", "not_a_number", "not_a_date", "total", "below_truncation"
+]
 
 
 class TableRequest(Schema):
@@ -35,6 +37,11 @@ class TableRequest(Schema):
         None,
         description="The row of the column names, counted from 1; 0 if there is none. Detected "
         "if left out.",
+    )
+    date_format: Literal["year_first", "year_last", "excel_1904"] | None = Field(
+        None,
+        description="Needed only where a column of dates leaves the year in doubt, as `03/04/05` "
+        "may, or holds Excel's serial numbers counted from 1904.",
     )
 
     @model_validator(mode="before")

@@ -32,6 +32,7 @@ def read_upload(request: TableRequest, content: bytes, columns: Sequence[Column 
         encoding=request.encoding,
         sheet=request.sheet,
         header_row=request.header_row,
+        date_format=request.date_format,
     )
     limits = TableLimits(settings.max_unpacked_bytes, settings.max_rows)
     return read_table(content, [column for column in columns if column], options, limits)

@@ -21,6 +21,7 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    date_format: str | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class CellGrid:
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
+    date_system: int | None = None
+    """The year from which a workbook counts days, where it says so."""
 
 
 HEAD_ROWS = 200

@@ -36,9 +36,8 @@ def read_table(
     _refuse_shared_columns(header, positions)
     totals = TotalsFinder(header.grid.head[header.row :])
     names = {column: header.names[at] or f"#{at + 1}" for column, at in positions.items()}
-    table = Table(
-        header, names, collect_cells(header, positions, totals, limits), rival_encoding=rival
-    )
+    cells = collect_cells(header, positions, totals, limits)
+    table = Table(header, names, cells, date_format=options.date_format, rival_encoding=rival)
     if options.delimiter is None:
         refuse_bare_thousands(header, positions)
     _read_numbers(table, options.decimal_separator)

@@ -40,6 +40,7 @@ class Table:
     percentages: dict[Column, Mask] = field(default_factory=dict)
     """The cells with a per cent or per mille sign."""
     decimal_separator: str | None = None
+    date_format: str | None = None
     rival_encoding: str | None = None
     """A code page that fits the file as well as the one it was read in."""
     notices: list[Notice] = field(default_factory=list)

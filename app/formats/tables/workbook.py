@@ -46,11 +46,21 @@ def sheet_grids(data: bytes, sheet: str | None, limits: TableLimits) -> list[Cel
             raise InvalidModelError(
                 f"The workbook has no sheet {quoted(sheet)}. Its sheets are {found}.", "sheet"
             )
+    system = _date_system(data)
     return [
-        CellGrid(next(_rows(chunks))[:HEAD_ROWS], partial(_rows, chunks), sheet=name)
+        CellGrid(next(_rows(chunks))[:HEAD_ROWS], partial(_rows, chunks), name, date_system=system)
         for name, chunks in chosen
         if chunks
     ]
+
+
+def _date_system(data: bytes) -> int | None:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            settings = archive.read("xl/workbook.xml")
+    except (zipfile.BadZipFile, KeyError):
+        return None
+    return 1904 if re.search(rb"date1904=.(?:1|true)", settings) else 1900
 
 
 def _rows(chunks: list[bytes]) -> Iterator[list[Row]]:
