@@ -11,9 +11,7 @@ COLUMN_HINT = " Its name in any case, or its position as `#2`."
 
 MOST_LISTED_ROWS = 10_000
 
-Reason = Literal[
-    "blank", "zero", "negative", "not_a_number", "not_a_date", "total", "below_truncation"
-]
+Reason = Literal["blank", "zero", "negative", "not_a_number", "total", "below_truncation"]
 
 
 class TableRequest(Schema):
