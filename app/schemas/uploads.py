@@ -12,6 +12,7 @@ COLUMN_HINT = " Its name in any case, or its position as `#2`."
 MOST_LISTED_ROWS = 10_000
 
 Reason = Literal["blank", "zero", "negative", "not_a_number", "total", "below_truncation"]
+"""Closed, since a generated client fails on a new value. `cause` may grow."""
 
 
 class TableRequest(Schema):
@@ -71,14 +72,19 @@ class TableSource(Output):
 
 class LeftOutRow(Output):
     row: int = Field(description="The row's number, counted from 1 as a spreadsheet does.")
-    reason: Reason = Field(description="Why it was left out.")
+    reason: Reason = Field(description="Why it was left out, broadly.")
+    cause: str | None = omitted_if_none(
+        "A finer name than `reason`, where there is one: `not_a_date`, `in_doubt`, `skipped`, ..."
+    )
     column: str = Field(description="The column of the cell at fault.")
     text: str = Field(description="What that cell holds, cut to 40 characters.")
 
 
 class TableResponse(Response):
     rows_read: int = Field(description="The rows below the header, less empty ones at the end.")
-    left_out_counts: dict[str, int] = Field(description="How many rows were left out, by reason.")
+    left_out_counts: dict[str, int] = Field(
+        description="How many rows were left out, by `cause` or else `reason`."
+    )
     left_out: list[LeftOutRow] = Field(
         description=f"The rows that were left out; at most the first {MOST_LISTED_ROWS:,}."
     )

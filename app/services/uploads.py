@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 from app.core.budget import Notice
 from app.core.errors import InvalidModelError
 from app.formats.tables import Column, ReadOptions, Table, TableLimits, read_table
 from app.formats.tables.options import quoted
+from app.formats.tables.table import LeftOut
 from app.schemas.base import WarningOut
-from app.schemas.uploads import MOST_LISTED_ROWS, LeftOutRow, TableRequest, TableSource
+from app.schemas.uploads import MOST_LISTED_ROWS, LeftOutRow, Reason, TableRequest, TableSource
 from app.settings import get_settings
 
 _MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
@@ -70,7 +71,7 @@ def table_report(table: Table, notices: Iterable[Notice]) -> dict[str, Any]:
         "warnings": [WarningOut(**asdict(notice)) for notice in notices],
         "rows_read": table.rows_read,
         "left_out_counts": counts,
-        "left_out": [LeftOutRow(**vars(row)) for row in table.left_out(MOST_LISTED_ROWS)],
+        "left_out": list(map(_left_out_row, table.left_out(MOST_LISTED_ROWS))),
         "source": TableSource(
             columns=list(table.names.values()),
             header_row=table.header.row,
@@ -80,6 +81,14 @@ def table_report(table: Table, notices: Iterable[Notice]) -> dict[str, Any]:
             decimal_separator=_MARK_NAMES.get(table.decimal_separator or ""),
         ),
     }
+
+
+def _left_out_row(row: LeftOut) -> LeftOutRow:
+    """A finer cause is a kind of unreadable cell, or else of row that is no part of the data."""
+    if row.reason in get_args(Reason):
+        return LeftOutRow(**vars(row))
+    reason = "not_a_number" if row.reason == "not_a_date" else "total"
+    return LeftOutRow(**vars(row) | {"reason": reason, "cause": row.reason})
 
 
 def _tally(table: Table) -> str:
