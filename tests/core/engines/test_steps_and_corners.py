@@ -80,3 +80,27 @@ def test_what_a_line_retains_under_a_franchise_joins_a_copula():
     truth = 1 / (1 / (1 - beyond[0] + beyond[1]) + math.exp(0.5) - 1)
     portfolio = lines(first, second, copula={"family": "clayton", "theta": 1})
     assert_covers(distribution(portfolio, amounts=[0.8], tolerance=1e-4).cdf[0], truth, 1e-4)
+
+
+def test_ripples_are_deeper_where_claims_are_few():
+    """Thirty claims of two amounts blur each other's steps, but not in the lower tail."""
+    two = {"family": "discrete", "amounts": [0.75025, 5], "probabilities": [1 / 3, 2 / 3]}
+    smooth = {"claim_probability": 0.6, "severity": {"family": "exponential", "mean": 1.25}}
+    portfolio = lines({"model": "individual", "risks": [smooth]}, collective(poisson(30), two))
+    small, large = np.ix_(np.arange(33), np.arange(5))
+    left = np.maximum(24.5015 - 0.75025 * small - 5 * large, -1)
+    chances = stats.poisson.pmf(small, 10) * stats.poisson.pmf(large, 20)
+    truth = np.sum(chances * (1 - 0.6 * np.exp(-left / 1.25)) * (left >= 0))
+    found = distribution(portfolio, levels=[0.05], amounts=[24.5015], tolerance=1e-3)
+    assert_covers(found.cdf[0], truth, 1e-3)
+
+
+def test_a_lines_atoms_beyond_the_window_stay_where_they_are():
+    """Claims all but surely reach their limit of 16, and the line keeps what passes 12.5."""
+    claim = {"family": "weibull", "mean": 100, "variance": 1}
+    kept = {"per_claim": {"limit": 16}, "aggregate": {"limit": 12.5, "side": "retained"}}
+    other = {"family": "discrete", "amounts": [0, 2.5, 7.5], "probabilities": [0.4, 0.5, 0.1]}
+    portfolio = lines(collective(poisson(1), claim, **kept), one_claim(other))
+    totals = np.add.outer(np.maximum(16 * np.arange(30) - 12.5, 0), other["amounts"])
+    truth = stats.poisson.pmf(np.arange(30), 1) @ np.maximum(totals - 8.5, 0) @ [0.4, 0.5, 0.1]
+    assert_covers(distribution(portfolio, amounts=[107.7, 8.5]).stop_loss[1], truth)

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import polynomial
 
 from app.core.arrays import Array
-from app.core.engines.fft.lattice_value import AMOUNT_ERROR, LatticeValue, NoiseFloor
+from app.core.engines.fft.lattice_value import AMOUNT_ERROR, LatticeValue, NoiseFloor, Ripple
 from app.core.numerics.decimals import SAME_AMOUNT
 
 STENCIL = 12
@@ -71,7 +71,7 @@ class ContinuousPart:
     step: float
     values: Array
     noise_floor: NoiseFloor
-    periodicity_error: float
+    ripple: Ripple | None
     corners: SharpCorners | None
     inherited: Array | None
     """Two rows: each value's discretisation error and noise that come from other lattices."""
@@ -120,7 +120,7 @@ class ContinuousPart:
         if self.inherited is not None:
             near = self.inherited[:, point - _INHERITED_REACH : point + _INHERITED_REACH]
             found = _inheriting(found, STENCIL_GAIN * near.max(axis=1))
-        return found.widened(self.periodicity_error * density)
+        return found.widened(float(self.ripple.shift(value)) * density) if self.ripple else found
 
     def _beside_corner(self, x: float, noise_floor: float) -> list[LatticeValue]:
         """Near a known corner, the value from x's own side of it; on it, from each side."""
@@ -155,7 +155,7 @@ class ContinuousPart:
         first = HALO if self.start else 0  # Only a lattice from 0 spills into its margin.
         value = self.step * (float(self.values[first:point].sum()) + rows[14] + inside)
         error = self.step * _ROUGHNESS * max(map(abs, rows[8:14]))
-        error += self.periodicity_error * abs(rows[1])
+        error += float(self.ripple.shift(rows[0])) * abs(rows[1]) if self.ripple else 0.0
         found = LatticeValue(value, error, self.noise_floor.up_to(x))
         if self.inherited is None:
             return found
@@ -168,8 +168,11 @@ class ContinuousPart:
         points = (positions + 0.5).astype(np.intp)
         rows = _STENCIL @ sliding_window_view(self.values, STENCIL)[points - STENCIL // 2].T
         values = polynomial.polyval(positions - points, rows[:8], tensor=False)
-        ripple = self.periodicity_error / self.step * np.abs(rows[1])
-        return values, _ROUGHNESS * np.abs(rows[8:14]).max(axis=0) + ripple, np.abs(rows[1])
+        falls, roughness = np.abs(rows[1]), _ROUGHNESS * np.abs(rows[8:14]).max(axis=0)
+        return values, roughness + self._rippling(values, falls), falls
+
+    def _rippling(self, values: Array, falls: Array) -> Array | float:
+        return self.ripple.shift(values) / self.step * falls if self.ripple else 0.0
 
     def inherited_at(self, x: Array) -> Array:
         """The two inherited errors, for integrals over these amounts."""
@@ -190,7 +193,7 @@ class ContinuousPart:
             )
             sides = np.where(x[near] > corners[near], 1, -1)
             beside = self._one_sided(x[near], corners[near], sides, noise[near])
-            beside[1] += self.periodicity_error / self.step * falls[near]
+            beside[1] += self._rippling(values[near], falls[near])
             is_better = beside[1:].sum(axis=0) < found[1:, near].sum(axis=0)
             found[:, near[is_better]] = beside[:, is_better]
         found[1:] += self.inherited_at(x)

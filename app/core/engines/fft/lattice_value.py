@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from app.core.arrays import Array, as_array
 
 AMOUNT_ERROR = 5e-14  # A claim's mean is known this well, and so is the place of the whole law.
+DEEPENINGS = 4.0 ** np.arange(14)
+"""The last serves a probability of 4e-9, where a ripple is about to fall below any floor."""
 
 
 class LatticeValue(NamedTuple):
@@ -61,3 +63,22 @@ class NoiseFloor:
     def up_to(self, x: float) -> float:
         width = x - self.start
         return sum(s * (math.expm1(r * width) / r if r else width) for s, r in self.terms)
+
+
+class Ripple(NamedTuple):
+    """How far ripples that a lattice cannot show may move its cdf sideways.
+
+    Their depth is known only as an average over the whole law. All of it may come from one tail,
+    where claims are fewer, so there it is deepened by up to the inverse of that tail's probability.
+    """
+
+    shifts: Array
+    """One for each of the `DEEPENINGS`."""
+    mass: float
+    """Of the continuous part."""
+
+    def shift(self, survival: ArrayLike) -> Array:
+        """Where the continuous part has this much above it."""
+        tail = np.minimum(survival, self.mass - np.asarray(survival))
+        deepening = self.mass / 4 / np.maximum(tail, 1e-300)
+        return self.shifts[DEEPENINGS[:-1].searchsorted(deepening)]

@@ -106,9 +106,10 @@ class LatticeModel(LossSummary):
 
     def periodicity_error(
         self, step: float, known_mass: float, enumerated: EnumeratedAtoms | None = None
-    ) -> float:
+    ) -> Array | float:
         """How far sideways any ripple that is too fine for a lattice of this step moves the cdf,
-        once the atoms that are known, and hold `known_mass`, are taken out."""
+        once the atoms that are known, and hold `known_mass`, are taken out. It is one amount, or
+        one for each of the `DEEPENINGS`."""
         return 0.0
 
     @property

@@ -17,7 +17,7 @@ from app.core.engines.fft.chernoff import Chernoff
 from app.core.engines.fft.continuous_part import HALO, ContinuousPart, SharpCorners
 from app.core.engines.fft.curve import DiscretePart, LatticeCurve
 from app.core.engines.fft.grid import Grid
-from app.core.engines.fft.lattice_value import LatticeValue, NoiseFloor
+from app.core.engines.fft.lattice_value import DEEPENINGS, LatticeValue, NoiseFloor, Ripple
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
 from app.core.estimate import FFT, Estimate
 from app.core.numerics.decimals import common_unit, multiples_of
@@ -165,10 +165,13 @@ class Window:
         unit = self._corner_unit
         is_sharp = unit and unit >= 32 * grid.step and self.knows_every_atom
         corners = SharpCorners(unit, self.model.atom_error()) if unit and is_sharp else None
-        shift = self.model.periodicity_error(grid.step, self.known_mass, self.enumerated)
+        shifts = self.model.periodicity_error(grid.step, self.known_mass, self.enumerated)
+        ripple = None
+        if not isinstance(shifts, float) or shifts:
+            ripple = Ripple(np.broadcast_to(shifts, DEEPENINGS.shape), 1 - self.known_mass)
         noise_floor = self._noise(grid, rounding, beyond)
         continuous = ContinuousPart(
-            start, grid.step, values, noise_floor, shift, corners, inherited
+            start, grid.step, values, noise_floor, ripple, corners, inherited
         )
         return LatticeCurve(start, self.end, self.discrete, continuous)
 

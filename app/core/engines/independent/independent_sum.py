@@ -140,14 +140,14 @@ class IndependentSum(LatticeModel):
 
     def periodicity_error(
         self, step: float, known_mass: float, enumerated: EnumeratedAtoms | None = None
-    ) -> float:
+    ) -> Array | float:
         # Atoms that hold less than rounding of the probability are as good as known.
         unknown = max(self.atomic_mass - known_mass - 1e-15, 0.0) * self.atom_amounts[:1].size
         found = self.periodicity(has_unknown_atoms=unknown > 0)
         if not unknown:
             return found.width(step, known_mass, ())
         width = found.width(step, known_mass, enumerated.log_pgfs if enumerated else None)
-        return max(width, min(found.shortest_period, step) / 2 * unknown / (1 - known_mass))
+        return np.maximum(width, min(found.shortest_period, step) / 2 * unknown / (1 - known_mass))
 
     def rough_quantile(self, level: float) -> float:
         mean, variance = self.cumulants[:2]

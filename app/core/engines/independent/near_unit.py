@@ -50,9 +50,9 @@ class NearUnitSum(LatticeDistribution):
         """K, if it is nearer to the total there than the lattices' periodicity error."""
         window = self._serving(amount)
         rest = None if window.knows_every_atom else window.refinements[-1].continuous
-        if not (rest and (units := self._units)):
+        if not (rest and rest.ripple and (units := self._units)):
             return None
-        return units if amount * (units.most / units.least - 1) < rest.periodicity_error else None
+        return units if amount * (units.most / units.least - 1) < rest.ripple.shifts[0] else None
 
     def _survival_inside(self, amount: float, allowed: Callable[[float], float]) -> Estimate:
         if not (units := self._units_near(amount)):

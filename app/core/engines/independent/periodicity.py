@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Array, ComplexArray
+from app.core.engines.fft.lattice_value import DEEPENINGS
 from app.core.engines.independent.compound import Compound
 from app.core.engines.independent.de_pril import DePrilSum
 from app.core.engines.independent.periods import fundamentals, harmonics, hidden_units
@@ -67,9 +68,12 @@ class _Clusters:
     def of_atoms(self, frequencies: Array) -> ComplexArray:
         return np.exp(np.outer(frequencies, 1j * self.amounts)) @ self.masses
 
-    def of_bumps(self, frequencies: Array, cornered: int) -> ComplexArray:
-        """At the first `cornered` frequencies, no smaller than the corners of the laws make it."""
-        total = np.zeros(frequencies.size, dtype=complex)
+    def of_bumps(self, frequencies: Array, cornered: int) -> tuple[ComplexArray, Array]:
+        """Their transform, and the largest modulus that one of them has on its own.
+
+        At the first `cornered` frequencies, these are no smaller than the laws' corners make them.
+        """
+        total, largest = np.zeros(frequencies.size, dtype=complex), np.zeros(frequencies.size)
         for law, mass in self.bumps:
             centre, width = centre_and_width(law)
             modulus = np.exp(-(np.minimum(frequencies * width, 30.0) ** 2) / 2)
@@ -79,7 +83,9 @@ class _Clusters:
             corners = np.minimum(np.abs(before - 2 * at + after).sum(axis=1), 0.5)
             total += mass * modulus * np.exp(1j * frequencies * centre)
             total[:cornered] += mass * np.maximum(corners - modulus[:cornered], 0.0)
-        return total
+            modulus[:cornered] = np.maximum(modulus[:cornered], corners)
+            largest = np.maximum(largest, modulus)
+        return total, largest
 
 
 def centre_and_width(law: Severity) -> tuple[float, float]:
@@ -131,7 +137,11 @@ class Periodicity:
         frequencies = np.concatenate(found)
         self.periods = 2 * np.pi / frequencies
         self._atoms = [claim.of_atoms(frequencies) for claim in self._claims]
-        bumps = [claim.of_bumps(frequencies, found[0].size) for claim in self._claims]
+        bumps, moduli = zip(
+            *(x.of_bumps(frequencies, found[0].size) for x in self._claims), strict=True
+        )
+        # Without its atoms, the total has a claim from some bump in it, and ripples no deeper.
+        self._deepest = np.maximum(np.max(moduli, axis=0), has_unknown_atoms)
         self._whole = self._transform(list(map(np.add, self._atoms, bumps)), ())
 
     def _transform(self, claims: list[ComplexArray], log_pgfs: Sequence[LogPgf]) -> ComplexArray:
@@ -144,8 +154,10 @@ class Periodicity:
             logs += own, np.maximum(own.real, log_pgf(claim.real - 1 + 0j).real)
         return np.exp(logs - np.maximum(logs.real, 0.0))
 
-    def width(self, step: float, known_mass: float, known: Sequence[LogPgf] | None) -> float:
-        """How far sideways the ripples move what is left without the known atoms.
+    def width(
+        self, step: float, known_mass: float, known: Sequence[LogPgf] | None
+    ) -> Array | float:
+        """How far sideways the ripples move what is left without the known atoms, by deepening.
 
         Those are the outcomes of atoms alone that `known` counts, part by part: all of them if it
         is empty, and with None only the one with no loss.
@@ -154,4 +166,5 @@ class Periodicity:
             return 0.0
         left = self._whole - (known_mass if known is None else self._transform(self._atoms, known))
         depths = np.minimum(np.abs(left).max(axis=0) / max(1 - known_mass, 1e-14), 1.0)
-        return float((self.periods * depths)[hidden].max())
+        deeper = np.minimum(np.outer(DEEPENINGS, depths), np.maximum(self._deepest, depths))
+        return (self.periods * deeper)[:, hidden].max(axis=1)

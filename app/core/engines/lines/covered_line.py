@@ -157,12 +157,11 @@ class CoveredLine:
                 found.append(piece.slope * unit)
         return found if own.size else None  # A total whose corners are known lists 0 at least.
 
-    def periodicity_error(self, step: float) -> float:
-        """That of the gross total, on a lattice with this step of the payment."""
+    def periodicity_errors(self, step: float) -> list[Array | float]:
+        """Those of the gross total, on a lattice with this step of the payment."""
         known = self._listing.known_mass, self._listing.enumerated
         slopes = {piece.slope for piece in self.rising}
-        each = (k * self.gross.model.periodicity_error(step / k, *known) for k in slopes)
-        return max(each, default=0.0)
+        return [k * self.gross.model.periodicity_error(step / k, *known) for k in slopes]
 
     @cached_property
     def _steepest(self) -> float:

@@ -7,7 +7,7 @@ reaches the sum's convolved with the law of the others, and the same product car
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import fft
@@ -133,9 +133,10 @@ class CoveredSum(SharedSummary, LatticeModel):
 
     def periodicity_error(
         self, step: float, known_mass: float, enumerated: EnumeratedAtoms | None = None
-    ) -> float:
+    ) -> Array | float:
         between = self._sketch.periodicity_error(step, known_mass, enumerated)
-        return max(between, *(line.periodicity_error(step) for line in self.lines))
+        own = (shifts for line in self.lines for shifts in line.periodicity_errors(step))
+        return reduce(np.maximum, own, between)
 
     @cached_property
     def largest_tilt(self) -> float:

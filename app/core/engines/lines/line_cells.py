@@ -61,16 +61,23 @@ class _LineCells:
         self.count = min(math.ceil(needed), grid.cells)
         self._moments = np.zeros((self.count, len(KERNEL)))
         self._errors = np.zeros((2, self.count))
-        self._steps = [Atoms(np.zeros(1), np.zeros(1))]
+        self._steps: list[Atoms] = []
         # An error within one cell reaches the sum times the small probability in one of its own.
         self._allowed = 4 * line.tolerance * line.any_loss.value
 
     def gathered(self) -> LineOnLattice:
-        amounts = np.concatenate([steps.amounts for steps in self._steps])
-        masses = np.concatenate([steps.masses for steps in self._steps])
-        capped = Atoms(np.minimum(amounts, self.count * self.grid.step), masses)
-        found = np.zeros((3, self.count + 2 * OVERHANG + 1))
-        for part in discretise_atoms(capped, self.grid), gathered(self._moments @ KERNEL):
+        cap, listed = self.count * self.grid.step, self.line.atoms
+        # The atoms are taken out of the sum where they are, so only the rest may be capped.
+        beyond = listed.amounts > cap
+        further = Atoms(listed.amounts[beyond], listed.masses[beyond])
+        amounts = np.concatenate([*(steps.amounts for steps in self._steps), [cap]])
+        masses = np.concatenate([*(steps.masses for steps in self._steps), [-further.total]])
+        steps = Atoms(
+            np.append(np.minimum(amounts, cap), further.amounts), np.append(masses, further.masses)
+        )
+        parts = discretise_atoms(steps, self.grid), gathered(self._moments @ KERNEL)
+        found = np.zeros((3, max(part.size for part in parts)))
+        for part in parts:
             found[0, : part.size] += part
         found[1:, OVERHANG : OVERHANG + self.count] = self._errors
         return LineOnLattice(found[0], found[1:])

@@ -25,6 +25,8 @@ from app.core.numerics.roots import first_where
 FAR = 1e70
 """Panels end here at the latest, so that fourth powers stay finite."""
 NEAR = 1e-290
+_TAIL_POINTS = 16
+"""Twelve leave 2e-10 of a wide panel in a power tail: little of the mean, but not of the excess."""
 
 
 class Severity(Law):
@@ -167,7 +169,7 @@ class Severity(Law):
 
     @cached_property
     def _panel_integrals(self) -> Array:
-        nodes, weights = panel_rule(self.panels)
+        nodes, weights = panel_rule(self.panels, _TAIL_POINTS)
         return np.sum(weights * self.sf(nodes), axis=1)
 
     def stop_loss(self, x: ArrayLike) -> Array:
@@ -175,7 +177,7 @@ class Severity(Law):
         x = as_array(x)
         within, panel = self._locate(x)
         from_edge = np.append(np.cumsum(self._panel_integrals[::-1])[::-1], 0.0)
-        nodes, weights = rule_between(within, self.panels[panel + 1])
+        nodes, weights = rule_between(within, self.panels[panel + 1], _TAIL_POINTS)
         inside = np.sum(weights * self.sf(nodes), axis=-1) + from_edge[panel + 1]
         return inside + self._beyond_panels(1) - np.minimum(x, 0.0)
 

@@ -23,6 +23,8 @@ from app.core.numerics.decimals import JUST_BELOW
 from app.core.numerics.quadrature import edges_within, graded
 from app.core.numerics.roots import first_where
 
+_IN_THE_TAIL, _WEIGHTY_PANELS = -0.5, 6
+
 
 def _log_mass(law: Severity, start: ArrayLike, end: float) -> Array:
     """ln P(start < X ≤ end), from whichever tail keeps its digits."""
@@ -80,6 +82,9 @@ class Slice(Severity):
             marks = np.append(self.ppf(LOWER_LEVELS), self.isf(UPPER_LEVELS))
             marks = np.union1d(edges, np.minimum(marks, FAR))
             edges = graded(marks[marks > 0])
+        if self.log_mass < _IN_THE_TAIL:  # The law's panels are wide there, since they hold little.
+            first = edges[: _WEIGHTY_PANELS + 1]
+            edges = np.append(edges, (first[:-1] + first[1:]) / 2)
         return np.union1d([0.0], edges)
 
     def _loss(self, payment: ArrayLike) -> Array:
@@ -136,7 +141,8 @@ def _cut(law: Severity, piece: Piece) -> list[Part]:
         log_mass = float(law.log_sf(piece.start))
         if math.isinf(piece.end):
             return [(rest, log_mass)]
-        count = int(min(law.steps_up_to(piece.end) - law.steps_up_to(piece.start), len(rest.atoms)))
+        steps = float(law.steps_up_to(piece.end) - law.steps_up_to(piece.start))
+        count = int(min(steps, len(rest.atoms)))
         masses = rest.atoms.masses[:count]
         amounts = piece.tidy_payment(restart + law.step * np.arange(1, count + 1))
         return [(Discrete(amounts, masses), log_mass + math.log(masses.sum()))] if count else []

@@ -109,7 +109,7 @@ class FactorModel(SharedSummary, LatticeModel):
         has_atoms = all(len(marginal.law.atoms) for marginal in self.total.marginals)
         if has_atoms and not self.is_discrete and known_mass >= self.atomic_mass - 1e-15:
             known = max(known, self._fewer_claims.atomic_mass)  # Known atoms hide nothing.
-        ripple = self._fewer_claims.periodicity_error(step, known)
+        ripple = float(np.min(self._fewer_claims.periodicity_error(step, known)))
         (lower, upper), spikes = self._read_range, self.total.spikes
         is_targeted = self.target.amount is not None or self.target.beyond is not None
         if is_targeted and ripple > 1e-9 * step and ((spikes > lower) & (spikes < upper)).any():
