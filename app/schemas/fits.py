@@ -1,9 +1,10 @@
 """Fits of claim sizes, claim counts and copulas to an uploaded table."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from app.core.errors import InvalidModelError
 from app.schemas.base import Output, omitted_if_none
 from app.schemas.uploads import COLUMN_HINT, ColumnName, TableRequest, TableResponse
 
@@ -51,18 +52,14 @@ MOST_COLUMNS = 10
 _FAMILIES = "The families to fit; repeat the field for each. All of them if left out."
 
 
-class SeverityFitRequest(TableRequest):
+class LossFitRequest(TableRequest):
+    """What the fits to a column of losses share."""
+
     column: ColumnName = Field(description="The column of losses." + COLUMN_HINT, examples=["Loss"])
     families: list[SeverityFamily] = Field(default_factory=list, description=_FAMILIES)
-    truncation: Annotated[float, Field(ge=0)] | None = Field(
+    claim_column: ColumnName | None = Field(
         None,
-        description="Losses below this amount were never recorded. One exactly at it counts. The "
-        "column holds whole losses, from the ground up, and the fitted law is theirs too.",
-    )
-    truncation_column: ColumnName | None = Field(
-        None,
-        description="The column of each loss's own truncation point, such as its deductible. A "
-        "blank cell means none. With `truncation` too, the larger holds.",
+        description="The column of claim numbers. The rows of one claim are summed, reversals too.",
     )
     censored_column: ColumnName | None = Field(
         None,
@@ -76,6 +73,37 @@ class SeverityFitRequest(TableRequest):
     )
 
 
+class SeverityFitRequest(LossFitRequest):
+    truncation: Annotated[float, Field(ge=0)] | None = Field(
+        None,
+        description="Losses below this amount were never recorded. One exactly at it counts. The "
+        "column holds whole losses, from the ground up.",
+    )
+    truncation_column: ColumnName | None = Field(
+        None,
+        description="The column of each loss's own truncation point, such as its deductible. A "
+        "blank cell means none. With `truncation` too, the larger holds.",
+    )
+    weight_column: ColumnName | None = Field(
+        None, description="The column that says how many claims each row stands for."
+    )
+    upper_column: ColumnName | None = Field(
+        None,
+        description="For losses in bands: each lies between `column` and this column. A blank "
+        "cell means no upper end.",
+    )
+
+    @model_validator(mode="after")
+    def _rows_are_one_thing(self) -> Self:
+        if self.claim_column and (self.weight_column or self.upper_column):
+            raise InvalidModelError(
+                "A row is either a part of one claim, or a band or a number of claims. Leave out "
+                "`claim_column`, or else `weight_column` and `upper_column`.",
+                "claim_column",
+            )
+        return self
+
+
 class FrequencyFitRequest(TableRequest):
     column: ColumnName = Field(
         description="The column of claim counts." + COLUMN_HINT, examples=["Claims"]
@@ -86,6 +114,11 @@ class FrequencyFitRequest(TableRequest):
     )
     exposure_column: ColumnName | None = Field(
         None, description="The column of exposures. Left out, each row is one unit."
+    )
+    weight_column: ColumnName | None = Field(
+        None,
+        description="For a table of counts: the column that says how many policies or periods "
+        "each row stands for, each with the row's count and exposure.",
     )
     exposure_kind: Literal["time", "policies"] = Field(
         "time",
@@ -116,17 +149,26 @@ class FitOut(Output):
     bic: float = Field(description="Schwarz's criterion, k ln n − 2 log-likelihood.")
 
 
-class SeverityFitOut(FitOut):
-    severity: dict[str, Any] = Field(description="The fitted law, ready to send as a `severity`.")
+class LossFitOut(FitOut):
     kolmogorov_smirnov: float = Field(
         description="The largest gap between the observed and the fitted distribution function."
     )
     anderson_darling: float = Field(
         description="The Anderson-Darling statistic, which weighs both tails. Lower is better."
     )
+
+
+class SeverityFitOut(LossFitOut):
+    severity: dict[str, Any] = Field(
+        description="The fitted law of all losses, recorded or not, ready to send as a `severity`."
+    )
+    recorded_severity: dict[str, Any] = Field(
+        description="The law of the recorded losses. Send it as the `severity` that goes with "
+        "their observed count, unscaled. With no truncation it is the same as `severity`."
+    )
     probability_above_truncation: float | None = omitted_if_none(
-        "The fitted chance that a loss passes the lowest truncation point. Divide a frequency of "
-        "recorded claims by it to get that of all losses."
+        "The fitted share of all losses that were recorded: n / Σ 1 / P(X > d), over the n "
+        "losses and their truncation points d. To price, use `recorded_severity`."
     )
 
 
@@ -146,7 +188,7 @@ class NotFitted(Output):
 
 
 class FitResponse(TableResponse):
-    observations: int = Field(description="The rows that were fitted.")
+    observations: int = Field(description="The rows, claims or weights that were fitted.")
     not_fitted: list[NotFitted] = Field(description="The families that have no fit, and no rank.")
     plotted: dict[str, list[float]] = Field(
         default_factory=dict, exclude=True, description="What a chart shows of the sample."

@@ -1,6 +1,8 @@
 """Claim counts with their exposures, and log-probabilities that vary by row.
 
-The Poisson-inverse Gaussian probabilities are Willmot's, in Bessel functions.
+The logarithm of a large count's probability is a small difference of huge terms, whose rounding
+would hide the likelihood's peak. So each law is written in Poisson probabilities, and those in
+Loader's saddle-point form. The Poisson-inverse Gaussian law is Willmot's, in Bessel functions.
 """
 
 import math
@@ -9,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from app.core.arrays import Array, as_array
-from app.core.fitting.points import WeightedPoints
+from app.core.arrays import Array
+from app.core.fitting.points import WeightedPoints, tallied
 
 _BINS = 128
+_STIRLING_FROM = 50  # where three terms of the series are right to 1e-15
 _STEPS = np.linspace(-11.0, 4.5, 200)
 
 
@@ -25,9 +28,9 @@ class Counts:
     weights: Array
 
     @staticmethod
-    def of(counts: Array, exposures: Array) -> "Counts":
-        pairs, weights = np.unique(counts + 1j * exposures, return_counts=True)
-        return Counts(pairs.real.copy(), pairs.imag.copy(), as_array(weights))
+    def of(counts: Array, exposures: Array, weights: Array | None = None) -> "Counts":
+        pairs, totals = tallied(counts + 1j * exposures, weights)
+        return Counts(pairs.real.copy(), pairs.imag.copy(), totals)
 
     @property
     def size(self) -> int:
@@ -54,20 +57,41 @@ class Counts:
         return Counts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def log_poisson(counts: Array, means: Array) -> Array:
+    """The counts need not be whole."""
+    logs = special.xlogy(counts, means) - means - special.gammaln(counts + 1)
+    if (large := counts >= _STIRLING_FROM).any():
+        k, mean = counts[large], means[large]
+        gap = (mean - k) / k
+        deviance = k * (gap - np.where(gap > -0.5, np.log1p(gap), np.log(mean / k)))
+        stirling = (1 / 12 - (1 / 360 - 1 / (1260 * k * k)) / (k * k)) / k
+        logs[large] = -deviance - stirling - np.log(2 * math.pi * k) / 2
+    return logs
+
+
+def log_binomial(hits: Array, misses: Array, hit: Array | float, miss: Array | float) -> Array:
+    """Two Poisson counts, given their sum. `hit` and `miss` are probabilities that sum to 1."""
+    trials = hits + misses
+    both = log_poisson(hits, trials * hit) + log_poisson(misses, trials * miss)
+    return both - log_poisson(trials, trials)
+
+
 def log_negative_binomial(counts: Array, means: Array, sizes: Array) -> Array:
-    ways = -special.betaln(sizes, counts + 1) - np.log(counts + sizes)
-    return ways - counts * np.log1p(sizes / means) - sizes * np.log1p(means / sizes)
+    logs = -sizes * np.log1p(means / sizes)
+    some = counts > 0
+    k, mean, size = counts[some], means[some], sizes[some]
+    binomial = log_binomial(k, size, mean / (mean + size), size / (mean + size))
+    logs[some] = binomial - np.log1p(k / size)
+    return logs
 
 
 def log_poisson_inverse_gaussian(counts: Array, means: Array, sizes: Array) -> Array:
-    """The variance is mean + mean² / size, as for the negative binomial."""
-    excess = means / sizes
-    root = np.sqrt(1 + 2 * excess)
-    order = counts - 0.5
-    poisson = special.xlogy(counts, means) - special.gammaln(counts + 1)
-    mixed = poisson + np.log(2 * sizes / math.pi) / 2 - 2 * means / (1 + root)
-    bessel = _log_scaled_bessel_k(np.abs(order), sizes * root)
-    return mixed - order * np.log1p(2 * excess) / 2 + bessel
+    """The variance is mean + mean² / size. This is the mixing integral about its peak."""
+    order, z = counts - 0.5, sizes * np.sqrt(1 + 2 * means / sizes)
+    radius = np.hypot(order, z)
+    peak = np.where(order > 0, order + radius, z * z / (radius + 0.5)) / (2 + sizes / means)
+    mixing = np.log(means * sizes / (peak * radius)) - sizes * (peak - means) ** 2 / (means * peak)
+    return log_poisson(counts, peak) + mixing / 2 + _log_debye_factor(np.abs(order), z)
 
 
 def log_poisson_gamma_gamma(counts: Array, a: float, alpha: float, beta: float) -> Array:
@@ -85,8 +109,8 @@ def log_poisson_gamma_gamma(counts: Array, a: float, alpha: float, beta: float) 
     return total - special.gammaln(counts + 1) - special.betaln(a, alpha)
 
 
-def _log_scaled_bessel_k(order: Array, z: Array) -> Array:
-    """ln(K(z) exp z); by Debye's uniform expansion where K itself would overflow."""
+def _log_debye_factor(order: Array, z: Array) -> Array:
+    """Bessel's K(z) over the first term of Debye's expansion; by more terms where K overflows."""
     radius = np.hypot(order, z)
     p = (order / radius) ** 2
     terms = (
@@ -95,8 +119,9 @@ def _log_scaled_bessel_k(order: Array, z: Array) -> Array:
         -(30375 - 369603 * p + 765765 * p**2 - 425425 * p**3) / 414720,
     )
     series = sum(term / radius**power for power, term in enumerate(terms, 1))
-    exponent = order * np.arcsinh(order / z) - order**2 / (radius + z)
-    uniform = np.log(math.pi / (2 * radius)) / 2 + exponent + np.log1p(series)
+    logs = np.log1p(series)
     low = (order < 40) & (z < 1e6)
-    uniform[low] = np.log(special.kve(order[low], z[low]))
-    return uniform
+    order, z, radius = order[low], z[low], radius[low]
+    exponent = order * np.arcsinh(order / z) - order**2 / (radius + z)
+    logs[low] = np.log(special.kve(order, z)) - np.log(math.pi / (2 * radius)) / 2 - exponent
+    return logs

@@ -82,7 +82,8 @@ def _coordinates(family: str, data: Counts, pooled: bool) -> tuple[Coordinates, 
     means = rate * data.exposures
     surplus = data.weights @ ((data.counts - means) ** 2 - means)
     squares = data.weights @ (means * (rate if pooled else means))
-    size = float(squares / max(surplus, squares / 100))  # by the method of moments
+    least_surplus = min(squares, data.weights @ means) / 100
+    size = float(squares / max(surplus, least_surplus))  # by the method of moments
 
     def poisson_inverse_gaussian(x: Array) -> Parameters:
         mean = rate * exp(x[0])
@@ -110,8 +111,7 @@ def _coordinates(family: str, data: Counts, pooled: bool) -> tuple[Coordinates, 
 
 
 def _poisson(rows: Counts, parameters: Parameters) -> Array:
-    means = parameters["mean"] * rows.exposures
-    return special.xlogy(rows.counts, means) - means - special.gammaln(rows.counts + 1)
+    return counts.log_poisson(rows.counts, parameters["mean"] * rows.exposures)
 
 
 def _mixed(formula: _Formula, pooled: bool, rows: Counts, parameters: Parameters) -> Array:
@@ -134,10 +134,10 @@ def _tabulated(law: Callable[..., Frequency], rows: Counts, parameters: Paramete
 
 
 def _binomial(rows: Counts, parameters: Parameters) -> Array:
-    trials, probability, counts = parameters["trials"], parameters["probability"], rows.counts
-    ways = -special.betaln(counts + 1, trials - counts + 1) - math.log(trials + 1)
-    failures = special.xlog1py(trials - counts, -probability)
-    return ways + special.xlogy(counts, probability) + failures
+    trials, probability = parameters["trials"], parameters["probability"]
+    misses = trials - rows.counts
+    logs = counts.log_binomial(rows.counts, np.abs(misses), probability, 1 - probability)
+    return np.where(misses < 0, -np.inf, logs)
 
 
 def _fit_binomial(data: Counts) -> Fit:

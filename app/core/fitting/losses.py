@@ -1,17 +1,18 @@
-"""Losses that may be truncated from the left and censored from the right.
+"""Losses that may be truncated from the left, censored from the right, or known only by band.
 
 The likelihood is that of Klugman, Panjer and Willmot: a density for each exact loss, a survival
-probability for each censored one, and each divided by the chance of passing its truncation point.
+probability for each censored one, its band's probability for each banded one, and each divided by
+the chance of passing its truncation point.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.core.arrays import Array
-from app.core.fitting.points import WeightedPoints
+from app.core.fitting.points import WeightedBands, WeightedPoints
 from app.core.laws.severity import Parametric
 
 Mask = NDArray[np.bool_]
@@ -22,46 +23,74 @@ ROUGH_BINS = 64
 
 @dataclass(frozen=True)
 class LossTerms:
-    """The three sums that make up the log-likelihood."""
+    """The four sums that make up the log-likelihood."""
 
     exact: WeightedPoints
     censored: WeightedPoints
     truncation: WeightedPoints
+    bands: WeightedBands
 
-    @staticmethod
-    def of(amounts: Array, censored: Mask, truncation: Array) -> "LossTerms":
-        parts = amounts[~censored], amounts[censored], truncation[truncation > 0]
-        return LossTerms(*map(WeightedPoints.of, parts))
+    @property
+    def different(self) -> int:
+        """How many different amounts and bands there are, censored losses aside."""
+        return self.exact.values.size + self.bands.weights.size
 
     def log_likelihood(self, law: Parametric) -> float:
-        seen = self.exact.total(law.log_pdf) + self.censored.total(law.log_sf)
+        seen = self.uncensored_log_likelihood(law) + self.censored.total(law.log_sf)
         return seen - self.truncation.total(law.log_sf)
+
+    def uncensored_log_likelihood(self, law: Parametric) -> float:
+        return self.exact.total(law.log_pdf) + self.bands.log_probability(law.log_sf)
 
     def condensed(self, bins: int) -> "LossTerms":
         parts = (self.exact, self.censored, self.truncation)
-        return LossTerms(*(points.condensed(bins) for points in parts))
+        exact, censored, truncation = (points.condensed(bins) for points in parts)
+        return LossTerms(exact, censored, truncation, self.bands)
 
 
 @dataclass(frozen=True)
 class Losses:
     amounts: Array
-    """In rising order."""
-    censored: Mask
+    """The least that each loss can be, in rising order."""
+    uppers: Array
+    """The most that it can be: its amount if it is exact, and infinite if it is censored."""
     truncation: Array
     """For each loss, the least amount at which it would have been recorded."""
+    weights: Array
+    """How many losses each stands for."""
 
     @staticmethod
-    def of(amounts: Array, censored: Mask, truncation: Array) -> "Losses":
-        order = np.argsort(amounts)
-        return Losses(amounts[order], censored[order], truncation[order])
+    def of(amounts: Array, uppers: Array, truncation: Array, weights: Array) -> "Losses":
+        return Losses(amounts, uppers, truncation, weights).chosen(np.argsort(amounts))
 
-    @property
+    def chosen(self, rows: np.ndarray) -> "Losses":
+        columns = self.amounts, self.uppers, self.truncation, self.weights
+        return Losses(*(column[rows] for column in columns))
+
+    @cached_property
     def size(self) -> int:
-        return self.amounts.size
+        return round(self.weights.sum())
+
+    @cached_property
+    def censored(self) -> Mask:
+        return np.isinf(self.uppers)
+
+    @cached_property
+    def banded(self) -> Mask:
+        return (self.uppers > self.amounts) & ~self.censored
 
     @cached_property
     def terms(self) -> LossTerms:
-        return LossTerms.of(self.amounts, self.censored, self.truncation)
+        def points(values: Array, rows: Mask) -> WeightedPoints:
+            return WeightedPoints.of(values[rows], self.weights[rows])
+
+        banded = self.chosen(self.banded)
+        return LossTerms(
+            points(self.amounts, self.uppers == self.amounts),
+            points(self.amounts, self.censored),
+            points(self.truncation, self.truncation > 0),
+            WeightedBands.of(banded.amounts, banded.uppers, banded.weights),
+        )
 
     @cached_property
     def fine(self) -> LossTerms:
@@ -72,13 +101,19 @@ class Losses:
         return self.terms.condensed(ROUGH_BINS)
 
     def beyond(self, threshold: float) -> Mask:
-        """A loss censored at the threshold is known to exceed it."""
-        return (self.amounts > threshold) | (self.censored & (self.amounts == threshold))
+        """A loss that is censored at the threshold, or whose band starts there, exceeds it."""
+        return (self.amounts >= threshold) & (self.uppers > threshold)
+
+    def given_above(self, threshold: float) -> "Losses":
+        tail = self.chosen(self.beyond(threshold))
+        return replace(tail, truncation=np.maximum(tail.truncation, threshold))
 
     def survival_curve(self) -> tuple[Array, Array]:
-        """The product-limit estimate at each exact amount, midway down its step."""
-        exact = self.terms.exact
-        entered = np.sort(self.truncation).searchsorted(exact.values, "right")
-        at_risk = entered - self.amounts.searchsorted(exact.values, "left")
-        after = np.cumprod(1 - exact.weights / at_risk)
-        return exact.values, (after + np.append(1.0, after[:-1])) / 2
+        """The product-limit estimate: midway down an exact amount's step, and at a band's end."""
+        ends = np.where(self.censored, self.amounts, self.uppers)
+        steps = WeightedPoints.of(ends[~self.censored], self.weights[~self.censored])
+        entered = WeightedPoints.of(self.truncation, self.weights).up_to(steps.values, "right")
+        at_risk = entered - WeightedPoints.of(ends, self.weights).up_to(steps.values, "left")
+        after = np.cumprod(1 - steps.weights / at_risk)
+        midway = (after + np.append(1.0, after[:-1])) / 2
+        return steps.values, np.where(np.isin(steps.values, self.terms.bands.uppers), after, midway)

@@ -6,7 +6,7 @@ generalised Pareto tail is fitted once, and each body together with the tail's p
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from app.core.errors import InvalidModelError
 from app.core.fitting.fit import Fit, NoFitError, Parameters
 from app.core.fitting.losses import BINS, ROUGH_BINS, Losses, LossTerms
 from app.core.fitting.maximum import maximise
+from app.core.fitting.points import WeightedPoints
 from app.core.fitting.severity_families import SEARCHES, LossStatistics, Search, generalized_pareto
 from app.core.laws.severity import GeneralizedPareto, Parametric, Severity, Splice
 
@@ -31,7 +32,17 @@ class SeverityFit:
 
 
 def fit_severity(family: str, losses: Losses) -> SeverityFit:
-    return _fit(SEARCHES[family](LossStatistics.of(losses.fine)), losses)
+    return _fit(_search(family, losses.fine, _band_start(losses)), losses)
+
+
+def _band_start(losses: Losses) -> float:
+    """Bands do not show the least loss, and so the law reaches down to the truncation point."""
+    return float(losses.truncation.min()) if losses.banded.any() else 0.0
+
+
+def _search(family: str, terms: LossTerms, start: float) -> Search:
+    statistics = LossStatistics.of(terms)
+    return SEARCHES[family](statistics.starting_at(start) if start else statistics)
 
 
 def _fit(search: Search, losses: Losses) -> SeverityFit:
@@ -51,7 +62,7 @@ def _fit(search: Search, losses: Losses) -> SeverityFit:
 
 def _count_parameters(search: Search, terms: LossTerms) -> int:
     estimated = len(search.starts[0]) + search.ends
-    if terms.exact.values.size < estimated:
+    if terms.different < estimated:
         raise NoFitError(f"Its {estimated} parameters need at least as many different losses.")
     return estimated
 
@@ -61,21 +72,25 @@ class SpliceFitter:
 
     def __init__(self, losses: Losses, threshold: float) -> None:
         self._size, self._threshold = losses.size, threshold
-        beyond = losses.beyond(threshold)
-        entries = losses.truncation[losses.truncation <= threshold]
-        self._body = LossTerms.of(losses.amounts[~beyond], losses.censored[~beyond], entries)
-        tail_entries = np.maximum(losses.truncation[beyond], threshold)
-        tail = Losses(losses.amounts[beyond], losses.censored[beyond], tail_entries)
+        beyond, entered = losses.beyond(threshold), losses.truncation <= threshold
+        body, tail = losses.chosen(~beyond), losses.given_above(threshold)
+        if np.any(body.uppers[body.banded] > threshold):
+            raise InvalidModelError(f"{threshold:g} lies inside a band. Splice at a band's end.")
+        entries = WeightedPoints.of(losses.truncation[entered], losses.weights[entered])
+        positive = entries.values > 0
+        truncation = WeightedPoints(entries.values[positive], entries.weights[positive])
+        self._body = replace(body.terms, truncation=truncation)
         for terms, where in ((self._body, "up to"), (tail.terms, "above")):
-            if terms.exact.values.size < _FEWEST_IN_A_PART:
+            if terms.different < _FEWEST_IN_A_PART:
                 raise InvalidModelError(
-                    f"There are {terms.exact.values.size} different uncensored losses {where} "
+                    f"There are {terms.different} different uncensored losses {where} "
                     f"{threshold:g}, and each part of a splice needs {_FEWEST_IN_A_PART}. The "
                     f"losses run from {losses.amounts[0]:g} to {losses.amounts[-1]:g}."
                 )
-        self._first_entry = float(entries.min())
-        self._passed = int(np.sum(losses.truncation[beyond] <= threshold))
-        self._entered = entries.size
+        self._start = _band_start(losses)
+        self._first_entry = float(entries.values[0])
+        self._passed = float(losses.weights[beyond & entered].sum())
+        self._entered = entries.count
         self._condensed = self._body.condensed(BINS), self._body.condensed(ROUGH_BINS)
         try:
             self.tail = _fit(generalized_pareto(LossStatistics.of(tail.fine), threshold), tail).fit
@@ -87,7 +102,7 @@ class SpliceFitter:
 
     def fit(self, family: str) -> SeverityFit:
         """The fit's parameters are the body's, and `tail_probability`."""
-        search = SEARCHES[family](LossStatistics.of(self._condensed[0]))
+        search = _search(family, self._condensed[0], self._start)
         if family == "uniform":
             # Cut off at the threshold, it is the same whatever its maximum beyond that.
             ends = search.coordinates(np.empty(0)) | {"maximum": self._threshold}
@@ -126,9 +141,10 @@ class SpliceFitter:
             return np.log(probability + (1 - probability) * self._share_above(body, amounts))
 
         weight = math.log1p(-probability) - math.log(body.cdf(self._threshold))
-        exact = terms.exact.total(body.log_pdf) + terms.exact.count * weight
+        count = terms.exact.count + terms.bands.weights.sum()
+        within = terms.uncensored_log_likelihood(body) + count * weight
         beyond = terms.censored.total(log_sf) + special.xlogy(self._passed, probability)
-        return float(exact + beyond - terms.truncation.total(log_sf))
+        return float(within + beyond - terms.truncation.total(log_sf))
 
 
 def _split(law: Callable[..., Parametric], parameters: Parameters) -> tuple[Parametric, float]:

@@ -10,7 +10,7 @@ from math import exp, log
 
 import numpy as np
 
-from app.core.fitting.fit import Parameters
+from app.core.fitting.fit import NoFitError, Parameters
 from app.core.fitting.losses import LossTerms
 from app.core.fitting.maximum import Coordinates
 from app.core.fitting.points import WeightedPoints
@@ -22,7 +22,7 @@ _DEEPEST_SCALE = 100.0
 
 @dataclass(frozen=True)
 class LossStatistics:
-    """The exact losses in a few figures."""
+    """The uncensored losses in a few figures, a banded one standing at its band's middle."""
 
     centre: float
     """The geometric mean."""
@@ -37,10 +37,14 @@ class LossStatistics:
     """Whether censored losses draw a uniform law's maximum beyond `most`."""
     least_is_given: bool
     """Whether the least loss is just the truncation point."""
+    has_bands: bool
 
     @staticmethod
     def of(terms: LossTerms) -> "LossStatistics":
-        exact = terms.exact
+        exact, bands = terms.exact, terms.bands
+        if bands.weights.size:
+            amounts = np.append(exact.values, (bands.lowers + bands.uppers) / 2)
+            exact = WeightedPoints.of(amounts, np.append(exact.weights, bands.weights))
         log_mean = exact.total(np.log) / exact.count
         least = float(exact.values[0])
         most = float(terms.censored.values.max(initial=exact.values[-1]))
@@ -53,7 +57,12 @@ class LossStatistics:
             most=most,
             reaches_further=_rises_beyond(terms, least, most),
             least_is_given=exact.values[0] in terms.truncation.values[:1],
+            has_bands=bands.weights.size > 0,
         )
+
+    def starting_at(self, threshold: float) -> "LossStatistics":
+        """The same, for a law that is known to reach down to the threshold."""
+        return replace(self, least=threshold, least_is_given=True)
 
 
 def _rises_beyond(terms: LossTerms, least: float, most: float) -> bool:
@@ -151,6 +160,8 @@ def _log_logistic(data: LossStatistics) -> Search:
 
 
 def _pareto(data: LossStatistics) -> Search:
+    if data.has_bands and not data.least_is_given:
+        raise NoFitError("Bands do not show the least loss, its minimum. Set `truncation` to it.")
     shape = 1 / max(log(data.centre / data.least), 1e-12)
     given, ends = {"minimum": data.least}, 0 if data.least_is_given else 1
     return Search(severity.Pareto, lambda x: {"shape": shape * exp(x[0]), **given}, [[0.0]], ends)
@@ -188,6 +199,9 @@ def _scaled_beta(data: LossStatistics) -> Search:
 
 
 def _uniform(data: LossStatistics) -> Search:
+    if data.has_bands:
+        raise NoFitError("Bands do not show the least and the largest loss, which are its ends.")
+
     def coordinates(x: np.ndarray) -> Parameters:
         return {"minimum": data.least, "maximum": data.most * (1 + sum(map(exp, x)))}
 

@@ -15,7 +15,7 @@ from app.formats.tables.options import quoted
 from app.schemas.copulas import CopulaSchema
 from app.schemas.fits import CopulaFamily, CopulaFitOut, CopulaFitRequest, CopulaFitResponse
 from app.schemas.limits import check_limit
-from app.services.fits.ranking import as_schema, ranked, scores
+from app.services.fits.ranking import NO_FIT, as_schema, ranked, scores
 from app.services.uploads import read_upload, require_rows, table_report
 
 _FEWEST_ROWS = 5
@@ -47,7 +47,7 @@ def fit_copulas(request: CopulaFitRequest, content: bytes) -> CopulaFitResponse:
 
     fits, not_fitted = ranked(request.families or get_args(CopulaFamily), fit)
     if not fits:
-        notices.append(Notice("no_fit", "No family could be fitted: see `not_fitted`."))
+        notices.append(NO_FIT)
     return CopulaFitResponse(
         observations=ranks.size,
         kendall_tau=ranks.mean_tau if ranks.dimension == 2 else ranks.kendall_tau.tolist(),

@@ -22,7 +22,8 @@ from app.schemas.fits import (
     FrequencyFitResponse,
 )
 from app.schemas.frequency import FrequencySchema
-from app.services.fits.ranking import as_schema, nested, ranked, scores
+from app.services.fits.ranking import NO_FIT, as_schema, nested, ranked, scores
+from app.services.fits.weights import row_weights
 from app.services.uploads import named_column, read_upload, require_rows, table_report
 
 _LARGEST_COUNT = 1e9
@@ -67,7 +68,9 @@ def fit_frequencies(request: FrequencyFitRequest, content: bytes) -> FrequencyFi
 def _read_counts(request: FrequencyFitRequest, content: bytes) -> tuple[Table, Counts]:
     count = Column(("column",), (request.column,))
     exposure = named_column("exposure_column", request.exposure_column)
-    table = read_upload(request, content, [count, exposure])
+    weight = named_column("weight_column", request.weight_column)
+    table = read_upload(request, content, [count, exposure, weight])
+    weights = row_weights(table, weight, count)
     table.require_numbers(count, zero_counts=True)
     counts, exposures = table.numbers[count], np.ones(table.rows_read)
     is_whole = (counts == np.floor(counts)) & (counts <= _LARGEST_COUNT)
@@ -82,14 +85,14 @@ def _read_counts(request: FrequencyFitRequest, content: bytes) -> tuple[Table, C
     require_rows(table, 1, count)
     if not counts[table.kept].any():
         raise InvalidModelError("Every count is 0, and a fit needs at least one claim.", "column")
-    return table, Counts.of(counts[table.kept], exposures[table.kept])
+    return table, Counts.of(counts[table.kept], exposures[table.kept], weights[table.kept])
 
 
 def _notices(
     request: FrequencyFitRequest, data: Counts, fits: list[FrequencyFitOut]
 ) -> list[Notice]:
     if not fits:
-        return [Notice("no_fit", "No family could be fitted: see `not_fitted`.")]
+        return [NO_FIT]
     is_mixed = any(fit.family != "poisson" for fit in fits)
     if is_mixed and request.exposure_kind == "time" and data.exposures.max() > _LONGEST_TIME:
         detail = (

@@ -1,4 +1,4 @@
-"""What the three fits share: try each family, rank those that converge, report the others."""
+"""What the fits share: try each family, rank those that converge, report the others."""
 
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -7,11 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from app.core.budget import Notice
 from app.core.errors import InvalidModelError
 from app.core.fitting.fit import Fit, NoFitError
 from app.schemas.fits import FitOut, NotFitted
 
 Out = TypeVar("Out", bound=FitOut)
+
+NO_FIT = Notice("no_fit", "No family could be fitted: see `not_fitted`.")
 
 
 def ranked(families: Iterable[str], fit: Callable[[str], Out]) -> tuple[list[Out], list[NotFitted]]:

@@ -28,7 +28,7 @@ def fit_rows(request: Any, response: AnyFit) -> Iterator[Row]:
             yield row("kendall_tau", tau, at=place)
     for rank, fit in enumerate(response.fits, 1):
         yield row("rank", rank, fit.family)
-        fields = fit.model_dump(exclude={"family", "standard_errors"})
+        fields = fit.model_dump(exclude={"family", "standard_errors", "recorded_severity"})
         fitted = next(fields.pop(name) for name in _OBJECTS if name in fields)
         for name, place, value in _leaves(fitted):
             error = fit.standard_errors.get(name)
