@@ -1,11 +1,12 @@
 """Fits to an uploaded table."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Request, Response
 
 from app.routers.renderings import RENDERED, FormatQuery
 from app.routers.uploads import MULTIPART, FileForm, answer_upload, repeated
+from app.schemas.experience import ExperienceRequest, ExperienceResponse
 from app.schemas.fits import (
     CopulaFitRequest,
     CopulaFitResponse,
@@ -29,6 +30,18 @@ class FrequencyFitForm(FrequencyFitRequest, FileForm):
 
 class CopulaFitForm(CopulaFitRequest, FileForm):
     """A table of joint observations, and what to fit to it."""
+
+
+class ExperienceForm(ExperienceRequest, FileForm):
+    """A dated list of losses, how to restate it, and the layers to price."""
+
+
+def _with_example(extra: dict[str, Any]) -> dict[str, Any]:
+    fields = ExperienceRequest.model_fields
+    form = {name: field.examples[0] for name, field in fields.items() if field.examples}
+    example = {"summary": "A layer from examples/files/loss-run.csv", "value": form}
+    extra["requestBody"]["content"][MULTIPART]["examples"] = {"layer-from-a-loss-run": example}
+    return extra
 
 
 @router.post(
@@ -76,3 +89,19 @@ async def fit_copula(
 ) -> Response:
     """By maximum pseudo-likelihood, ranked by AIC. Try it with `examples/files/claims.csv`."""
     return await answer_upload(http_request, fits.fit_copulas, CopulaFitRequest, form, format)
+
+
+@router.post(
+    "/experience",
+    summary="Price layers from a dated list of losses",
+    response_model=ExperienceResponse,
+    openapi_extra=_with_example(repeated("families", "layers", "developments", "exposures")),
+)
+async def fit_experience(
+    http_request: Request,
+    form: Annotated[ExperienceForm, Form(media_type=MULTIPART)],
+    format: FormatQuery = "json",
+) -> Response:
+    """Portfolios that are ready to price, and each layer's burning cost beside every fit's
+    expected loss and its 90% interval. Try it with `examples/files/loss-run.csv`."""
+    return await answer_upload(http_request, fits.rate_experience, ExperienceRequest, form, format)

@@ -18,7 +18,7 @@ def _for_the_console(schema: dict[str, Any]) -> None:
     fields = schema["properties"]
     for name, field in fields.items():
         if name not in schema["required"] and field.get("default") is None:
-            field["examples"] = [[] if field.get("type") == "array" else ""]
+            field.setdefault("examples", [[] if field.get("type") == "array" else ""])
             field.update(field.pop("anyOf", [{}])[0])  # a form has no null
     for name in TableRequest.model_fields:
         fields[name] = fields.pop(name)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from app.schemas.experience import ExperienceRequest
 from app.schemas.fits import CopulaFitRequest, FrequencyFitRequest, SeverityFitRequest
 from app.services import fits
 from app.services.guard import floating_point_guard
@@ -27,6 +28,12 @@ def fit_losses(content, *families, **form):
     request = SeverityFitRequest(column="loss", families=list(families), **form)
     with floating_point_guard():
         return fits.fit_severities(request, content)
+
+
+def rate(content, *families, **form):
+    request = ExperienceRequest(column="loss", date_column="year", families=list(families), **form)
+    with floating_point_guard():
+        return fits.rate_experience(request, content)
 
 
 def fit_counts(content, *families, **form):

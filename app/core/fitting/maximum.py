@@ -18,6 +18,8 @@ from app.core.fitting.fit import NoFitError, Parameters
 Likelihood = Callable[[Parameters], float]
 Coordinates = Callable[[Array], Parameters]
 """From unconstrained coordinates, which are free of units, to parameters."""
+Height = Callable[[Array], float]
+Admits = Callable[[Parameters], bool]
 
 _REACH = 20.0
 """How far a coordinate may go from its start. Most are logarithms."""
@@ -29,8 +31,21 @@ _NEWTON_STEPS = 25
 class Maximum:
     point: Array
     covariance: Array
-    """The inverse of the observed information, in the coordinates."""
+    """The inverse of the observed information, in the coordinates. NaN where there is no peak."""
     coordinates: Coordinates
+    start: Array
+    height: Height
+    """What was searched: the log-likelihood per observation, or its cheaper stand-in."""
+    observations: float
+
+    def log_likelihood(self, point: Array) -> float:
+        return self.observations * self.height(point)
+
+    def information(self) -> Array:
+        if np.isfinite(self.covariance).all():
+            return np.linalg.inv(self.covariance)
+        curvature = _derivatives(self.log_likelihood, self.point, 1e-3 * np.eye(self.point.size))[2]
+        return np.where(np.isfinite(curvature), -curvature, 0.0)
 
     @property
     def parameters(self) -> Parameters:
@@ -54,13 +69,15 @@ def maximise(
     starts: Sequence[Sequence[float]],
     observations: float,
     rough: Likelihood | None = None,
+    within: Admits | None = None,
 ) -> Maximum:
-    """`rough` is a cheaper likelihood of the same size, which is used to get near."""
-    origin = as_array(starts[0])
-    if not origin.size:
-        return Maximum(origin, np.empty((0, 0)), coordinates)
+    """`rough` is a cheaper likelihood of the same size, which is used to get near.
 
-    def height(function: Likelihood) -> Callable[[Array], float]:
+    With `within`, this is the highest point whose parameters that admits, be it a peak or not.
+    """
+    origin = as_array(starts[0])
+
+    def height(function: Likelihood) -> Height:
         def mean(point: Array) -> float:
             if not np.all(np.abs(point - origin) < _REACH):
                 return -math.inf
@@ -73,20 +90,27 @@ def maximise(
         return mean
 
     exact, near = height(likelihood), height(rough or likelihood)
+    if not origin.size:
+        return Maximum(origin, np.empty((0, 0)), coordinates, origin, near, observations)
+    if within:
+        exact = height(lambda at: likelihood(at) if within(at) else -math.inf)
     with np.errstate(all="ignore"):
-        found = [_simplex(near, as_array(start)) for start in starts]
+        found = [_simplex(exact if within else near, as_array(start)) for start in starts]
         best = max(found, key=near)
         if exact(best) == -math.inf:  # an observation that `rough` hid is outside the support
             best = _simplex(exact, origin)
         if exact(best) == -math.inf:
             raise NoFitError("It gives some observations no probability at all.")
+        if within:
+            no_covariance = np.full((best.size, best.size), math.nan)
+            return Maximum(best, no_covariance, coordinates, origin, near, observations)
         point, covariance = _newton(exact, best, observations)
         if covariance is None or np.abs(point - origin).max() > _REACH - 2:
             raise NoFitError(_runaway(coordinates(origin), coordinates(point)))
-    return Maximum(point, covariance, coordinates)
+    return Maximum(point, covariance, coordinates, origin, near, observations)
 
 
-def _simplex(height: Callable[[Array], float], start: Array) -> Array:
+def _simplex(height: Height, start: Array) -> Array:
     from scipy import optimize  # large, and the idle service has no use for it
 
     if height(start) == -math.inf:
@@ -96,9 +120,7 @@ def _simplex(height: Callable[[Array], float], start: Array) -> Array:
     return optimize.minimize(lambda x: -height(x), start, method="Nelder-Mead", options=options).x
 
 
-def _newton(
-    height: Callable[[Array], float], point: Array, observations: float
-) -> tuple[Array, Array | None]:
+def _newton(height: Height, point: Array, observations: float) -> tuple[Array, Array | None]:
     """Derivatives are taken along the last curvature's axes, so that a ridge costs no digits."""
     axes = 1e-4 * np.eye(point.size)
     flattest, stride = math.nan, 1.0
@@ -128,9 +150,7 @@ def _newton(
     return point, None
 
 
-def _derivatives(
-    height: Callable[[Array], float], point: Array, axes: Array
-) -> tuple[float, Array, Array]:
+def _derivatives(height: Height, point: Array, axes: Array) -> tuple[float, Array, Array]:
     """Central differences along the columns of `axes`, returned in the coordinates."""
     centre = height(point)
     size = point.size

@@ -99,6 +99,13 @@ class ClaimRows:
             np.flatnonzero(unnumbered & table.kept),
             f"have nothing in {quoted(table.names[claim])}, and each was taken for a whole claim.",
         )
+        has_sum = self.largest(np.ones(table.rows_read)) > 0
+        is_lost = ~table.kept & has_sum & ~table.blanks(self.loss)
+        table.warn(
+            "incomplete_claims",
+            np.flatnonzero(is_lost),
+            "were left out, and so are missing from the sums of their claims' other rows.",
+        )
         if name := next(filter(_VALUATION.search, table.header.names), None):
             table.warn(
                 "valuations_summed",

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from app.core.budget import Notice
 from app.core.errors import InvalidModelError
-from app.core.fitting.fit import Parameters
+from app.core.fitting.fit import NoFitError, Parameters
 from app.core.fitting.goodness import distances
 from app.core.fitting.losses import Losses
 from app.core.fitting.recorded import truncation_points
@@ -34,16 +35,24 @@ class FittedLaw:
 class LawFitter:
     """Fits each family to the same losses, alone or as the body of a splice."""
 
-    def __init__(self, losses: Losses, splice_threshold: float | None) -> None:
-        self._losses, self._splice_threshold = losses, splice_threshold
-        try:
-            self._splice = SpliceFitter(losses, splice_threshold) if splice_threshold else None
-        except InvalidModelError as error:
-            raise error.under("splice_threshold") from None
+    def __init__(self, losses: Losses, splice_threshold: float | None, start: float) -> None:
+        """A law that has a minimum has it at `start`, or if that is 0, at the least loss."""
+        self._losses, self._splice_threshold, self._start = losses, splice_threshold, start
+        self._splice = None
+        if splice_threshold:
+            try:
+                self._splice = SpliceFitter(losses, splice_threshold, start)
+            except InvalidModelError as error:
+                raise error.under("splice_threshold") from None
 
-    def fit(self, family: str) -> FittedLaw:
+    def fit(self, family: str, *, at_limit: bool = False) -> FittedLaw:
+        """`at_limit` takes the likeliest law that a request accepts, where there is no peak."""
         losses, splice = self._losses, self._splice
-        found = splice.fit(family) if splice else fit_severity(family, losses)
+        within = partial(_is_accepted, family) if at_limit else None
+        if splice:
+            found = splice.fit(family, within)
+        else:
+            found = fit_severity(family, losses, self._start, within)
         severity = self._severity(family, found.fit.parameters)
         as_schema(SeveritySchema, severity).build()
         errors = dict(found.fit.standard_errors)
@@ -76,6 +85,15 @@ class LawFitter:
         if len(laws) == 1:
             return laws[0]
         return {"family": "mixture", "components": laws, "weights": points.weights.tolist()}
+
+
+def _is_accepted(family: str, parameters: Parameters) -> bool:
+    own = {name: float(value) for name, value in parameters.items() if name != TAIL_PROBABILITY}
+    try:
+        as_schema(SeveritySchema, {"family": family, **own})
+    except NoFitError:
+        return False
+    return True
 
 
 def fit_notices(losses: Losses, best: LossFitOut, tail: Tail) -> list[Notice]:

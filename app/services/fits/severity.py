@@ -24,7 +24,9 @@ _MOST_BANDS = 10_000
 
 def fit_severities(request: SeverityFitRequest, content: bytes) -> SeverityFitResponse:
     table, losses = _read_losses(request, content)
-    fitter = LawFitter(losses, request.splice_threshold)
+    # Bands do not show the least loss, and so their law reaches down to the truncation point.
+    start = float(losses.truncation.min()) if losses.banded.any() else 0.0
+    fitter = LawFitter(losses, request.splice_threshold, start)
     is_truncated = losses.terms.truncation.count > 0
 
     def fit(family: str) -> SeverityFitOut:
