@@ -4,9 +4,13 @@
 
 Claim counts are negative binomial with mean 0.25 and size 2 a year. Losses are lognormal with mu 9
 and sigma 1.3, joined to their expenses by a Gaussian copula with correlation 0.6.
+
+The loss run has Poisson claims, 0.4 a year for each unit of exposure. In the money of 2025 they are
+lognormal with mu 9.5 and sigma 1.5, and they grow by 4% a year. Those below 50,000 go unrecorded.
 """
 
 import csv
+import datetime
 import math
 import random
 import sys
@@ -14,6 +18,7 @@ from pathlib import Path
 from statistics import NormalDist
 
 POLICIES = 2000
+EXPOSURES = {year: 200 + 10 * (year - 2015) for year in range(2015, 2025)}
 SCHEDULE = [
     ["Name", "Claim probability", "Sum insured", "Count"],
     ["Staff under 40", "0.08%", "€50,000.00", 420],
@@ -45,9 +50,22 @@ def tables(seed: int = 3) -> dict[str, list[list]]:
     return {"policies.csv": policies, "claims.csv": claims, "schedule.csv": SCHEDULE}
 
 
+def loss_run(seed: int = 3) -> list[list]:
+    uniform = random.Random(seed).random
+    rows: list[list] = [["Claim", "Date of loss", "Loss"]]
+    for year, exposure in EXPOSURES.items():
+        time = 0.0
+        while (time := time - math.log(uniform()) / (0.4 * exposure)) < 1:
+            loss = math.exp(NormalDist(9.5, 1.5).inv_cdf(uniform())) / 1.04 ** (2025 - year)
+            date = datetime.date(year, 1, 1) + datetime.timedelta(int(365 * time))
+            if loss >= 50_000:
+                rows.append([f"C{len(rows):04}", f"{date:%d/%m/%Y}", f"{loss:.2f}"])
+    return rows
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name, rows in tables().items():
+    for name, rows in (tables() | {"loss-run.csv": loss_run()}).items():
         with open(folder / name, "w", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows)
         print(f"{folder / name}: {len(rows) - 1} rows")

@@ -42,6 +42,8 @@ class Plot:
     x_log: bool = False
     y_log: bool = False
     y_floor: float | None = None
+    x_names_things: bool = False
+    """Whether x is a year or a row's number, and so whole and written with no separator."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,23 @@ class Bars:
 
 
 @dataclass(frozen=True)
+class Ranges:
+    """For each name a figure within its interval, beside one reference. An end may be infinite."""
+
+    title: str
+    x_label: str
+    names: list[str]
+    values: Numbers
+    lowers: Numbers
+    uppers: Numbers
+    colours: Sequence[int]
+    reference: Rule
+
+
+@dataclass(frozen=True)
 class Chart:
     title: str
-    panels: list[Plot | Bars]
+    panels: list[Plot | Bars | Ranges]
     notes: list[str] = field(default_factory=list)
 
 

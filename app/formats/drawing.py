@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from app.formats.chart import INK, Bars, Chart, Plot, Series, figure_text
+from app.formats.chart import INK, Bars, Chart, Plot, Ranges, Series, figure_text
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three more.
 _PALETTE = (
@@ -51,6 +51,8 @@ _LINES: dict[str, dict[str, Any]] = {
 _MOST_IN_LEGEND = 18
 _LABEL_LENGTH = 48
 _LARGEST = 1e150
+_WIDEST_RANGE = 5.0
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 # Matplotlib's settings and font cache are shared by all threads.
 _LOCK = threading.Lock()
 
@@ -87,6 +89,8 @@ def _figure(chart: Chart) -> Figure:
         axes.set_xlabel(_plain(panel.x_label, 60))
         if isinstance(panel, Bars):
             _draw_bars(axes, panel)
+        elif isinstance(panel, Ranges):
+            _draw_ranges(axes, panel)
         else:
             handles = handles | _draw_plot(axes, panel) | handles
     if handles:
@@ -128,6 +132,11 @@ def _draw_plot(axes: Axes, plot: Plot) -> dict[str, Any]:
         axes.set_ylim(bottom=plot.y_floor)
     _set_ticks(axes.xaxis, plot.x_log)
     _set_ticks(axes.yaxis, plot.y_log)
+    if plot.x_names_things:
+        axes.xaxis.set_major_locator(
+            MaxNLocator(7, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
+        axes.xaxis.set_major_formatter("{x:.0f}")
     return {label: handle for label, handle in handles.items() if label}
 
 
@@ -164,6 +173,37 @@ def _draw_bars(axes: Axes, bars: Bars) -> None:
     _set_ticks(axes.xaxis, False)
     if len(bars.kinds) > 1:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, fontsize=8.5)
+
+
+def _draw_ranges(axes: Axes, ranges: Ranges) -> None:
+    """An interval that would dwarf the figures runs off the panel, and ends in an arrow."""
+    values, uppers = _drawable(ranges.values, False), _drawable(ranges.uppers, False)
+    largest = np.nanmax([*values, ranges.reference.at])
+    reach = np.nanmax([*uppers, largest])
+    edge = 1.08 * min(reach, _WIDEST_RANGE * largest or reach) or 1.0
+    for place, (value, lower, upper) in enumerate(zip(values, ranges.lowers, uppers, strict=True)):
+        colour = _colour(ranges.colours[place])
+        ends = [min(lower, edge), np.fmin(upper, edge)]
+        axes.plot(ends, [place, place], color=colour, lw=1.5)
+        axes.plot(ends[1], place, "|" if upper < edge else ">", color=colour, clip_on=False)
+        if math.isnan(value):
+            axes.text(edge, place, "no mean   ", ha="right", va="center", size=8)
+            continue
+        axes.plot(lower, place, "|", value, place, "o", color=colour, markersize=5)
+        label: Any = {"textcoords": "offset points", "size": 7.5, "bbox": _BACKING, "zorder": 1.5}
+        axes.annotate(figure_text(value), (value, place), (3, 4), **label)
+    line = axes.axvline(ranges.reference.at, color=_INK, ls="--", lw=1.1, zorder=1)
+    axes.legend(
+        [line],
+        [ranges.reference.label or ""],
+        loc="lower right",
+        bbox_to_anchor=(1, 0.97),
+        fontsize=8.5,
+    )
+    axes.set_yticks(range(len(ranges.names)), [_plain(name, 36) for name in ranges.names])
+    axes.set(xlim=(0, edge), ylim=(len(ranges.names) - 0.5, -0.8))
+    axes.grid(False, axis="y")
+    _set_ticks(axes.xaxis, False)
 
 
 def _set_ticks(axis: Axis, is_log: bool) -> None:

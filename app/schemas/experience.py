@@ -187,6 +187,8 @@ class LayerPriceOut(Output):
 
 
 class ExperienceFitOut(LossFitOut):
+    """Its likelihood and standard errors are those of the claim size law, before truncation."""
+
     portfolio: dict[str, Any] = Field(
         description="The target year's losses that reach `threshold`, ready to send as a "
         "`portfolio`. It prices any layer from `threshold` up."

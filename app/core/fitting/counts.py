@@ -72,8 +72,9 @@ def log_poisson(counts: Array, means: Array) -> Array:
 def log_binomial(hits: Array, misses: Array, hit: Array | float, miss: Array | float) -> Array:
     """Two Poisson counts, given their sum. `hit` and `miss` are probabilities that sum to 1."""
     trials = hits + misses
-    both = log_poisson(hits, trials * hit) + log_poisson(misses, trials * miss)
-    return both - log_poisson(trials, trials)
+    means = np.array([trials * hit, trials * miss, trials])
+    logs = log_poisson(np.array([hits, misses, trials]), means)
+    return logs[0] + logs[1] - logs[2]
 
 
 def log_negative_binomial(counts: Array, means: Array, sizes: Array) -> Array:

@@ -39,7 +39,9 @@ class YearlyCounts:
         return float(np.sum((self.claims - self.expected) ** 2 / self.expected))
 
     def negative_binomial_size(self) -> float | None:
-        """None unless that law has a lower AIC than Poisson's."""
+        """None unless the years are over-dispersed, and that law has a lower AIC than Poisson's."""
+        if self._pearson <= self.claims.size - 1:
+            return None
         counts = Counts.of(self.claims, self._shares * self.claims.size)
         try:
             mixed = fit_frequency("negative_binomial", counts)

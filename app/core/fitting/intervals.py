@@ -10,7 +10,7 @@ two intervals are joined on the logarithmic scale by Zou and Donner's recovery o
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy import linalg, special
@@ -87,8 +87,10 @@ class LikelihoodRegion:
 
     def interval(self, figure: LogFigure, margins: tuple[float, float]) -> tuple[float, float]:
         """For the figure times an independent factor near 1, whose logarithm has these margins."""
-        centre = figure(self._law(np.zeros(self._peak.size))[1])
-        on_rim = [(figure(log_sf), point) for point, log_sf in self._rim]
+        origin = np.zeros(self._peak.size)
+        centre = figure(self._law(origin)[1])
+        on_rim = [(centre, origin), *((figure(log_sf), point) for point, log_sf in self._rim)]
+        on_rim = [pair for pair in on_rim if not math.isnan(pair[0])]
         ends = []
         for way, margin in zip((-1, 1), margins, strict=True):
             value, point = max(on_rim, key=lambda pair: way * pair[0])
@@ -100,7 +102,7 @@ class LikelihoodRegion:
     def _law(self, point: Array) -> tuple[float, Function]:
         """How far the likelihood has fallen, where 1 is the region's edge, and the law there."""
         place, maxima = self._peak + self._axes @ point, self._found.maxima
-        parts = [place[a:b] for a, b in zip(self._splits, self._splits[1:], strict=False)]
+        parts = [place[a:b] for a, b in pairwise(self._splits)]
         each = zip(maxima, parts, self._heights, self._falls, strict=True)
         fall = sum((top - one.log_likelihood(x)) / allowed for one, x, top, allowed in each)
         if fall < math.inf:

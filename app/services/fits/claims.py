@@ -14,7 +14,22 @@ from app.schemas.fits import LossFitRequest
 from app.schemas.quantities import LARGEST_AMOUNT, SMALLEST_AMOUNT
 from app.services.uploads import named_column, read_upload, unit_notices
 
-_NUMBER_WORDS = ("number", "no", "no.", "nr", "num", "#", "id", "ref", "ref.", "reference")
+_NUMBER_WORDS = (
+    "number",
+    "no",
+    "no.",
+    "nr",
+    "num",
+    "#",
+    "id",
+    "ref",
+    "ref.",
+    "reference",
+    "nbr",
+    "code",
+    "key",
+    "identifier",
+)
 _USUAL_NAMES = (
     *(f"{thing} {word}" for thing in ("claim", "clm", "loss") for word in _NUMBER_WORDS),
     *("id claim", "Schadennummer", "Schaden-Nr.", "numer szkody", "nr szkody", "claim"),
@@ -115,6 +130,8 @@ class ClaimRows:
             )
 
     def _note_repeats(self, name: str) -> None:
+        if len(set(self.table.cells[_UNASKED])) == self.table.rows_read:
+            return
         first_rows = _first_rows(self.table, _UNASKED)
         is_booked = self.table.kept | (self.table.numbers[self.loss] < 0)
         rows = np.flatnonzero(is_booked)

@@ -32,6 +32,8 @@ from app.services.fits.ranking import NO_FIT, as_schema, ranked
 from app.services.uploads import table_report
 
 _USUAL_FAMILIES = [family for family in get_args(SeverityFamily) if family != "uniform"]
+_UNBOUNDED_LIKELIHOOD = ("log_gamma", "scaled_beta")
+"""It grows without end as the law's end nears a loss, so only a peak will do."""
 _PLOTTED = 150
 _FEWEST_EXCESSES = 3
 
@@ -103,11 +105,11 @@ class _Rater:
         try:
             return self._fitter.fit(family), []
         except NoFitError as error:
-            if not self._request.families:
+            if not self._request.families or family in _UNBOUNDED_LIKELIHOOD:
                 raise
             detail = (
-                f"{family} has no peak. {error} It is priced as the likeliest law that a request "
-                "accepts, whose parameters mean little one by one."
+                f"The {family} fit runs to a limit of its family. {error} It is priced as the "
+                "likeliest law that a request accepts, whose parameters mean little one by one."
             )
             return self._fitter.fit(family, at_limit=True), [Notice("fit_at_limit", detail)]
 

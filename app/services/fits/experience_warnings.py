@@ -60,14 +60,24 @@ def count_notices(history: LossHistory) -> Iterator[Notice]:
             "years. Each counts as a year with no claims, and lowers the prices. Look for missing "
             "rows or a mistyped date, or set `first_year` and `last_year`.",
         )
-    for place, field in ((0, "first_year"), (-1, "last_year")):
-        if counts.chance_of_so_few(place) < _THIN_YEAR:
+    ends = (
+        (0, "first_year", "before", history.starts_in),
+        (-1, "last_year", "after", history.ends_in),
+    )
+    for place, field, side, month in ends:
+        remedy = f"scale its entry in `exposures`, or leave it out with `{field}`."
+        if month:
+            yield Notice(
+                "part_year",
+                f"The file has no row {side} {month} in {years[place]:.0f}. If only part of that "
+                f"year was observed and it counts as a whole, the prices are too low: {remedy}",
+            )
+        elif counts.chance_of_so_few(place) < _THIN_YEAR:
             yield Notice(
                 "thin_year",
                 f"{years[place]:.0f} has {counts.claims[place]:,.0f} claims, where its exposure "
                 f"suggests {counts.expected[place]:,.1f}. If it is only part of a year, or claims "
-                "are still to be reported, the prices are too low: scale its entry in `exposures`, "
-                f"or leave it out with `{field}`.",
+                f"are still to be reported, the prices are too low: {remedy}",
             )
     change, chance = counts.drift()
     if chance < _STEEP_DRIFT:
@@ -105,8 +115,8 @@ def layer_notices(
         if fits and (rivals := _rivals(fits, at)):
             yield Notice(
                 "fits_disagree",
-                f"{', '.join(rivals)} fit(s) about as well as {fits[0].family}, yet price(s) "
-                f"{layer.name} outside its interval. No interval counts the choice of family.",
+                f"The price of {layer.name} lies outside the best fit's interval under laws that "
+                f"fit about as well: {', '.join(rivals)}. No interval counts the choice of family.",
             )
 
 

@@ -4,6 +4,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from app.core.arrays import Array
 from app.core.budget import Notice
 from app.core.errors import InvalidModelError
 from app.core.fitting.counts import Counts
@@ -12,7 +13,6 @@ from app.core.fitting.frequency import (
     WITH_EXPOSURE,
     ZERO_PROBABILITY,
     fit_frequency,
-    log_probabilities,
 )
 from app.formats.tables import Column, Table
 from app.schemas.fits import (
@@ -22,6 +22,7 @@ from app.schemas.fits import (
     FrequencyFitResponse,
 )
 from app.schemas.frequency import FrequencySchema
+from app.services.fits.count_plots import plotted_counts
 from app.services.fits.ranking import NO_FIT, as_schema, nested, ranked, scores
 from app.services.fits.weights import row_weights
 from app.services.uploads import named_column, read_upload, require_rows, table_report
@@ -29,12 +30,11 @@ from app.services.uploads import named_column, read_upload, require_rows, table_
 _LARGEST_COUNT = 1e9
 _EXPOSURE_RANGE = 1e-15, 1e15
 _LONGEST_TIME = 50.0
-_PLOTTED_COUNTS = 40
 _PLOTTED_FITS = 4
 
 
 def fit_frequencies(request: FrequencyFitRequest, content: bytes) -> FrequencyFitResponse:
-    table, data = _read_counts(request, content)
+    table, data, in_order = _read_counts(request, content)
     pooled = request.exposure_kind == "policies"
     fitted: dict[str, Parameters] = {}
 
@@ -60,12 +60,12 @@ def fit_frequencies(request: FrequencyFitRequest, content: bytes) -> FrequencyFi
         exposure=float(data.weights @ data.exposures),
         fits=fits,
         not_fitted=not_fitted,
-        plotted=_plotted(data, best, pooled),
+        plotted=plotted_counts(data, in_order, best, pooled),
         **table_report(table, _notices(request, data, fits)),
     )
 
 
-def _read_counts(request: FrequencyFitRequest, content: bytes) -> tuple[Table, Counts]:
+def _read_counts(request: FrequencyFitRequest, content: bytes) -> tuple[Table, Counts, Array]:
     count = Column(("column",), (request.column,))
     exposure = named_column("exposure_column", request.exposure_column)
     weight = named_column("weight_column", request.weight_column)
@@ -85,7 +85,8 @@ def _read_counts(request: FrequencyFitRequest, content: bytes) -> tuple[Table, C
     require_rows(table, 1, count)
     if not counts[table.kept].any():
         raise InvalidModelError("Every count is 0, and a fit needs at least one claim.", "column")
-    return table, Counts.of(counts[table.kept], exposures[table.kept], weights[table.kept])
+    counts = counts[table.kept]
+    return table, Counts.of(counts, exposures[table.kept], weights[table.kept]), counts
 
 
 def _notices(
@@ -102,31 +103,3 @@ def _notices(
         )
         return [Notice("large_exposures", detail)]
     return []
-
-
-def _plotted(data: Counts, fits: dict[str, Parameters], pooled: bool) -> dict[str, list[float]]:
-    """How many rows have each count, observed and under each fit, where counts are small."""
-    least, most = int(data.counts[0]), int(data.counts[-1])
-    counts = np.unique(np.rint(np.linspace(least, most, _PLOTTED_COUNTS)))
-    if data.has_exposure and most - least >= _PLOTTED_COUNTS:
-        step = max(data.counts.size // 1000, 1)
-        return {
-            "expected": (data.rate * data.exposures[::step]).tolist(),
-            "claims": data.counts[::step].tolist(),
-        }
-    rows = data.condensed()
-
-    def expected(family: str, count: float) -> float:
-        same = Counts(np.full(rows.counts.size, count), rows.exposures, rows.weights)
-        with np.errstate(all="ignore"):
-            chances = np.exp(log_probabilities(family, fits[family], same, pooled))
-        return float(rows.weights @ chances)
-
-    # Where counts are too many to show, each one shown stands for those nearest to it.
-    edges = np.floor(np.concatenate([[least - 1], (counts[:-1] + counts[1:]) / 2, [most]])) + 0.5
-    observed = np.histogram(data.counts, edges, weights=data.weights)[0] / np.diff(edges)
-    return {
-        "counts": counts.tolist(),
-        "observed": observed.tolist(),
-        **{family: [expected(family, count) for count in counts] for family in fits},
-    }

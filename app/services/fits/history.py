@@ -13,6 +13,7 @@ from app.formats.tables import Column, Table
 from app.formats.tables.dates import years_of
 from app.schemas.experience import ExperienceRequest, LayerOfLoss, read_year_and_factor
 from app.services.fits.claims import ClaimRows, refuse_implausible, require_different
+from app.services.fits.months import cut_at, months_of
 from app.services.uploads import require_rows
 
 ROUNDING = 1e-12
@@ -27,6 +28,9 @@ class LossHistory:
     exposures: Array
     rows: Array
     """How many rows of the file each year has, used or not."""
+    starts_in: str | None
+    ends_in: str | None
+    """The month at which the first year, and the last, seems to be cut short."""
     target_year: int
     target_exposure: float
     losses: Losses
@@ -56,13 +60,20 @@ def read_history(request: ExperienceRequest, content: bytes) -> tuple[Table, Los
     date = Column(("date_column",), (request.date_column,), numeric=False)
     claims = ClaimRows(request, content, [date])
     table, loss = claims.table, claims.loss
+    has_amount = table.kept & ~np.isnan(table.numbers[loss])
     row_years = years_of(table, date)
-    dated = row_years[table.kept]
+    table.warn(
+        "undated_losses",
+        np.flatnonzero(has_amount & ~table.kept & (table.numbers[loss] > 0)),
+        "have a loss and no date, and were left out, which may make the prices too low.",
+    )
+    is_dated = has_amount & table.kept
     claims.require_amounts()
     require_rows(table, 2, loss)
-    amounts, censored = claims.amounts(), claims.censored()
     loss_years = _claim_years(claims, row_years)
+    amounts, censored = claims.amounts(), claims.censored()
 
+    dated, months = loss_years[is_dated], months_of(table.cells[date])[is_dated]
     years = _years(request, dated)
     table.leave_out((loss_years < years[0]) | (loss_years > years[-1]), "outside_years", date)
     target_year = request.target_year or int(years[-1]) + 1
@@ -92,6 +103,8 @@ def read_history(request: ExperienceRequest, content: bytes) -> tuple[Table, Los
         factors=factors,
         exposures=_exposures(request, years),
         rows=np.histogram(dated, np.append(years, years[-1] + 1) - 0.5)[0],
+        starts_in=cut_at(months, dated, years[0], -1),
+        ends_in=cut_at(months, dated, years[-1], 1),
         target_year=target_year,
         target_exposure=request.target_exposure or 1.0,
         losses=losses,

@@ -9,10 +9,11 @@ from app.core.budget import Budget
 from app.formats.chart import Chart
 from app.formats.csv_out import write_csv
 from app.schemas.dependence_study import DependenceStudyResponse
+from app.schemas.experience import ExperienceResponse
 from app.schemas.fits import CopulaFitResponse, FrequencyFitResponse, SeverityFitResponse
 from app.schemas.robustness import RobustnessResponse
 from app.services.guard import floating_point_guard
-from app.services.rendering import figures, fits, losses, ruin, studies
+from app.services.rendering import experience, figures, fits, losses, ruin, studies
 
 __all__ = ["Format", "render"]
 
@@ -27,6 +28,7 @@ _VIEWS: dict[type, _View] = {
     SeverityFitResponse: (fits.fit_rows, fits.severity_chart),
     FrequencyFitResponse: (fits.fit_rows, fits.frequency_chart),
     CopulaFitResponse: (fits.fit_rows, fits.copula_chart),
+    ExperienceResponse: (experience.experience_rows, experience.experience_chart),
 }
 
 

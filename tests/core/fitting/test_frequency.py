@@ -98,3 +98,16 @@ def test_negative_binomial_has_no_fit_without_overdispersion():
 def test_counts_that_cannot_be_fitted(claims, words):
     with pytest.raises(InvalidModelError, match=words):
         fit_counts(as_csv(claims=claims))
+
+
+@pytest.mark.parametrize("mean", [4, 200, 500_000])
+def test_a_few_yearly_counts_are_charted_by_their_distribution_function(mean):
+    claims = np.random.default_rng(3).negative_binomial(3, 3 / (3 + mean), 11)
+    response = fit_counts(as_csv(claims=claims), "poisson", "negative_binomial")
+    plotted, counts = response.plotted, response.plotted["counts"]
+    (size,) = (fit.frequency["size"] for fit in response.fits if fit.family != "poisson")
+    mixed = stats.nbinom.cdf(counts, size, size / (size + claims.mean()))
+    assert plotted["in_order"] == claims.tolist()
+    assert plotted["observed"] == pytest.approx([np.mean(claims <= count) for count in counts])
+    assert plotted["poisson"] == pytest.approx(stats.poisson.cdf(counts, claims.mean()), abs=2e-3)
+    assert plotted["negative_binomial"] == pytest.approx(mixed, abs=2e-3)
