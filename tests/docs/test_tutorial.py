@@ -33,6 +33,6 @@ def test_tutorial(tmp_path):
                 assert re.search(pattern, printed.decode()), (line, printed)
                 checked += 1
     assert checked >= 6
-    assert "Q-Q plot" in (tmp_path / "fit.svg").read_text(encoding="utf-8")
+    assert "Mean excess" in (tmp_path / "fit.svg").read_text(encoding="utf-8")
     for sample in SAMPLES.iterdir():
         assert (tmp_path / "sample" / sample.name).read_bytes() == sample.read_bytes()

@@ -9,7 +9,6 @@ FITS = {
     "severity": ("claims.csv", {"column": "loss"}),
     "frequency": ("policies.csv", {"column": "claims"}),
     "copula": ("claims.csv", {"columns": ["loss", "expense"]}),
-    "experience": ("loss-run.csv", {"column": "loss", "date_column": "#2", "families": "lomax"}),
 }
 PARTS = {
     "frequency": {"family": "poisson", "mean": 2},

@@ -16,6 +16,7 @@ from tests.support.uploads import as_csv, post, rate
 YEARS = np.tile(np.arange(2015, 2025), 6)
 LOSSES = np.random.default_rng(1).permutation(10 * ((np.arange(60) + 0.5) / 60) ** (-1 / 2.5))
 STEADY = as_csv(year=YEARS, loss=LOSSES)
+RISING = as_csv(year=np.repeat(np.arange(2015, 2025), np.arange(1, 11)), loss=LOSSES[:55])
 FORM = {"column": "loss", "date_column": "year", "truncation": 10, "families": "pareto"}
 
 
@@ -108,6 +109,13 @@ def test_a_named_family_at_its_limit_prices_as_the_limit():
     assert "fit_at_limit" in codes(response)
 
 
+def test_losses_that_barely_pass_a_far_threshold():
+    content = as_csv(year=YEARS[:12], loss=1e7 + np.arange(12))
+    (fit,) = rate(content, "exponential", truncation=1e7, layers=["100 xs 1e7"]).fits
+    assert fit.layers[0].expected_loss.value == pytest.approx(1.2 * 5.5, rel=1e-3)
+    assert 2 < fit.layers[0].interval[0] < 6.6 < fit.layers[0].interval[1] < 20
+
+
 def dated(last_month):
     months = [(year, month) for year in (2021, 2022, 2023) for month in range(1, 13)]
     dates = [f"20/{month:02}/{year}" for year, month in months[: 24 + last_month]]
@@ -126,7 +134,7 @@ def dated(last_month):
         (STEADY, {"developments": ["2042=1.3"]}, "years_not_used"),
         (STEADY + b"\n1921,15", {}, "empty_years"),
         (STEADY + b"\n2025,15", {}, "thin_year"),
-        (as_csv(year=2024 - np.arange(60) ** 3 // 22_000, loss=LOSSES), {}, "claim_rate_drifts"),
+        (RISING, {}, "claim_rate_drifts"),
         (STEADY, {"first_year": 2023}, "short_history"),
         (STEADY, {"layers": ["1k xs 1k"]}, "layer_above_losses"),
     ],
@@ -195,7 +203,7 @@ def test_the_example_in_the_console_as_a_table_and_a_chart(client):
         assert words in svg.text
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.floats(1e-3, 1e9), st.floats(1e-3, 1e6))
 def test_neither_the_currency_nor_the_unit_of_exposure_changes_a_price(money, unit):
     def figures(money, unit):

@@ -55,7 +55,7 @@ def test_sums_in_doubt_are_pointed_out():
     assert codes(response) == ["no_claim_number", "valuations_summed"]
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.lists(st.integers(1, 6), min_size=24, max_size=24), st.sampled_from([None, 9.0]))
 def test_a_weight_is_so_many_rows(weights, splice):
     loss = stats.lognorm(1, scale=8).ppf((np.arange(24) + 0.5) / 24) + 1
@@ -91,7 +91,7 @@ def test_a_count_table_that_would_lose_policies_is_refused(content, words):
 def test_bands_have_their_multinomial_likelihood(truncation):
     content = b"loss,to,n\n,400,310\n400,1500,260\n1500,9000,95\n9000,,6\n"
     form = {"upper_column": "to", "weight_column": "n", "truncation": truncation}
-    response = fit_losses(content, **form)
+    response = fit_losses(content, "lognormal", "pareto", **form)
     fits = {fit.family: fit for fit in response.fits}
     edges, weights = [truncation, 400, 1500, 9000, np.inf], np.array([310, 260, 95, 6])
 

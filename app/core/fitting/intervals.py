@@ -28,7 +28,7 @@ END_LEVEL = 0.95
 _LONGEST_AXIS = 1.5
 """In the fit's coordinates. A likelihood that is flatter than this is far from quadratic."""
 _DEEPEST_THRESHOLD = -1e6
-"""Where ln P(X > threshold) is below this, the likelihood is lost in rounding."""
+"""Where ln P(X > threshold) is so far below the fit's own, the likelihood is lost in rounding."""
 _ON_THE_EDGE = 1.002
 _FARTHEST = 1e20
 _STEP = 1e-5
@@ -73,6 +73,7 @@ class LikelihoodRegion:
 
     def __init__(self, found: SeverityFit, threshold: float) -> None:
         self._found, self._threshold = found, np.array([threshold])
+        self._deepest = _DEEPEST_THRESHOLD + 10 * float(found.law.log_sf(threshold))
         maxima = found.maxima
         self._peak = np.concatenate([maximum.point for maximum in maxima])
         self._splits = np.cumsum([0, *(maximum.point.size for maximum in maxima)]).tolist()
@@ -108,7 +109,7 @@ class LikelihoodRegion:
         if fall < math.inf:
             parameters = (one.coordinates(x) for one, x in zip(maxima, parts, strict=True))
             log_sf = self._found.log_sf(*parameters)
-            if log_sf(self._threshold)[0] > _DEEPEST_THRESHOLD:
+            if log_sf(self._threshold)[0] > self._deepest:
                 return fall, log_sf
         return math.inf, self._found.law.log_sf
 
