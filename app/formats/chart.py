@@ -73,7 +73,7 @@ class Ranges:
 @dataclass(frozen=True)
 class Chart:
     title: str
-    panels: list[Plot | Bars | Ranges]
+    panels: Sequence[Plot | Bars | Ranges]
     notes: list[str] = field(default_factory=list)
 
 

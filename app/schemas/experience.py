@@ -6,7 +6,6 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, Field, field_validator
 
-from app.core.budget import DEFAULT_TOLERANCE
 from app.core.errors import InvalidModelError
 from app.schemas.base import Output
 from app.schemas.estimates import EstimateOut
@@ -130,7 +129,7 @@ class ExperienceRequest(LossFitRequest):
         None, description="The target year's exposure; 1 if left out."
     )
     tolerance: Annotated[float, Field(gt=0, lt=1)] = Field(
-        DEFAULT_TOLERANCE, description="The relative error wanted in each `expected_loss`."
+        1e-4, description="The relative `error` past which an `expected_loss` gets a warning."
     )
 
     @field_validator("developments", "exposures", mode="before")
@@ -175,7 +174,8 @@ class BurningCostOut(Output):
 class LayerPriceOut(Output):
     name: str = Field(description="The layer, as the request wrote it.")
     expected_loss: EstimateOut = Field(
-        description="In the target year, under this fit. Its `error` is that of the arithmetic."
+        description="In the target year, under this fit. Its `error` is only that of the arithmetic "
+        "and of the search for the likelihood's peak."
     )
     interval: list[float | None] = Field(
         min_length=2,

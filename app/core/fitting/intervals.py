@@ -100,6 +100,13 @@ class LikelihoodRegion:
             ends.append(float(np.exp(end + way * margin**2 / (math.hypot(margin, own) + own))))
         return ends[0], ends[1]
 
+    def search_error(self, figure: LogFigure) -> float:
+        """The relative error that the figure has because the peak is found only so nearly."""
+        doubts = linalg.block_diag(*(maximum.doubts() for maximum in self._found.maxima))
+        points = np.linalg.solve(self._axes, doubts).T
+        centre, *moved = (figure(self._law(point)[1]) for point in (0 * points[0], *points))
+        return math.dist(moved, [centre] * len(moved)) if math.isfinite(centre) else 0.0
+
     def _law(self, point: Array) -> tuple[float, Function]:
         """How far the likelihood has fallen, where 1 is the region's edge, and the law there."""
         place, maxima = self._peak + self._axes @ point, self._found.maxima

@@ -25,6 +25,10 @@ _REACH = 20.0
 """How far a coordinate may go from its start. Most are logarithms."""
 _LEAST_CURVATURE = 1e-3
 _NEWTON_STEPS = 25
+_RESOLUTION = 1e-7
+"""How far the point found may lie from the peak, in standard errors of one observation. Newton's
+last step is below 1e-5 of these, and leaves under a hundredth of itself. `test_intervals.py`
+checks it against roots of the score."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,11 @@ class Maximum:
 
     def log_likelihood(self, point: Array) -> float:
         return self.observations * self.height(point)
+
+    def doubts(self) -> Array:
+        """As columns, the axes of the ellipsoid about the point in which the true peak lies."""
+        variances, directions = np.linalg.eigh(np.nan_to_num(self.covariance))
+        return _RESOLUTION * directions * np.sqrt(np.abs(variances) * self.observations)
 
     def information(self) -> Array:
         if np.isfinite(self.covariance).all():

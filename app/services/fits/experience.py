@@ -8,6 +8,7 @@ import numpy as np
 from app.core.budget import Budget, Notice
 from app.core.engines.select import loss_distribution
 from app.core.errors import InvalidModelError
+from app.core.estimate import Estimate
 from app.core.fitting.experience import mean_excesses
 from app.core.fitting.fit import NoFitError
 from app.core.fitting.intervals import LayerMean, LikelihoodRegion
@@ -125,6 +126,7 @@ class _Rater:
         covered = portfolio.model_copy(update={"per_claim": terms}).build()
         tolerance = self.report.tolerance
         cost = loss_distribution(covered, self.report.budget, tolerance).mean(tolerance)
+        cost *= Estimate(1.0, region.search_error(layer_mean))
         ends = region.interval(layer_mean, self._history.counts.log_margins())
         lower, upper = (self.frequency["mean"] * end for end in ends)
         value = cost.value if cost.exists else math.inf

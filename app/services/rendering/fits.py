@@ -9,7 +9,7 @@ import numpy as np
 
 from app.core.budget import Budget
 from app.core.laws.severity import Severity
-from app.formats.chart import INK, Bars, Chart, Plot, Ranges, Rule, Series, Style, figure_text
+from app.formats.chart import INK, Chart, Plot, Rule, Series, Style, figure_text
 from app.schemas.copulas import CopulaSchema
 from app.schemas.experience import ExperienceResponse
 from app.schemas.fits import CopulaFitResponse, FitOut, FrequencyFitResponse, SeverityFitResponse
@@ -130,7 +130,7 @@ def frequency_chart(request: Any, response: FrequencyFitResponse, budget: Budget
     )
 
 
-def _few_counts(response: FrequencyFitResponse) -> list[Plot | Bars | Ranges]:
+def _few_counts(response: FrequencyFitResponse) -> list[Plot]:
     plotted = response.plotted
     counts, in_order = plotted["counts"], plotted["in_order"]
     functions = [Series("observed", counts, plotted["observed"], "steps", INK)]

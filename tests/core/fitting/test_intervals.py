@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from app.core.fitting.experience import YearlyCounts, mean_excesses
 from app.core.fitting.intervals import LayerMean, LikelihoodRegion
 from app.core.fitting.losses import Losses
 from app.services.fits.loss_laws import LawFitter
+from tests.support.uploads import as_csv, rate
 from tests.sweeps.experience_coverage import outcomes
 
 
@@ -51,6 +52,24 @@ def test_the_ends_are_the_extremes_among_the_laws_not_rejected(family, draw, at_
     fall = 20 * np.log1p(stats.t.ppf(0.95, 38) ** 2 / 38)
     inside = means[heights >= found.fit.log_likelihood - fall]
     assert ends == pytest.approx((inside.min(), inside.max()), rel=0.05)
+
+
+@pytest.mark.parametrize("size", [30, 300, 6000])
+def test_the_error_reaches_the_cost_at_the_root_of_the_score(size):
+    logs = stats.truncnorm(-0.5, np.inf, 0.5).rvs(size, random_state=size)
+
+    def score(parameters):
+        law = stats.truncnorm(-parameters[0] / parameters[1], np.inf, *parameters)
+        return law.mean() - logs.mean(), law.var() - logs.var()
+
+    mu, sigma = optimize.fsolve(score, [0.5, 1], xtol=1e-13)
+    z = (mu - np.log(20)) / sigma
+    excess = np.exp(mu + sigma**2 / 2) * stats.norm.cdf(z + sigma) - 20 * stats.norm.cdf(z)
+    content = as_csv(year=np.full(size, 2024), loss=np.exp(logs))
+    (fit,) = rate(content, "lognormal", truncation=1, layers=["unlimited xs 20"]).fits
+    cost = fit.layers[0].expected_loss
+    assert abs(cost.value - size * excess / stats.norm.cdf(mu / sigma)) < cost.error / 10
+    assert cost.error < 1e-5 * cost.value
 
 
 @pytest.mark.parametrize("contagion", [0, 0.1])
