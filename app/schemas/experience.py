@@ -174,8 +174,8 @@ class BurningCostOut(Output):
 class LayerPriceOut(Output):
     name: str = Field(description="The layer, as the request wrote it.")
     expected_loss: EstimateOut = Field(
-        description="In the target year, under this fit. Its `error` is only that of the arithmetic "
-        "and of the search for the likelihood's peak."
+        description="In the target year, under this fit. Its `error` is only that of the "
+        "arithmetic and of the search for the likelihood's peak."
     )
     interval: list[float | None] = Field(
         min_length=2,

@@ -26,9 +26,8 @@ _REACH = 20.0
 _LEAST_CURVATURE = 1e-3
 _NEWTON_STEPS = 25
 _RESOLUTION = 1e-7
-"""How far the point found may lie from the peak, in standard errors of one observation. Newton's
-last step is below 1e-5 of these, and leaves under a hundredth of itself. `test_intervals.py`
-checks it against roots of the score."""
+"""How far the point found may lie from the peak, in standard errors of one observation. It is ten
+times the most that Newton's method was seen to leave, and `test_intervals.py` holds it to that."""
 
 
 @dataclass(frozen=True)
