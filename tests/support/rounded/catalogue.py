@@ -121,7 +121,10 @@ def _scipy_law(law):
             return stats.weibull_min(shape, scale=scale)
         case {"family": "inverse_gaussian", "mean": mean}:
             shape = law.get("shape") or mean**3 / law["variance"]
-            return stats.invgauss(mean / shape, scale=shape)
+            own = stats.invgauss(mean / shape, scale=shape)
+            # SciPy gives NaN far out, where the exponent alone is beyond what a float holds.
+            gone = 2 * mean + 8000 * mean**2 / shape
+            return _Law(lambda x: own.sf(np.minimum(x, gone)) * (x < gone), mean)
         case {"family": "lomax", "mean": mean, "variance": variance}:
             shape = 2 * variance / (variance - mean**2)
             return stats.lomax(shape, scale=mean * (shape - 1))

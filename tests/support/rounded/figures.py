@@ -29,6 +29,7 @@ def stop_loss(loss, amount):
 def quantile(loss, level, near):
     points = lattice(loss.corners, 1.25 * near)
     lower, upper = rounded(loss, points)
+    assert np.isfinite([lower, upper]).all(), "A NaN must not pass for a bound."
     surely_short = np.count_nonzero(lower > 1 - level + STEP_ALLOWANCE)
     perhaps_short = np.count_nonzero(upper > 1 - level)
     reached = perhaps_short < len(upper)
