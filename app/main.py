@@ -8,7 +8,7 @@ from fastapi_offline import FastAPIOffline
 
 from app import __version__
 from app.jobs.queue import JobQueue
-from app.routers import console, fits, imports, jobs, operation, pricing, simulations
+from app.routers import console, fits, imports, jobs, operation, preview, pricing, simulations
 from app.routers.access import STATIC_PATH, AccessMiddleware
 from app.routers.bodies import BodyLimitMiddleware
 from app.routers.observation import Metrics, ObservationMiddleware
@@ -60,7 +60,7 @@ def create_app() -> FastAPI:
     app.state.jobs = JobQueue(settings)
 
     refusals = problem_responses(400, 401, 413, 415, 422, 429, 503)
-    for resource in (pricing, simulations, jobs, fits, imports):
+    for resource in (pricing, simulations, jobs, preview, fits, imports):
         app.include_router(resource.router, prefix="/v1", responses=refusals)
     app.include_router(operation.router)
     app.include_router(console.router)

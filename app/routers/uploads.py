@@ -28,7 +28,7 @@ class FileForm(BaseModel):
     model_config = ConfigDict(json_schema_extra=_for_the_console)
 
     file: UploadFile = Field(
-        description="A table as CSV, TSV or xlsx, in whatever form it was saved."
+        description="A table as text, a workbook or Parquet, packed or not, as it was saved."
     )
 
 

@@ -16,7 +16,11 @@ from app.schemas.quantities import LARGEST_AMOUNT, SMALLEST_AMOUNT
 from app.services.uploads import read_upload, require_rows, table_report, unit_notices
 
 _PER_UNIT = {"fraction": 1, "percent": 100, "per_mille": 1000}
-_NAMES_A_RATE_UNIT = re.compile(r"[%‰]|per.?(cent|mille|thousand|1.?00)|pct", re.IGNORECASE)
+_NAMES_A_RATE_UNIT = re.compile(
+    r"[%‰]|p(er|ro).?(cent|zent|mil|thousand|hundred)|pct|(?<![\d.])1.?000?(?!\d)|10\^|\bbps?\b"
+    r"|basis point|0/00",
+    re.IGNORECASE,
+)
 _NAMES_TERMS = re.compile(r"deduct|excess|retention|franchise|limit|share", re.IGNORECASE)
 _FORMATTED = "A workbook's cell that is formatted to show 0.5% holds the `fraction` 0.005."
 _NAME_LENGTH = 200
@@ -87,8 +91,10 @@ def _probabilities(table: Table, column: Column, unit: str | None) -> Array:
     is_bare = ~table.percentages[column]
     bare, marked = values[is_bare & table.kept], values[~is_bare & table.kept]
     if unit is None and bare.size:
-        if _NAMES_A_RATE_UNIT.search(table.names[column]):
-            raise _unit_in_doubt(table, column, "its name gives a unit that its cells do not show")
+        if _NAMES_A_RATE_UNIT.search(table.heading(column)):
+            raise _unit_in_doubt(
+                table, column, "its heading gives a unit that its cells do not show"
+            )
         if marked.size and bare.max() > 10 * marked.max():
             raise _unit_in_doubt(table, column, "its largest cells lack the % or ‰ of the others")
     if (

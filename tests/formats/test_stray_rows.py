@@ -56,8 +56,8 @@ def test_counts_and_round_amounts_are_not_taken_for_totals():
 
 
 def test_a_second_table_is_pointed_out():
-    assert codes(table(*ROWS, "", "Id;Premium", "x;5", "y;7")) == ["second_table"]
-    assert codes(table(*ROWS, "", "Id;Loss", "x;5", "", "y;n/a", "z;7")) == []
+    assert codes(table(*ROWS, "", "Id;Premium", "no 1;5", "no 2;7")) == ["second_table"]
+    assert codes(table(*ROWS, "", "Id;Loss", "no 1;5", "", "no 2;n/a", "no 3;7")) == []
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_the_service_starts_without_its_large_libraries():
     program = (
         "import sys; from app.main import create_app; from app.serving.answers import warm_up;"
         "create_app(); warm_up();"
-        "print([name for name in ('dbos', 'matplotlib', 'numba', 'scipy.stats')"
+        "print([name for name in ('dbos', 'matplotlib', 'numba', 'pyarrow', 'scipy.stats')"
         " if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT).strip() == b"[]"

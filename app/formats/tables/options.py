@@ -1,10 +1,13 @@
 """What a caller asks of a table, and the grid of cells that any file is first turned into."""
 
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+
+from app.core.errors import InvalidModelError
 
 Mask = NDArray[np.bool_]
 Cell = str | float
@@ -22,12 +25,19 @@ class ReadOptions:
     sheet: str | None = None
     header_row: int | None = None
     date_format: str | None = None
+    skip_rows: tuple[range, ...] = ()
+    keep_rows: tuple[range, ...] = ()
 
 
 @dataclass(frozen=True)
 class TableLimits:
     unpacked_bytes: int
     rows: int
+
+    def too_many_rows(self) -> InvalidModelError:
+        return InvalidModelError(
+            f"The table has more than {self.rows:,} rows, the limit (LUNDBERG_MAX_ROWS).", "file"
+        )
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,35 @@ class Column:
     required: bool = True
     numeric: bool = True
 
+    @property
+    def position(self) -> int:
+        """Counted from 1, where the column is given so; else 0."""
+        name = self.names[0]
+        return int(name[1:]) if re.fullmatch("#[0-9]{1,5}", name) else 0
+
+
+@dataclass(frozen=True)
+class JoinedColumns:
+    """Rows held as one text for each column, with a line for each cell: no object for a cell."""
+
+    size: int
+    texts: list[str]
+
+    def __len__(self) -> int:
+        return self.size
+
+    def text(self, at: int) -> str:
+        return self.texts[at] if at < len(self.texts) else "\n" * (self.size - 1)
+
+
+Chunk = list[Row] | JoinedColumns
+
+
+def as_rows(chunk: Chunk) -> list[Row]:
+    if isinstance(chunk, JoinedColumns):
+        return list(map(list, zip(*(text.split("\n") for text in chunk.texts), strict=True)))
+    return chunk
+
 
 @dataclass(frozen=True)
 class CellGrid:
@@ -47,11 +86,14 @@ class CellGrid:
 
     head: list[Row]
     """The first rows, among which the header is sought."""
-    chunks: Callable[[], Iterator[list[Row]]]
+    chunks: Callable[[], Iterator[Chunk]]
     """All rows from the first, some thousands at a time."""
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
+    is_hidden: bool = False
+    number_formats: dict[int, set[str]] = field(default_factory=dict)
+    """A workbook's formats that may show a currency, by the position of their column."""
     date_system: int | None = None
     """The year from which a workbook counts days, where it says so."""
 

@@ -1,90 +1,49 @@
 """From the bytes of an upload to the columns that were asked for."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from app.core.budget import Notice
 from app.core.errors import InvalidModelError
-from app.formats.tables.delimited import text_grids
-from app.formats.tables.encodings import detect_encodings
-from app.formats.tables.header import Header, filled, find_header, unknown_column
+from app.formats.tables.body import Body, refuse_bare_thousands
+from app.formats.tables.currencies import currency_of_format
+from app.formats.tables.header import Header, unknown_column
+from app.formats.tables.layout import TableLayout, find_layout
 from app.formats.tables.numbers import SEPARATOR_NAMES, NumberColumn
-from app.formats.tables.options import Column, ReadOptions, TableLimits, is_blank, quoted, shown
-from app.formats.tables.rows import collect_cells, refuse_bare_thousands
-from app.formats.tables.table import Table
-from app.formats.tables.totals import TotalsFinder
-from app.formats.tables.workbook import is_workbook, sheet_grids
+from app.formats.tables.options import Column, Mask, ReadOptions, TableLimits, quoted
+from app.formats.tables.strays import leave_out_strays
+from app.formats.tables.table import Table, mixed_currencies
 
 
 def read_table(
     data: bytes, columns: Sequence[Column], options: ReadOptions, limits: TableLimits
 ) -> Table:
-    """Totals are left out already, judged by the first column, which must be numeric."""
-    rival = None
-    if is_workbook(data):
-        header = _choose_sheet(data, columns, options, limits)
-    else:
-        header, rival = _choose_text(data, columns, options)
-    if not any(map(filled, header.grid.head)):
-        raise _empty()
+    """Rows that are no data are left out already, judged by the first column: one of numbers."""
+    return read_columns(find_layout(data, columns, options, limits), columns, options, limits)
+
+
+def read_columns(
+    layout: TableLayout, columns: Sequence[Column], options: ReadOptions, limits: TableLimits
+) -> Table:
+    header = layout.header
     if not header.has(columns):
         raise unknown_column(header, columns)
     positions = {c: at for c in columns if (at := header.position(c)) is not None}
     _refuse_shared_columns(header, positions)
-    totals = TotalsFinder(header.grid.head[header.row :])
-    names = {column: header.names[at] or f"#{at + 1}" for column, at in positions.items()}
-    cells = collect_cells(header, positions, totals, limits)
-    table = Table(header, names, cells, date_format=options.date_format, rival_encoding=rival)
+    body = Body(header, positions.values(), options, limits)
     if options.delimiter is None:
         refuse_bare_thousands(header, positions)
-    _read_numbers(table, options.decimal_separator)
-    _leave_out_totals(table, totals, columns[0])
-    _note_second_table(table, columns[0])
-    return table
-
-
-def _empty() -> InvalidModelError:
-    return InvalidModelError("The file is empty.", "file")
-
-
-def _choose_sheet(
-    data: bytes, columns: Sequence[Column], options: ReadOptions, limits: TableLimits
-) -> Header:
-    grids = sheet_grids(data, options.sheet, limits)
-    if not grids:
-        raise _empty()
-    headers = [find_header(grid, columns, options.header_row) for grid in grids]
-    fitting = [header for header in headers if header.has(columns)]
-    if len(fitting) > 1:
-        sheets = ", ".join(quoted(header.grid.sheet or "") for header in fitting[:30])
+    table = Table(header, positions, body, options.date_format, layout.rival_encoding)
+    skipped = _named_rows(table, options.skip_rows, "skip_rows")
+    wanted = _named_rows(table, options.keep_rows, "keep_rows")
+    if (both := np.flatnonzero(skipped & wanted)).size:
         raise InvalidModelError(
-            f"The workbook is ambiguous: sheets {sheets} all have the columns asked for. Set "
-            "`sheet` to one of them.",
-            "sheet",
+            f"Row {table.row_number(both[0])} is in `skip_rows` too.", "keep_rows"
         )
-    return fitting[0] if fitting else max(headers, key=lambda header: len(header.grid.head))
-
-
-def _choose_text(
-    data: bytes, columns: Sequence[Column], options: ReadOptions
-) -> tuple[Header, str | None]:
-    encodings = detect_encodings(data, options.encoding)
-    headers = [
-        max(
-            (
-                find_header(grid, columns, options.header_row)
-                for grid in text_grids(data, encoding, options.delimiter)
-            ),
-            key=lambda header: (header.has(columns), *header.regularity()),
-        )
-        for encoding in encodings.candidates
-    ]
-    fitting = [header for header in headers if header.has(columns)] or headers
-    in_doubt = len(fitting) > 1 and not encodings.certain
-    return fitting[0], fitting[1].grid.encoding if in_doubt else None
+    _read_numbers(table, options.decimal_separator, skipped)
+    leave_out_strays(table, columns[0], skipped, wanted)
+    return table
 
 
 def _refuse_shared_columns(header: Header, positions: dict[Column, int]) -> None:
@@ -97,10 +56,20 @@ def _refuse_shared_columns(header: Header, positions: dict[Column, int]) -> None
             )
 
 
-def _read_numbers(table: Table, declared: str | None) -> None:
+def _named_rows(table: Table, spans: Sequence[range], field: str) -> Mask:
+    first, last = table.row_number(0), table.row_number(table.rows_read - 1)
+    is_named = np.zeros(table.rows_read, dtype=bool)
+    for rows in spans:
+        if rows.start > last:
+            raise InvalidModelError(f"There is no row {rows.start}: the last is {last}.", field)
+        is_named[max(rows.start - first, 0) : max(rows.stop - first, 0)] = True
+    return is_named
+
+
+def _read_numbers(table: Table, declared: str | None, skipped: Mask) -> None:
     columns = {
-        column: NumberColumn(table.names[column], cells, table.row_number(0))
-        for column, cells in table.cells.items()
+        column: _without(table, column, np.flatnonzero(skipped).tolist())
+        for column in table.cells
         if column.numeric
     }
     settled = {column: declared or numbers.shown_separator() for column, numbers in columns.items()}
@@ -109,22 +78,31 @@ def _read_numbers(table: Table, declared: str | None) -> None:
         separator = settled[column]
         if separator is None and numbers.in_doubt:
             separator = _infer_separator(table, numbers, elsewhere)
-        table.numbers[column] = numbers.values(separator or ".")
+        values = table.numbers[column] = numbers.values(separator or ".")
+        if skipped.any():  # a total may include them
+            cells = [table.cells[column][index] for index in np.flatnonzero(skipped)]
+            values[skipped] = NumberColumn(numbers.name, cells, 0).values(separator or ".")
         table.percentages[column] = numbers.percentages()
+        table.nils[column] = numbers.nils()
         table.decimal_separator = table.decimal_separator or separator
-        if len(numbers.currencies) > 1:
-            detail = (
-                f"Column {quoted(numbers.name)} mixes currencies ({', '.join(numbers.currencies)})."
-                " The amounts were read as they stand, without conversion."
-            )
-            table.notices.append(Notice("mixed_currencies", detail))
+        _note_marks(table, column, numbers)
+
+
+def _without(table: Table, column: Column, skipped: list[int]) -> NumberColumn:
+    """A row that is skipped has no say in how the others are read."""
+    cells = table.cells[column].copy() if skipped else table.cells[column]
+    for index in skipped:
+        cells[index] = ""
+    return NumberColumn(table.names[column], cells, table.row_number(0))
 
 
 def _infer_separator(table: Table, numbers: NumberColumn, elsewhere: set[str]) -> str:
     """The separator of a column in which no cell settles it, from what lies around."""
     marks = numbers.doubtful_marks()
-    by_grouping = numbers.separator_by_grouping()
+    by_grouping, by_money = numbers.separator_by_grouping(), numbers.separators_of_money()
     clues = elsewhere | ({by_grouping} if by_grouping else set())
+    if len(by_money) == 1 or not clues:
+        clues |= by_money
     if marks == "." and table.header.grid.delimiter == "," and clues <= {"."}:
         return "."  # commas delimit only where they are not the decimal separator
     if len(clues) != 1 or len(marks) != 1:
@@ -139,40 +117,18 @@ def _infer_separator(table: Table, numbers: NumberColumn, elsewhere: set[str]) -
     return separator
 
 
-def _leave_out_totals(table: Table, finder: TotalsFinder, column: Column) -> None:
-    others = [numbers for other, numbers in table.numbers.items() if other is not column]
-    verdict = finder.judge(table.numbers[column], others)
-    is_total = np.zeros(table.rows_read, dtype=bool)
-    is_total[[index for index in verdict.totals if index < table.rows_read]] = True
-    table.leave_out(is_total, "total", column)
-    table.warn(
-        "total_label_kept",
-        verdict.labelled,
-        "carry a word such as 'total' but do not add up other rows, and were kept as data.",
-    )
-    table.warn(
-        "possible_total",
-        verdict.suspects,
-        "add up other rows, perhaps by chance, and were kept as data. Delete any that is a total.",
-    )
-
-
-def _note_second_table(table: Table, column: Column) -> None:
-    """Another header shows as a word of its own below a gap, with numbers under it."""
-    cells, is_number = table.cells[column], ~np.isnan(table.numbers[column])
-    remarks = Counter(cells[index] for index in np.flatnonzero(~is_number))
-    below_gaps = np.flatnonzero(~is_number[:-2] & ~is_number[1:-1] & is_number[2:]) + 1
-    headers = [
-        index
-        for index in below_gaps.tolist()
-        if is_blank(cells[index - 1])
-        and remarks[cells[index]] == 1
-        and re.search(r"[^\W\d]{3}", str(cells[index]))
-        and shown(cells[index], 200).casefold() != table.names[column].casefold()
-    ]
-    table.warn(
-        "second_table",
-        headers,
-        f"look like the header of another table, whose numbers were read as "
-        f"{quoted(table.names[column])} too. Delete any table that does not belong.",
+def _note_marks(table: Table, column: Column, numbers: NumberColumn) -> None:
+    name = quoted(numbers.name)
+    formats = table.header.grid.number_formats.get(table.positions[column], ())
+    currencies = numbers.currencies | set(filter(None, map(currency_of_format, formats)))
+    if len(currencies) > 1:
+        table.notices.append(mixed_currencies(numbers.name, currencies))
+    if mark := numbers.unknown_mark:
+        detail = f"The numbers in {name} bear {quoted(mark)}, which was taken for their unit."
+        table.notices.append(Notice("unknown_unit", detail))
+    table.remark(
+        "multiples_read",
+        np.flatnonzero(numbers.multiples()),
+        f"have a suffix in {name} that was multiplied out: `k` is a thousand, `m` a million and "
+        "`bn` a thousand million.",
     )

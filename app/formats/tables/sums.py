@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Array
+from app.formats.tables.options import Mask
 
 ROUNDED = 1e-4
 EXACT = 1e-9
@@ -17,6 +18,9 @@ _SHOWN = 5e-3
 """A mean or a deviation may be shown to three digits."""
 _ENOUGH_PARTS = 5
 """So many rows do not add up to their neighbour by chance."""
+_LONGEST_SUMMARY = 60
+_STALE = 0.2
+"""A total that was typed before the last claims came is within this share of their sum."""
 
 
 @dataclass(frozen=True)
@@ -82,11 +86,79 @@ def subtotals(amounts: Array) -> tuple[list[int], bool]:
             total, parts = total + amount, parts + 1
     if parts == 1 and agrees(total, amounts[found].sum()):
         found.append(amounts.size - 1)
-    # Small whole numbers, such as counts of claims, add up by chance.
-    is_varied = np.unique(np.delete(amounts, found)).size >= np.clip(amounts.size / 3, 4, 30)
-    if len(found) < 2 or not is_varied:
+    if len(found) < 2 or not _is_varied(np.delete(amounts, found), amounts.size):
         return found[:1] if np.unique(amounts[: found[0]]).size >= _ENOUGH_PARTS else [], False
     return found, found[-1] == amounts.size - 1
+
+
+def _is_varied(parts: Array, rows: int) -> bool:
+    """Small whole numbers, such as counts of claims, add up by chance."""
+    return bool(np.unique(parts[:10_000]).size >= np.clip(rows / 3, 4, 30))
+
+
+def group_totals(amounts: Array, patterns: np.ndarray) -> Mask:
+    """Rows unlike most that add up the ordinary rows above or below, as far as another such row.
+
+    `patterns` is 0 for an ordinary row, and equal for rows that differ in the same way.
+    """
+    found = np.zeros(amounts.size, dtype=bool)
+    kinds, sizes = np.unique(patterns[patterns != 0], return_counts=True)
+    # A kind of row may be data that lacks a cell, so each is tried alone, then with the others.
+    rare = kinds[np.argsort(-sizes)[:8]].tolist()
+    for tried in [*([kind] for kind in rare), *([rare] if len(rare) > 1 else [])]:
+        places = np.flatnonzero(np.isin(patterns, tried) & ~found)
+        parts = np.where(found, 0.0, amounts)
+        parts[places] = 0.0
+        if np.count_nonzero(parts) < _ENOUGH_PARTS or not places.size:
+            continue
+        ends = np.cumsum(parts)[[*places, -1]]
+        marks = np.sort(np.append(ends, 0.0))
+        for direction in (1, -1):
+            adds_up = _is_among(ends[:-1] + direction * amounts[places], marks, amounts[places])
+            is_enough = adds_up.sum() > 1 or np.count_nonzero(parts) > 2 * _ENOUGH_PARTS
+            if is_enough and adds_up.mean() > 0.6 and _is_fine(parts, adds_up.sum()):
+                found[places[adds_up]] = True
+    return found
+
+
+def _is_among(values: Array, marks: Array, amounts: Array) -> Mask:
+    """To within the rounding of a sum that is shown to the cent or the unit."""
+    above = np.clip(marks.searchsorted(values), 1, marks.size - 1)
+    distance = np.minimum(np.abs(marks[above] - values), np.abs(marks[above - 1] - values))
+    return (distance <= ROUNDED * np.abs(amounts)) & (amounts != 0)
+
+
+def _is_fine(parts: Array, matches: int) -> bool:
+    """Whether so many sums of these amounts would not match by chance."""
+    return matches >= _ENOUGH_PARTS or _is_varied(parts[parts != 0], int(np.count_nonzero(parts)))
+
+
+def breakdown(amounts: Array, follows_gap: Mask, is_unlike: Mask) -> Mask:
+    """A few rows at one end, set apart or unlike the rest, that add up to what the rest does.
+
+    They may do so several times over: by year, and then by status.
+    """
+    found = np.zeros(amounts.size, dtype=bool)
+    for order in (slice(None), slice(None, None, -1)):
+        values = amounts[order]
+        most = min(_LONGEST_SUMMARY, (values.size - 1) // 2, values.size - _ENOUGH_PARTS)
+        if most < 1:
+            break
+        summaries = np.cumsum(values[:most])
+        times = summaries / (values.sum() - summaries)
+        is_apart = follows_gap[order][:most] | np.logical_and.accumulate(is_unlike[order][:most])
+        adds_up = is_apart & np.isclose(times[:, None], [1, 2, 3, 4], rtol=1e-5).any(axis=1)
+        if adds_up.any() and _is_varied(values[most:], values.size - most):
+            found[order][: np.flatnonzero(adds_up)[-1] + 1] = True
+            break
+    return found
+
+
+def is_near_sum(amounts: Array, place: int) -> bool:
+    """Whether one row is about the sum of many others, none of which is most of it."""
+    rest = np.delete(amounts, place)
+    is_spread = np.count_nonzero(rest) >= 4 * _ENOUGH_PARTS and rest.max() < amounts[place] / 2
+    return bool(is_spread and agrees(amounts[place], rest.sum(), _STALE))
 
 
 def is_weighted_sum(amounts: Array, counts: Array) -> bool:

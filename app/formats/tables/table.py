@@ -3,20 +3,26 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from app.core.arrays import Array
 from app.core.budget import Notice
 from app.core.errors import InvalidModelError
+from app.formats.tables.body import Body
+from app.formats.tables.currencies import currency_of
 from app.formats.tables.header import Header
 from app.formats.tables.options import Cell, Column, Mask, is_blank, quoted, shown
+from app.formats.tables.spelling import is_missing
 
 _YES = "1 true t yes y x censored tak prawda ja j wahr oui vrai si sí ano pravda"
 _NO = "0 false f no n uncensored nie fałsz nein falsch non faux ne nepravda"
 _FLAGS = {"": False} | dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+_NAMED_ROWS = 10
+_MOST_DOUBTS = 1000
+_SMALL_COUNT = 3
 
 
 @dataclass(frozen=True)
@@ -27,26 +33,45 @@ class LeftOut:
     text: str
 
 
-@dataclass
+def mixed_currencies(column: str, currencies: Iterable[str]) -> Notice:
+    detail = (
+        f"Column {quoted(column)} mixes currencies ({', '.join(sorted(currencies)[:20])}). The "
+        "amounts were read as they stand, without conversion."
+    )
+    return Notice("mixed_currencies", detail)
+
+
 class Table:
     """The rows below the header. Each is kept until `leave_out` gives a reason against it."""
 
-    header: Header
-    names: dict[Column, str]
-    """The columns that were found, with their names as the file has them."""
-    cells: dict[Column, list[Cell]]
-    numbers: dict[Column, Array] = field(default_factory=dict)
-    """NaN where a cell holds no number."""
-    percentages: dict[Column, Mask] = field(default_factory=dict)
-    """The cells with a per cent or per mille sign."""
-    decimal_separator: str | None = None
-    date_format: str | None = None
-    rival_encoding: str | None = None
-    """A code page that fits the file as well as the one it was read in."""
-    notices: list[Notice] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.rows_read = len(next(iter(self.cells.values())))
+    def __init__(
+        self,
+        header: Header,
+        positions: dict[Column, int],
+        body: Body,
+        date_format: str | None,
+        rival_encoding: str | None,
+    ) -> None:
+        self.header, self.positions, self.body = header, positions, body
+        self.date_format, self.rival_encoding = date_format, rival_encoding
+        self.names = {column: header.names[at] or f"#{at + 1}" for column, at in positions.items()}
+        """The columns that were found, with their names as the file has them."""
+        self.cells = {column: body.cells[at] for column, at in positions.items()}
+        self.rows_read = body.size
+        self.numbers: dict[Column, Array] = {}
+        """NaN where a cell holds no number."""
+        self.percentages: dict[Column, Mask] = {}
+        """The cells with a per cent or per mille sign."""
+        self.nils: dict[Column, Mask] = {}
+        """The cells with a dash for 0."""
+        self.decimal_separator: str | None = None
+        self.notices = list(header.notices)
+        self.doubts: dict[int, str] = {}
+        """The first rows that a warning is about, with its code."""
+        self.like_data = np.zeros(body.size, dtype=bool)
+        """The rows whose other cells are as those of data."""
+        self.protected = np.zeros(body.size, dtype=bool)
+        """The rows that the caller says are data."""
         self._verdicts: list[tuple[str, Column]] = []
         self._verdict_of_row = np.full(self.rows_read, -1, dtype=np.int8)
 
@@ -60,10 +85,33 @@ class Table:
         self._verdicts.append((reason, column))
 
     def warn(self, code: str, rows: Sequence[int] | Array, remark: str) -> None:
+        """Put these rows in doubt, if there are any."""
+        self.remark(code, rows, remark)
+        self.doubts = {int(index): code for index in rows[:_MOST_DOUBTS]} | self.doubts
+
+    def remark(self, code: str, rows: Sequence[int] | Array, remark: str) -> None:
         """Say something of these rows, if there are any."""
         if len(rows):
-            detail = f"{len(rows):,} row(s), first row {self.row_number(rows[0])}, {remark}"
+            first, *later = (str(self.row_number(index)) for index in rows[:_NAMED_ROWS])
+            more = ", …" if len(rows) > _NAMED_ROWS else ""
+            others = f" (then {', '.join(later)}{more})" if later else ""
+            detail = f"{len(rows):,} row(s), first row {first}{others}, {remark}"
             self.notices.append(Notice(code, detail))
+
+    def heading(self, column: Column) -> str:
+        return self.header.heading(self.positions[column])
+
+    def currency_columns(self) -> dict[str, set[str]]:
+        """The currencies of the rows that are kept, in each column that holds little else."""
+        rows, found = np.flatnonzero(self.kept), {}
+        sample = [self.body.row(index) for index in rows[:20].tolist()]
+        for at, name in enumerate(self.header.names[: self.body.width]):
+            marks = [str(row[at]).upper() for row in sample if at < len(row) and row[at]]
+            if marks and 2 * sum(map(bool, map(currency_of, marks))) > len(marks):
+                cells = self.body.column(at)
+                marks = [mark.strip().upper() for mark in {cells[index] for index in rows.tolist()}]
+                found[name] = {currency_of(m) or shown(m, 10) for m in marks if not is_missing(m)}
+        return found
 
     def blanks(self, column: Column) -> Mask:
         cells = self.cells[column]
@@ -84,18 +132,54 @@ class Table:
         Only a rate may be written with a per cent sign in some rows and without in others.
         """
         values = self.numbers[column]
+        if zero_counts:
+            self._take_blanks_for_zeros(column)
         self.leave_out(self.blanks(column), "blank", column)
-        unreadable = np.isnan(values) & self.kept
-        if unreadable.sum() > max(self.kept.sum() / 2, 1):
-            hint = " If the text looks garbled, set `encoding`." if self.rival_encoding else ""
-            self.refuse(unreadable, column, f"is not a number, nor are most in that column.{hint}")
-        self.leave_out(unreadable, "not_a_number", column)
+        self._leave_out_text(column)
+        if zero_counts or any_sign:
+            dashes = np.flatnonzero(self.nils[column] & self.kept)
+            self.remark("read_as_zero", dashes, f"have a dash in {quoted(self.names[column])}: 0.")
         if (self.kept & ~self.percentages[column] & (values != 0)).any() and not is_rate:
             self.refuse_percentages(column)
         if not any_sign:
             self.leave_out(values < 0, "negative", column)
         if not (any_sign or zero_counts):
             self.leave_out(values == 0, "zero", column)
+
+    def _take_blanks_for_zeros(self, column: Column) -> None:
+        """Small counts with blanks and never a 0 come from a sheet that hides its zeros."""
+        values, blanks = self.numbers[column], self.blanks(column) & self.kept
+        counts = values[self.kept & ~np.isnan(values)]
+        if not (blanks.any() and counts.size and 0 < counts.min() <= _SMALL_COUNT):
+            return
+        name, zeros = quoted(self.names[column]), blanks & (self.like_data | self.protected)
+        values[zeros] = 0.0
+        self.remark(
+            "read_as_zero",
+            np.flatnonzero(zeros),
+            f"are blank in {name}, which has no 0, and were read as 0. Name any whose number is "
+            "not known in `skip_rows`.",
+        )
+        if not self.like_data.any():
+            advice = f"are empty and were left out, but {name} has no 0. Name in `keep_rows` any"
+            self.warn("rows_in_doubt", np.flatnonzero(blanks & ~zeros), f"{advice} that is 0.")
+
+    def _leave_out_text(self, column: Column) -> None:
+        """Marks such as `NA` may be most of a column. Other text may not."""
+        cells, rows = self.cells[column], np.flatnonzero(np.isnan(self.numbers[column]) & self.kept)
+        missing = set(filter(is_missing, {cells[index] for index in rows.tolist()}))
+        is_text = np.zeros(self.rows_read, dtype=bool)
+        is_text[rows] = [cells[index] not in missing for index in rows.tolist()]
+        if is_text.sum() > max(self.kept.sum() - rows.size, 1):
+            hint = " If the text looks garbled, set `encoding`." if self.rival_encoding else ""
+            self.refuse(is_text, column, f"is not a number, nor are most in that column.{hint}")
+        self.warn(
+            "unread_numbers",
+            [at for at in np.flatnonzero(is_text).tolist() if re.search(r"\d", str(cells[at]))],
+            f"have figures in {quoted(self.names[column])} that could not be read as one number, "
+            "and were left out. Correct any that is data, since it may be among the largest.",
+        )
+        self.leave_out(np.isnan(self.numbers[column]), "not_a_number", column)
 
     def refuse(self, rows: Mask, column: Column, complaint: str) -> None:
         """Stop at the first of these rows that is still kept, if there is one."""
@@ -146,6 +230,10 @@ class Table:
             text = shown(self.cells[column][index])
             rows.append(LeftOut(self.row_number(index), reason, self.names[column], text))
         return rows
+
+    def reason_against(self, index: int) -> str | None:
+        verdict = self._verdict_of_row[index]
+        return self._verdicts[verdict][0] if verdict >= 0 else None
 
     def left_out_counts(self) -> dict[str, int]:
         counts: Counter[str] = Counter()

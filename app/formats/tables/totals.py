@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.core.arrays import Array
+from app.formats.tables.body import Body
+from app.formats.tables.header import Header
 from app.formats.tables.options import Cell, Row, is_blank
 from app.formats.tables.sums import (
     EXACT,
@@ -64,32 +66,18 @@ class Label:
 
 
 class TotalsFinder:
-    """Notes labelled rows as they are read, and judges them once the amounts are known."""
-
-    def __init__(self, sample: list[Row]) -> None:
+    def __init__(self, header: Header, body: Body) -> None:
+        sample = header.grid.head[header.row :]
         rows = [row for row in sample if not all(map(is_blank, row)) and not _labelled_cell(row)]
         rows = rows[1:-1] if len(rows) > 4 else rows[:-1]  # units come first and totals last
-        width = min(map(len, rows), default=0)
+        width = min([body.width, *map(len, rows)]) if rows else 0
         columns = [[row[at] for row in rows] for at in range(width)]
         self._filled = [at for at, cells in enumerate(columns) if not any(map(is_blank, cells))]
         self._numeric = {at for at in self._filled if all(map(_starts_with_digit, columns[at]))}
         self._labels: dict[int, Label] = {}
-        self._last: dict[int, Row] = {}
-
-    def scan(self, rows: list[Row], start: int) -> None:
-        self._last = dict(list(self._last.items())[-20:])
-        self._last.update(enumerate(rows[-20:], start + max(len(rows) - 20, 0)))
-        try:
-            lines = list(map("\t".join, rows))  # type: ignore[arg-type]
-        except TypeError:
-            lines = ["\t".join([cell for cell in row if isinstance(cell, str)]) for row in rows]
-        text = "\t".join(lines).lower()
-        stems = [stem for stem in _STEMS.split() if stem in text]
-        if not stems:
-            return
-        mentions = re.compile("|".join(stems), re.IGNORECASE).search
-        for index, (row, line) in enumerate(zip(rows, lines, strict=True), start):
-            if mentions(line) and (found := _labelled_cell(row)):
+        self._body = body
+        for index in body.rows_with(_STEMS.split()):
+            if found := _labelled_cell(row := body.row(index)):
                 at, exact = found
                 leading = all(map(is_blank, row[:at]))
                 self._labels[index] = Label(exact, leading, at in self._numeric, self._sparse(row))
@@ -149,8 +137,7 @@ class TotalsFinder:
         return [index for index in footer if index not in totals]
 
     def _clues(self, index: int, is_total: bool) -> Clues:
-        if (row := self._last.get(index)) is None:
-            return Clues(is_total)
+        row = self._body.row(index)
         is_named = any(isinstance(cell, str) and _STATISTIC.match(cell.strip()) for cell in row)
         return Clues(is_total, self._stands_out(row), is_named)
 
@@ -177,6 +164,9 @@ def _judge_sums(amounts: Array, others: list[Array]) -> tuple[list[int], list[in
     suspects, is_sure = subtotals(amounts)
     if is_sure:
         return suspects, []
+    from_the_end, stand_above = subtotals(amounts[::-1])
+    if stand_above:
+        return [last - place for place in from_the_end], []
     for place, rest in ((0, slice(1, None)), (last, slice(last))):
         if agrees(amounts[place], amounts[rest].sum(), EXACT) or any(
             is_sum(other[place], np.nan_to_num(other[rest])) for other in others

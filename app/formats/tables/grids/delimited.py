@@ -1,15 +1,19 @@
-"""Delimited text as a grid, by the standard library's reader."""
+"""Delimited text as a grid.
+
+The standard library's reader defines what is read. In a large file Arrow's, which is many times
+faster, takes each stretch on which the two agree: rows of one width, each on one line.
+"""
 
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import cast
 
 from app.core.errors import InvalidModelError
-from app.formats.tables.options import CHUNK_ROWS, HEAD_ROWS, CellGrid, Row
+from app.formats.tables.options import CHUNK_ROWS, HEAD_ROWS, CellGrid, Chunk, JoinedColumns, Row
 
 DELIMITERS = ("\t", ";", ",", "|")
 NO_DELIMITER = "\x1f"
@@ -17,6 +21,9 @@ NO_DELIMITER = "\x1f"
 
 _LONGEST_LINE = 2**20
 _MOST_CELLS = 2**18
+_STRETCH_LETTERS = 2**18
+_WORTH_LOADING_ARROW = 2**21
+_MOST_ARROW_COLUMNS = 500
 _NOT_A_TABLE = (
     "The file is not a table of text or a workbook. Save it as CSV, TSV or xlsx, or name its "
     "`encoding`."
@@ -45,6 +52,18 @@ def text_grids(data: bytes, encoding: str, delimiter: str | None) -> list[CellGr
     ]
 
 
+def line_grid(data: bytes, encoding: str) -> CellGrid:
+    """Each line as one cell, with its spaces and quotation marks."""
+
+    def rows(lines: Iterable[str]) -> list[Row]:
+        return [[line.rstrip()] if line.strip() else [] for line in lines]
+
+    def chunks() -> Iterator[Chunk]:
+        return map(rows, iter(partial(_lines(data, encoding).readlines, _STRETCH_LETTERS), []))
+
+    return CellGrid(rows(islice(_lines(data, encoding), HEAD_ROWS)), chunks, encoding=encoding)
+
+
 def _refuse_endless_lines(data: bytes) -> None:
     for start in range(0, len(data) - _LONGEST_LINE, _LONGEST_LINE):
         end = start + _LONGEST_LINE
@@ -67,20 +86,65 @@ def _head(data: bytes, encoding: str, delimiter: str) -> list[Row]:
     return cast(list[Row], _take(reader, HEAD_ROWS)[0])
 
 
-def _chunks(data: bytes, encoding: str, delimiter: str) -> Iterator[list[Row]]:
-    reader = csv.reader(_lines(data, encoding), delimiter=delimiter, skipinitialspace=True)
-    rows = 0
-    while True:
-        lines = reader.line_num
-        chunk, is_broken = _take(reader, CHUNK_ROWS)
+def _chunks(data: bytes, encoding: str, delimiter: str) -> Iterator[Chunk]:
+    stream, rows = _lines(data, encoding), 0
+    is_large = len(data) > _WORTH_LOADING_ARROW
+    while text := stream.read(_STRETCH_LETTERS) + stream.readline():
+        columns = _by_arrow(text, delimiter) if is_large else None
+        for chunk in [columns] if columns else _by_row(text, stream, delimiter, rows):
+            rows += len(chunk)
+            yield chunk
+
+
+def _by_row(text: str, rest: Iterable[str], delimiter: str, before: int) -> Iterator[Chunk]:
+    """The rows that begin in `text`. The last may run on into the `rest`."""
+    lines = io.StringIO(text, newline="").readlines()
+    reader = csv.reader(chain(lines, rest), delimiter=delimiter, skipinitialspace=True)
+
+    def rows() -> Iterator[list[str]]:
+        for row in reader:
+            yield row
+            if reader.line_num >= len(lines):
+                return
+
+    while (start := reader.line_num) < len(lines):
+        chunk, is_broken = _take(rows(), CHUNK_ROWS)
         if is_broken:
-            raise _open_quote(rows + len(chunk) + 1)
-        if not chunk:
-            return
-        if reader.line_num - lines > len(chunk):
-            _refuse_swallowed_rows(chunk, rows, delimiter)
-        rows += len(chunk)
+            raise _open_quote(before + len(chunk) + 1)
+        if reader.line_num - start > len(chunk):
+            _refuse_swallowed_rows(chunk, before, delimiter)
+        before += len(chunk)
         yield cast(list[Row], chunk)
+
+
+def _by_arrow(text: str, delimiter: str) -> JoinedColumns | None:
+    import pyarrow
+    import pyarrow.compute
+    import pyarrow.csv
+
+    text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n") + "\n"
+    first, _ = _take(csv.reader([text[: text.index("\n")]], delimiter=delimiter), 1)
+    names = [str(at) for row in first for at in range(len(row))]
+    # Arrow would not take a quotation mark after a space to open a cell.
+    if not 0 < len(names) <= _MOST_ARROW_COLUMNS or ' "' in text or not delimiter.isascii():
+        return None
+    content, size = text.encode(errors="replace"), text.count("\n")
+    try:
+        table = pyarrow.csv.read_csv(
+            pyarrow.BufferReader(content),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(content), column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
+        )
+    except (pyarrow.ArrowInvalid, ValueError):
+        return None
+    texts = []
+    for column in table.columns:
+        cells = pyarrow.compute.ascii_ltrim(column.combine_chunks(), " ")
+        whole = pyarrow.ListArray.from_arrays([0, len(cells)], cells)
+        texts.append(pyarrow.compute.binary_join(whole, "\n")[0].as_py())
+    is_by_line = table.num_rows == size and all(text.count("\n") == size - 1 for text in texts)
+    return JoinedColumns(size, texts) if is_by_line else None
 
 
 def _take(reader: Iterator[list[str]], most: int) -> tuple[list[list[str]], bool]:

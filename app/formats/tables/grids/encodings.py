@@ -43,7 +43,7 @@ _NO_WORD = re.compile(
     r"\ufffd|[A-Za-zÀ-ž][£¥¹¼¾¿¯¡³]|[£¥¹¼¾¿¯³][A-Za-zÀ-ž]|[a-z][À-ÖØ-ÞŒŸ]|[À-ÖØ-öø-ž]{5}"
     r"|\bœ[^ui]|[aeiouy]æ\b|ă[oe]|ń[aeiou]|[ŕĺ]\b|\b[ŕĺŔĹ]"
 )
-_SAMPLE_BYTES = 2**20
+_SAMPLE_BYTES = 2**18
 
 
 @dataclass(frozen=True)
