@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from app.core.arrays import EPSILON, Array
+from app.core.arrays import EPSILON, Array, Function
 from app.core.estimate import QUADRATURE, Estimate
 from app.core.laws.severity import Severity
 from app.core.laws.severity.base import FAR
@@ -12,7 +12,7 @@ from app.core.laws.tail import Tail
 from app.core.loss import distribution
 from app.core.loss.distortions import Distortion
 from app.core.loss.distribution import STEP_ALLOWANCE, Integrand, LossDistribution
-from app.core.loss.moments import Moments
+from app.core.loss.moments import Moments, rounded_cumulants
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.quadrature import edges_within, graded
 from app.core.numerics.tail_integral import integral_on
@@ -41,7 +41,11 @@ class SingleClaim(LossDistribution):
         return not self.law.atoms.amounts[-1:].any()
 
     def moments(self, tolerance: float) -> Moments:
-        return Moments.of_cumulants(self.law.cumulants, self.tail)
+        mean, variance, *higher = rounded_cumulants(self.law.cumulants, self.tail)
+        if shift := self.law.shift_rounding:
+            variance += Estimate(0.0, 2 * shift * mean.value)
+            mean += Estimate(0.0, shift * float(self.law.sf(0.0)))
+        return Moments.of_estimates([mean, variance, *higher])
 
     def log_mgf(self, rate: float, tolerance: float) -> Estimate:
         return distribution.exponential_figure(self.law.log_mgf, rate, self.tail)
@@ -49,16 +53,20 @@ class SingleClaim(LossDistribution):
     def tilted_mean(self, rate: float, tolerance: float) -> Estimate:
         return distribution.exponential_figure(self.law.tilted_mean, rate, self.tail)
 
-    def _probability(self, values: Array) -> Estimate:
+    def _probability(self, function: Function, amount: float) -> Estimate:
         """From its values at an amount and at that amount's two roundings."""
+        values = function(_roundings(amount, _AMOUNT_ERROR))
         error = _FUNCTION_ERROR * values[0] + abs(values[1] - values[2])
+        if shift := self.law.shift_rounding:
+            near = amount + np.array([-shift, shift])
+            error += np.ptp(self.law.sf(near) - self.law.atoms.mass_above(near))
         return Estimate(float(values[0]), float(error)).clipped(0.0, 1.0)
 
     def survival(self, amount: float, tolerance: float) -> Estimate:
-        return self._probability(self.law.sf(_roundings(amount, _AMOUNT_ERROR)))
+        return self._probability(self.law.sf, amount)
 
     def cdf(self, amount: float, tolerance: float) -> Estimate:
-        return self._probability(self.law.cdf(_roundings(amount, _AMOUNT_ERROR)))
+        return self._probability(self.law.cdf, amount)
 
     def mass(self, amount: float, tolerance: float) -> Estimate:
         atoms, mass = self.law.atoms, self.law.atoms.mass_at(amount)
@@ -81,7 +89,7 @@ class SingleClaim(LossDistribution):
         early, low, amount, high = self._inverse(level, np.array([-allowance, -slip, 0, slip]))
         atoms = self.law.atoms.amounts
         first = atoms.searchsorted(early * (1 - _AMOUNT_ERROR))
-        if first < atoms.size and atoms[first] <= amount * (1 + _AMOUNT_ERROR):
+        if first < atoms.size and atoms[first] <= amount * (1 + 2 * SAME_AMOUNT):
             return Estimate(float(atoms[first]), 0.0)
         if high - low > 1e-6 * amount and abs(self.law.cdf(low) - level) <= 2 * slip:
             # The cdf is flat at this level, and first reaches it at the near end.
@@ -90,7 +98,8 @@ class SingleClaim(LossDistribution):
             if abs(self.law.cdf(edge) - level) <= allowance and edge <= amount:
                 return Estimate.rounded(float(edge))
         found = Estimate.rounded(float(amount), _QUANTILE_ROUNDINGS)
-        return found + Estimate(0.0, float(max(amount - low, high - amount)) + 1e-300)
+        error = float(max(amount - low, high - amount)) + self.law.shift_rounding
+        return found + Estimate(0.0, error + 1e-300)
 
     def stop_loss(self, amount: float, tolerance: float) -> Estimate:
         if not self.tail.has_moment(1):
@@ -99,6 +108,7 @@ class SingleClaim(LossDistribution):
             return Estimate(0.0)
         values = self.law.stop_loss(_roundings(amount, _AMOUNT_ERROR))
         error = _PANEL_ERROR * values[0] / min(self.tail.index - 1, 1.0) + np.ptp(values[1:])
+        error += self.law.shift_rounding * self.law.sf(amount)
         return Estimate(0.0, 0.0, QUADRATURE) + Estimate(max(float(values[0]), 0.0), float(error))
 
     def _edges(self, lower: float, upper: float) -> Array:

@@ -53,7 +53,9 @@ class ZeroModified(Divisible):
         base = self.base.log_mgf(s)
         if math.isinf(base):
             return math.inf
-        return self._factor * self.base.tilted_mean(s) * math.exp(base - self.log_mgf(s))
+        # The two transforms' ratio, since a difference of their huge logarithms has no digits.
+        ratio = math.exp(-base) - self._factor * math.expm1(-base)
+        return self._factor * self.base.tilted_mean(s) / ratio
 
     @cached_property
     def cumulants(self) -> Cumulants:

@@ -53,6 +53,11 @@ class Severity(Law):
         return False
 
     @property
+    def shift_rounding(self) -> float:
+        """How far its continuous part may be off sideways, having been cut from larger amounts."""
+        return 0.0
+
+    @property
     def breakpoints(self) -> Array:
         """The amounts at which the survival function jumps or has a corner."""
         ends = [self.lower] if math.isinf(self.upper) else [self.lower, self.upper]
@@ -215,8 +220,9 @@ class Severity(Law):
         if t >= self.tail.decay_rate:
             return math.inf
         nodes, shares = self._tilted_rule(t)
-        log_mgf = np.logaddexp(0.0, math.log(t) + log_sum_exp(shares))
-        return math.exp(log_sum_exp(shares + np.log1p(t * nodes)) - log_mgf)
+        top = max(float(shares.max()), 0.0)
+        weights = np.exp(shares - top)
+        return float(weights @ (1 + t * nodes) / (math.exp(-top) + t * weights.sum()))
 
     def _tilted_rule(self, t: float) -> tuple[Array, Array]:
         """The rule for ∫ exp(tx) P(X > x) dx, whose weight may lie beyond the last panel."""

@@ -79,6 +79,10 @@ class Mixture(MixedLaw, Severity):
         amounts = [law.atoms.amounts for law in self.components]
         return Atoms.merged(np.concatenate(amounts), np.concatenate(masses))
 
+    @property
+    def shift_rounding(self) -> float:
+        return max(law.shift_rounding for law in self.components)
+
     @cached_property
     def breakpoints(self) -> Array:
         return np.unique(np.concatenate([law.breakpoints for law in self.components]))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from app.core.arrays import Array, as_array
+from app.core.arrays import EPSILON, Array, as_array
 from app.core.contracts.terms import Piece, Terms
 from app.core.errors import InvalidModelError
 from app.core.laws.atoms import Atoms
@@ -67,6 +67,10 @@ class Slice(Severity):
         inside = slice(inner.count_up_to(self.piece.start), inner.count_up_to(self.piece.end))
         masses = np.exp(np.log(inner.masses[inside]) - self.log_mass)
         return Atoms(self.piece.tidy_payment(inner.amounts[inside]), masses)
+
+    @property
+    def shift_rounding(self) -> float:
+        return self.piece.slope * (self.law.shift_rounding + 4 * EPSILON * self.piece.start)
 
     @cached_property
     def breakpoints(self) -> Array:

@@ -16,6 +16,7 @@ from app.core.laws.copulas import Copula
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import Indices, Panels, integrate_each, logistic_rule
+from app.core.numerics.quadrature import graded
 from app.core.numerics.roots import first_where
 
 _MOST_PANELS = 20_000
@@ -23,6 +24,7 @@ _MOST_TURNS = 40
 _BESIDE = np.array([1e-11])
 _STEEP = 25.0
 """A panel over which the conditional logit changes by more is cut before any rule is trusted."""
+_WIDEST_RATIO, _UNSEEN = 6.0, 1e-14  # of the second loss across a panel, and to the total
 _QUADRATURE_SAFETY = 2.0
 _ROUNDING_OF_STEPS, _ROUNDING = 2e-13, 1e-11
 """Relative, with a first law that is discrete or not. These and the safety factor are empirical,
@@ -161,9 +163,11 @@ class OrderedPair:
         """From the lowest logit that matters to each end, cut at every corner and steep part."""
         first, second = self.first, self.second
         rough = np.empty(0) if second.law.is_discrete else logit_edges(DEEPEST)[::2]
-        others = np.concatenate(
-            [second.law.breakpoints, second.rough_amounts(rough), second.between_modes]
-        )
+        marks = second.rough_amounts(rough)
+        # In a power tail they lie so far apart that both rules would miss how a panel ends.
+        far = np.unique(np.minimum(marks[(rough >= 0) & (marks > 0)], amounts.max()))
+        far = graded(far[far > _UNSEEN * amounts.min()], _WIDEST_RATIO)
+        others = np.concatenate([second.law.breakpoints, marks, far, second.between_modes])
         passing = first.logits(np.maximum(amounts[:, None] - others, 0.0))
         fixed = np.concatenate([logit_edges(DEEPEST), first.breaks, self.turning_points[0]])
         fixed = np.append(fixed, first.logits(first.between_modes))
