@@ -81,6 +81,11 @@ def test_a_claim_that_lacks_cells_is_kept(claim):
     assert losses(delimited([*ROWS, claim])) == [*AMOUNTS, 5.5]
 
 
+def test_claims_without_a_number_raise_no_doubt():
+    claims = [["NA" if at % 9 == 4 else claim[0], claim[3]] for at, claim in enumerate(CLAIMS)]
+    assert codes(delimited([["Claim", "Loss"], *claims])) == []
+
+
 def test_a_row_with_one_sign_against_it_is_kept_and_named():
     content = delimited([[row[0], row[3]] for row in [*ROWS, ["IBNR", "", "", 9000]]])
     (notice,) = read(content).notices

@@ -98,7 +98,8 @@ def _text_header(
     lines = line_grid(data, encoding)
     if options.delimiter == " ":
         return _spaced(lines, columns, options)
-    headers = [find_header(grid, columns, options) for grid in grids]
+    parting = [grid for grid in grids[1:] if any(len(row) > 1 for row in grid.head)]
+    headers = [find_header(grid, columns, options) for grid in (grids[0], *parting)]
     header = max(headers, key=lambda header: (header.has(columns), *header.regularity()))
     if len(grids) > 1 and _may_be_spaced(header, columns):
         spaced = _spaced(lines, columns, options)

@@ -82,6 +82,7 @@ def _judge_unusual(
         _leave_out(table, sure, "in_doubt", column),
         "are unlike the data around them, and were left out. Name any that is data in `keep_rows`.",
     )
+    unusual = _less_gaps_in_data(table, amounts, rows, unusual, likeness)
     is_open = table.kept & ~table.protected
     for code, named, remark in (
         ("total_label_kept", verdict.labelled, "carry a word such as 'total' but add up nothing"),
@@ -91,6 +92,17 @@ def _judge_unusual(
         fresh = sorted({index for index in named if is_open[index]})
         is_open[fresh] = False
         table.warn(code, fresh, f"{remark}, and were kept as data. {_OVERRULE}")
+
+
+def _less_gaps_in_data(
+    table: Table, amounts: Array, rows: Indices, unusual: Indices, likeness: Likeness
+) -> Indices:
+    """Claims often lack one cell. That tells only in the last row, or if all such are large."""
+    single = unusual[likeness.differences[unusual] == 1].tolist()
+    gaps = [index for index in single if not _has_label(table, index, likeness)]
+    if not gaps or gaps == [rows[-1]] or amounts[gaps].min() > 2 * np.median(amounts[rows]):
+        return unusual
+    return np.setdiff1d(unusual, gaps, assume_unique=True)
 
 
 def _has_label(table: Table, index: int, likeness: Likeness) -> bool:

@@ -122,11 +122,18 @@ def _by_arrow(text: str, delimiter: str) -> JoinedColumns | None:
     import pyarrow.compute
     import pyarrow.csv
 
-    text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n") + "\n"
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text += "" if text.endswith("\n") else "\n"
     first, _ = _take(csv.reader([text[: text.index("\n")]], delimiter=delimiter), 1)
     names = [str(at) for row in first for at in range(len(row))]
+    is_quoted = '"' in text
     # Arrow would not take a quotation mark after a space to open a cell.
-    if not 0 < len(names) <= _MOST_ARROW_COLUMNS or ' "' in text or not delimiter.isascii():
+    if (
+        not 0 < len(names) <= _MOST_ARROW_COLUMNS
+        or (is_quoted and ' "' in text)
+        or not delimiter.isascii()
+    ):
         return None
     content, size = text.encode(errors="replace"), text.count("\n")
     try:
@@ -138,12 +145,14 @@ def _by_arrow(text: str, delimiter: str) -> JoinedColumns | None:
         )
     except (pyarrow.ArrowInvalid, ValueError):
         return None
-    texts = []
+    texts, has_spaces = [], " " in text
     for column in table.columns:
-        cells = pyarrow.compute.ascii_ltrim(column.combine_chunks(), " ")
+        cells = column.combine_chunks()
+        cells = pyarrow.compute.ascii_ltrim(cells, " ") if has_spaces else cells
         whole = pyarrow.ListArray.from_arrays([0, len(cells)], cells)
         texts.append(pyarrow.compute.binary_join(whole, "\n")[0].as_py())
-    is_by_line = table.num_rows == size and all(text.count("\n") == size - 1 for text in texts)
+    has_breaks = is_quoted and any(text.count("\n") != size - 1 for text in texts)
+    is_by_line = table.num_rows == size and not has_breaks
     return JoinedColumns(size, texts) if is_by_line else None
 
 
