@@ -13,7 +13,7 @@ router = APIRouter(tags=["files"])
 _EXAMPLES = {
     "any-file": {"summary": "Any file, with nothing set", "value": {"rows": 20}},
     "loss-run-with-subtotals": {
-        "summary": "examples/files/broker-report.csv, with subtotals and a footer",
+        "summary": "examples/tables-preview/broker-report.csv, with subtotals and a footer",
         "value": {"column": "Total incurred", "rows": 10},
     },
 }
@@ -34,6 +34,6 @@ async def preview_table(
 ) -> Response:
     """Sheets, columns, first rows, rows in doubt and a sum to check against the file.
 
-    Try it with `examples/files/broker-report.csv`.
+    Try it with `examples/tables-preview/broker-report.csv`.
     """
     return await answer_upload(http_request, preview.preview_table, PreviewRequest, form)

@@ -8,7 +8,7 @@ def test_the_example_in_the_console(client):
     operation = client.get("/openapi.json").json()["paths"]["/v1/tables/preview"]["post"]
     examples = operation["requestBody"]["content"]["multipart/form-data"]["examples"]
     form = examples["loss-run-with-subtotals"]["value"]
-    body = post(client, "tables/preview", "broker-report.csv", **form).json()
+    body = post(client, "tables/preview", "../tables-preview/broker-report.csv", **form).json()
     assert body["columns"][1] == {"name": "Date of loss", "numeric": False}
     assert body["reconciliation"]["sum"] == 46_147.75 + 1_230_925
     assert body["reconciliation"]["largest"][0] == {"row": 12, "value": 1.2e6}
