@@ -1,5 +1,6 @@
 """Figures whose digits a difference, a wide panel or a large deductible can take."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -45,3 +46,12 @@ def test_tvar_of_two_heavy_risks_of_very_different_sizes():
     portfolio = {"model": "individual", "risks": risks, "copula": copula}
     found = premiums(portfolio, {"principle": "tvar", "level": level}, tolerance=1e-5)
     assert_covers(found.premiums[0], truth, 1e-5)
+
+
+def test_the_far_tail_of_two_risks_that_offset_each_other():
+    """They sum to −ln(U (1 − U)), which passes x with probability 1 − √(1 − 4 exp(−x))."""
+    risks = [{"count": 2, "severity": {"family": "exponential", "mean": 1}}]
+    portfolio = {"model": "individual", "risks": risks, "copula": {"family": "countermonotonic"}}
+    found = distribution(portfolio, amounts=[56, 100])
+    truths = [2 * math.exp(-56), 2 * math.exp(-100)]
+    assert_covers([*found.survival, *found.stop_loss], 2 * truths, floor=1e-10)

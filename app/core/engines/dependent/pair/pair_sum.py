@@ -159,6 +159,11 @@ class OrderedPair:
         conditional[rest >= self.second.law.upper] = np.inf
         return first, conditional
 
+    def _depths(self, amounts: Array, least: Array) -> Array:
+        """Logits beyond these are nothing beside the chance that one risk passes each amount."""
+        alone = np.minimum(self.first.logits(amounts), self.second.logits(amounts))
+        return SHALLOWEST + np.maximum(least, np.where(alone < DEEPEST, alone, 0.0)).clip(0)
+
     def _panels(self, amounts: Array, ends: Array) -> Panels:
         """From the lowest logit that matters to each end, cut at every corner and steep part."""
         first, second = self.first, self.second
@@ -173,7 +178,7 @@ class OrderedPair:
         fixed = np.append(fixed, first.logits(first.between_modes))
         edges = np.hstack([passing, np.broadcast_to(fixed, (len(amounts), len(fixed)))])
         # Under negative dependence, a large second loss comes with a very low first logit.
-        starts = np.maximum(-SHALLOWEST - np.maximum(second.logits(amounts / 2), 0.0), -DEEPEST)
+        starts = np.maximum(-self._depths(amounts, second.logits(amounts / 2)), -DEEPEST)
         panels = Panels.of_rows(np.clip(edges, np.minimum(starts, ends)[:, None], ends[:, None]))
         done = panels.chosen(np.zeros(len(panels.left), dtype=bool))
         for _ in range(16):
@@ -226,7 +231,7 @@ class OrderedPair:
             alone = law.stop_loss(enough) + (enough - centre) * alone
         ends = self.first.logits(enough)
         halfway = np.maximum(self.second.logits(amounts / 2), self.first.logits(amounts / 2))
-        ends = np.minimum(ends, SHALLOWEST + halfway.clip(0))
+        ends = np.minimum(ends, self._depths(amounts, halfway))
         panels = self._panels(amounts, ends)
         if not len(panels.left):
             return np.stack([alone, _ROUNDING_OF_STEPS * np.abs(alone)])
