@@ -104,3 +104,21 @@ def test_a_lines_atoms_beyond_the_window_stay_where_they_are():
     totals = np.add.outer(np.maximum(16 * np.arange(30) - 12.5, 0), other["amounts"])
     truth = stats.poisson.pmf(np.arange(30), 1) @ np.maximum(totals - 8.5, 0) @ [0.4, 0.5, 0.1]
     assert_covers(distribution(portfolio, amounts=[107.7, 8.5]).stop_loss[1], truth)
+
+
+def test_a_rare_benefit_beyond_the_first_window_under_a_copula():
+    """The tail stays level up to it. The truth is from the copula's mass on each rectangle."""
+    amounts, chances = np.array([4.54564707, 11.3262383, 18.4371029]), np.array([0.009, 0.6, 3e-4])
+    claims = np.array(list(product([0, 1], repeat=3)))
+    below = (np.where(claims, 1, 1 - chances) ** -0.03).sum(axis=1) - 2
+    masses = below.reshape(2, 2, 2) ** (-1 / 0.03)
+    for axis in range(3):
+        masses = np.diff(masses, axis=axis, prepend=0)
+    order = np.argsort(claims @ amounts)
+    beyond = np.cumsum(masses.ravel()[order][:0:-1])[::-1]
+    truth = np.diff((claims @ amounts)[order]) @ stats.norm.cdf(stats.norm.ppf(beyond) + 0.5)
+    pairs = zip(chances, amounts, strict=True)
+    risks = [{"claim_probability": q, "severity": constant(x)} for q, x in pairs]
+    copula = {"family": "clayton", "theta": 0.03}
+    found = premium({"model": "individual", "risks": risks, "copula": copula}, "wang", shift=0.5)
+    assert_covers(found, truth, known_to=1e-10)

@@ -7,6 +7,7 @@ that this agrees with the exact mean.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _OVERSHOOT = 0.25
 """A ratio that tends to 1 may first stray past it, by this power of its distance: empirical."""
 _STEEPEST = 30.0
 """The power allowed to a tail that has already fallen below rounding."""
+_FEW_WINDOWS = 64
 _LOOKS_LIGHT = 8
 """So steep a power is reached only far beyond rounding, and the tail looks light until then."""
 
@@ -33,13 +35,17 @@ def far_tail(window: Window, edge: float) -> Bracket:
     least, most = window.survival_bounds(edge)
     if window.chernoff.applies:
         return np.zeros_like, lambda x: np.minimum(window.chernoff.bounds(x), most)
-    if (tail := window.model.heavy_tail) is None:
-        return _by_power(window, edge, least, most)
-    guess = _by_one_large_claim(tail, edge, least, most)
-    guess = _by_power(window, edge, least, most) if tail.is_of_count else guess
+    if window.model.is_discrete and window.model.upper < _FEW_WINDOWS * edge:
+        return np.zeros_like, partial(np.full_like, fill_value=most)  # Steps follow no power.
+    tail = window.model.heavy_tail
+    if tail and not tail.is_of_count:
+        guess = _by_one_large_claim(tail, edge, least, most)
+    else:
+        guess = _by_power(window, edge, least, most)
     if guess and _holds_the_mean(window, edge, guess):
         return guess
-    return np.zeros_like, lambda x: np.minimum(tail.bounds(x), most)
+    bounds = tail.bounds if tail else np.ones_like
+    return np.zeros_like, lambda x: np.minimum(bounds(x), most)
 
 
 def _by_one_large_claim(tail: HeavyTail, edge: float, least: float, most: float) -> Bracket | None:

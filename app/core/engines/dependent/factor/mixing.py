@@ -87,7 +87,7 @@ class Mixer:
 
         sums = PanelSums(self._rules, at_mixings, monotone, self.budget)
         earlier = len(self._spans), math.inf
-        for _ in range(_MOST_ROUNDS):
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
             values, errors = sums.over(self._spans)
             slices = (-self._mixings).searchsorted([-span.mixing for span in self._spans])
             weights = self._scale_weights()[slices]
@@ -98,7 +98,7 @@ class Mixer:
             if not self.budget.affords():  # Settle for a rough answer.
                 room = np.maximum(room, 1e-3 * np.abs(total))
             spent = self.budget.spent > 1.5 * self.budget.operations or values.size > _MOST_FIGURES
-            if (found.errors <= room).all() or spent:
+            if (found.errors <= room).all() or spent or not rounds_left:
                 break
             if (short := inner > room / 2).any():
                 if len(self._spans) >= earlier[0]:
