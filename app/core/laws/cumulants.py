@@ -60,10 +60,13 @@ class Cumulants(NamedTuple):
     def compounded(self, claim: "Cumulants") -> "Cumulants":
         """Of a sum of claims whose number has these cumulants (Faà di Bruno's formula)."""
         if self.mean == 0 or claim.mean == 0:
-            return Cumulants(0.0, 0.0, 0.0, 0.0)
+            return NOTHING
         n1, n2, n3, n4 = self
         x1, x2, x3, x4 = claim
         square = x1 * x1
         third = n1 * x3 + 3 * n2 * x1 * x2 + n3 * x1 * square
         fourth = n1 * x4 + n2 * (4 * x1 * x3 + 3 * x2 * x2) + (6 * n3 * x2 + n4 * square) * square
         return Cumulants.of(n1 * x1, n1 * x2 + n2 * square, third, fourth)
+
+
+NOTHING = Cumulants(0.0, 0.0, 0.0, 0.0)

@@ -4,9 +4,15 @@ Each is a function of a loss distribution, a tolerance and its own parameters. W
 in, it is a `Figure`.
 """
 
+import math
+from dataclasses import replace
+
+from app.core.arrays import EPSILON
 from app.core.estimate import Estimate
 from app.core.loss.distortions import DualPower, ProportionalHazard, WangTransform
 from app.core.loss.distribution import LossDistribution
+
+_PEAK_ROUNDINGS = 16  # tried by test_an_esscher_premium_whose_weight_peaks_far_out
 
 
 def net(loss: LossDistribution, tolerance: float) -> Estimate:
@@ -36,7 +42,12 @@ def exponential(loss: LossDistribution, tolerance: float, *, risk_aversion: floa
 
 
 def esscher(loss: LossDistribution, tolerance: float, *, tilt: float) -> Estimate:
-    return loss.tilted_mean(tilt, tolerance) if tilt else net(loss, tolerance)
+    if not tilt:
+        return net(loss, tolerance)
+    found = loss.tilted_mean(tilt, tolerance)
+    # The rounding of a huge exponent blurs where the weight peaks, up to half of the digits.
+    blur = _PEAK_ROUNDINGS * EPSILON * math.sqrt(min(abs(tilt * found.value), 1 / EPSILON))
+    return replace(found, error=max(found.error, blur * abs(found.value)))
 
 
 def quantile(loss: LossDistribution, tolerance: float, *, level: float) -> Estimate:

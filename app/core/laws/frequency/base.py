@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from app.core.arrays import Array, ComplexArray
-from app.core.laws.cumulants import Cumulants
+from app.core.laws.cumulants import NOTHING, Cumulants
 from app.core.laws.law import Law
+from app.core.laws.severity import Discrete
 from app.core.laws.tail import Tail
 
 Counts = NDArray[np.int64]
 SOURCE = "the claim count"
 _DAMPING = 36.0  # What wraps around in `pmf` is damped by exp(−36), which is rounding.
 _DRAWS_AT_ONCE = 1 << 20
+_NO_CLAIM = -700.0  # A tilt at which only N = 0 counts.
+_CIRCLE_POINTS = 64  # on half the radius of convergence, so that 2^−64 wraps around
 
 
 def expm1(s: float) -> float:
@@ -51,6 +54,31 @@ class Frequency(Law):
     def cost(self) -> float:
         """The operations in one value of `log_pgf`."""
         return 5.0
+
+    @property
+    def log_no_claim(self) -> float:
+        return self.log_mgf(_NO_CLAIM) if self.lower == 0 else -math.inf
+
+    @property
+    def cumulants_given_claim(self) -> Cumulants:
+        """Of the count given that it is not 0, by whichever way does not cancel."""
+        if self.lower > 0:
+            return self.cumulants
+        if self.upper == 1:
+            return Cumulants(1.0, 0.0, 0.0, 0.0)
+        none, some = math.exp(self.log_no_claim), -math.expm1(self.log_no_claim)
+        if none < 0.5:
+            return Cumulants.mixed([self.cumulants, NOTHING], [1 / some, -none / some])
+        raw = self.cumulants.moments_about(0.0)
+        others = max(raw[1] / raw[0] - 1, 1e-12)  # the claims to expect beside a given one
+        radius = min(1 / others / 4, (1 + expm1(self.tail.decay_rate)) / 2)
+        if not radius > 2:
+            return Cumulants.from_raw(*(moment / some for moment in raw))
+        # A second claim is rare. Only on a wide circle does the pgf keep its probability's digits.
+        counts = np.arange(_CIRCLE_POINTS)
+        circle = radius * np.exp(2j * np.pi * counts / _CIRCLE_POINTS)
+        scaled = fft.fft(np.expm1(self.log_pgf(circle - 1))).real
+        return Discrete(counts[1:], (scaled * (1 / radius) ** counts)[1:]).cumulants
 
     def summed(self, copies: int) -> "Frequency":
         """The total count of independent policies."""

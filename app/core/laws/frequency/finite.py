@@ -70,6 +70,11 @@ class DiscreteCount(Discrete, Frequency):
         return log1p(u * np.polyval(exceeding[::-1], 1 + u))
 
     @property
+    def cumulants_given_claim(self) -> Cumulants:
+        counts, masses = self.atoms.amounts, self.atoms.masses
+        return Discrete(counts[counts > 0], masses[counts > 0]).cumulants
+
+    @property
     def cost(self) -> float:
         return 5 + self.upper / 3
 

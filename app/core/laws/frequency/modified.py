@@ -9,19 +9,17 @@ import numpy as np
 
 from app.core.arrays import Array, ComplexArray
 from app.core.errors import InvalidModelError
-from app.core.laws.cumulants import Cumulants
+from app.core.laws.cumulants import NOTHING, Cumulants
 from app.core.laws.frequency.base import Counts, Divisible, Frequency, totals_of_draws
 from app.core.laws.law import MixedLaw
 from app.core.laws.tail import Tail
 from app.core.numerics.logarithms import log1p, log_sum_exp
 
-_NO_CLAIM = -700.0  # A tilt at which only N = 0 counts.
-
 
 class ZeroModified(Divisible):
     def __init__(self, base: Frequency, zero_probability: float) -> None:
         self.base, self.zero_probability = base, zero_probability
-        self._log_base_zero = base.log_mgf(_NO_CLAIM) if base.lower == 0 else -math.inf
+        self._log_base_zero = base.log_no_claim
         self._base_positive = -math.expm1(self._log_base_zero)
         if self._base_positive < 1e-9:
             raise InvalidModelError(
@@ -59,10 +57,14 @@ class ZeroModified(Divisible):
 
     @cached_property
     def cumulants(self) -> Cumulants:
-        nothing = Cumulants(0.0, 0.0, 0.0, 0.0)
         if self._factor == 0:
-            return nothing
-        return Cumulants.mixed([self.base.cumulants, nothing], [self._factor, 1 - self._factor])
+            return NOTHING
+        weights = [1 - self.zero_probability, self.zero_probability]
+        return Cumulants.mixed([self.cumulants_given_claim, NOTHING], weights)
+
+    @property
+    def cumulants_given_claim(self) -> Cumulants:
+        return self.base.cumulants_given_claim
 
     @property
     def tail(self) -> Tail:
@@ -113,6 +115,13 @@ class CountMixture(MixedLaw, Divisible):
         for law, weight in zip(self.components, self.weights, strict=True):
             less_one += weight * np.expm1(law.log_pgf(u))
         return log1p(less_one)
+
+    @property
+    def cumulants_given_claim(self) -> Cumulants:
+        chances = np.array([-math.expm1(law.log_no_claim) for law in self.components])
+        shares = chances * self.weights / (chances @ self.weights)
+        parts = [law.cumulants_given_claim for law in compress(self.components, shares)]
+        return Cumulants.mixed(parts, shares[shares > 0].tolist())
 
     @property
     def cost(self) -> float:

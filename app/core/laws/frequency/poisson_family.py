@@ -9,7 +9,7 @@ import numpy as np
 from app.core.arrays import Array, ComplexArray
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.frequency.base import SOURCE, Counts, Divisible, Frequency, expm1
-from app.core.laws.severity import Gamma, InverseGaussian, Severity
+from app.core.laws.severity import Discrete, Gamma, InverseGaussian, Severity
 from app.core.laws.tail import Tail
 from app.core.numerics.logarithms import log1p
 from app.core.numerics.roots import root_between
@@ -153,6 +153,9 @@ class Logarithmic(Frequency):
 
     @cached_property
     def cumulants(self) -> Cumulants:
+        if self.probability < 0.1:  # The count is nearly always 1, so raw moments cancel.
+            counts = np.arange(1, 30)
+            return Discrete(counts, self.probability**counts / counts).cumulants
         odds = self._odds
         mean = odds / math.log1p(odds)
         f2, f3, f4 = mean * odds, 2 * mean * odds**2, 6 * mean * odds**3

@@ -15,6 +15,7 @@ from app.core.arrays import Array, ComplexArray
 from app.core.laws.cumulants import Cumulants
 from app.core.laws.frequency.base import SOURCE, Counts, Frequency
 from app.core.laws.frequency.poisson_family import mixed_poisson_cumulants, poisson_draws
+from app.core.laws.severity.incomplete_gamma import stirling_remainder
 from app.core.laws.tail import Tail
 from app.core.numerics.logarithms import log1p, log_sum_exp
 
@@ -60,7 +61,9 @@ class PoissonGammaGamma(Frequency):
     def _log_area(self) -> float:
         """ln ∫ exp(`_log_density`), by Stirling's remainders so that large shapes keep digits."""
         a, alpha = self.a, self.alpha
-        remainders = _stirling(a) + _stirling(alpha) - _stirling(a + alpha)
+        remainders = (
+            stirling_remainder(a) + stirling_remainder(alpha) - stirling_remainder(a + alpha)
+        )
         return 0.5 * math.log(2 * math.pi * (1 / a + 1 / alpha)) + remainders
 
     def log_pgf(self, u: ComplexArray) -> ComplexArray:
@@ -117,11 +120,3 @@ def _expm1(exponents: ComplexArray) -> ComplexArray:
     """Skips the exponentials that are 0 to rounding: they are most of a large rate's."""
     values = np.full(exponents.shape, -1 + 0j)
     return np.expm1(exponents, out=values, where=exponents.real > -40)
-
-
-def _stirling(x: float) -> float:
-    """ln Γ(x) less Stirling's formula for it."""
-    if x < 15:
-        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
-    y = 1 / (x * x)
-    return (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y / 1188)))) / x

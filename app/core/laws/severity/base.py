@@ -6,7 +6,7 @@ back on integrals of the survival function over panels on which that function is
 
 import math
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,10 @@ from app.core.numerics.roots import first_where
 FAR = 1e70
 """Panels end here at the latest, so that fourth powers stay finite."""
 NEAR = 1e-290
+_FARTHEST_PEAK = 1e270
+"""Of a tilted law. Times the largest tilt, it is still finite."""
+_FAR_PEAK, _PEAK_POINTS = -60.0, 20
+"""Beyond this log survival one panel may hold a whole peak, of which twelve points leave 1e-7."""
 _TAIL_POINTS = 16
 """Twelve leave 2e-10 of a wide panel in a power tail: little of the mean, but not of the excess."""
 
@@ -220,7 +224,8 @@ class Severity(Law):
         if t >= self.tail.decay_rate:
             return math.inf
         nodes, shares = self._tilted_rule(t)
-        top = max(float(shares.max()), 0.0)
+        if math.isinf(top := max(float(shares.max()), 0.0)):
+            return math.inf
         weights = np.exp(shares - top)
         return float(weights @ (1 + t * nodes) / (math.exp(-top) + t * weights.sum()))
 
@@ -228,11 +233,20 @@ class Severity(Law):
         """The rule for ∫ exp(tx) P(X > x) dx, whose weight may lie beyond the last panel."""
         edges = self.panels
         if t > 0:
-            end = min(self.upper, FAR)
+            end = min(self.upper, _FARTHEST_PEAK if self.tail.decay_rate == math.inf else FAR)
             further = graded(np.array([min(edges[-1], end), end]), 2.0)
             if math.isinf(self.upper):
                 heights = t * further + self.log_sf(further)
                 fallen = heights < np.maximum.accumulate(heights) - 60
-                further = further[: fallen.argmax() + 1] if fallen.any() else further
+                if not fallen.any():
+                    return further[-1:], np.array([math.inf])
+                further = further[: fallen.argmax() + 1]
             edges = edges_within(np.union1d(edges, further), 0.0, further[-1])
-        return log_rule(lambda x: t * x + self.log_sf(x), edges)[:2]
+
+        def exponent(x: Array) -> Array:
+            return t * x + self.log_sf(x)
+
+        nodes, shares, edges = log_rule(exponent, edges)
+        if self.log_sf(nodes[shares.argmax()]) < _FAR_PEAK:
+            nodes, shares, _ = log_rule(exponent, edges, partial(rule_between, points=_PEAK_POINTS))
+        return nodes, shares

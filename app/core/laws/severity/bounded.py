@@ -14,6 +14,8 @@ from app.core.laws.severity.parametric import LOWER_LEVELS, UPPER_LEVELS, Parame
 from app.core.laws.severity.pareto_family import GeneralizedPareto
 from app.core.laws.tail import Tail
 
+_FRACTION_TERMS = 12  # Thirty standard deviations out, each pair gains two digits.
+
 
 def _or_by_search(found: Array, levels: Array, search: Function) -> Array:
     """SciPy's inverse beta functions give NaN at some levels below 1e-100."""
@@ -40,7 +42,18 @@ class ScaledBeta(Parametric):
         return kernel - special.betaln(self.a, self.b) - math.log(self.scale)
 
     def _log_sf(self, x: Array) -> Array:
-        return np.log(self._sf(x))
+        """By the continued fraction (DLMF 8.17.22) where the probability underflows."""
+        logs = np.asarray(np.log(self._sf(x)))
+        if not (far := (logs < -600) & (x < self.scale)).any():
+            return logs
+        a, b, x = self.a, self.b, np.asarray(x)[far]
+        rest, fraction = (self.scale - x) / self.scale, np.ones(x.shape)
+        for m in range(_FRACTION_TERMS, 0, -1):
+            fraction = 1 + m * (a - m) / (b + 2 * m - 1) / (b + 2 * m) * rest / fraction
+            odd = (b + m - 1) * (a + b + m - 1) / (b + 2 * m - 2) / (b + 2 * m - 1)
+            fraction = 1 - odd * rest / fraction
+        logs[far] = self._log_pdf(x) + np.log(x * rest / b / fraction)
+        return logs
 
     def _sf(self, x: Array) -> Array:
         # The mirrored cdf is far quicker than betaincc, but 1 − y would lose a small y's digits.

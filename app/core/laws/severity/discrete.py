@@ -14,6 +14,28 @@ from app.core.laws.tail import Tail
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logarithms import log_mean_exp
 
+_FEW_ATOMS = 400  # So many additions are off by less than 5e-14.
+
+
+def _running_totals(masses: Array) -> Array:
+    """From 0, with what each addition rounds off added back (Knuth's two-sum)."""
+    totals = np.append(0.0, np.cumsum(masses))
+    added = np.diff(totals)
+    totals[1:] += np.cumsum((totals[:-1] - (totals[1:] - added)) + (masses - added))
+    return totals
+
+
+class _ManyAtoms(Atoms):
+    """The roundings of equal masses all lean one way, so plain running totals drift."""
+
+    @cached_property
+    def mass_from(self) -> Array:
+        return _running_totals(self.masses[::-1])[::-1].copy()
+
+    @cached_property
+    def mass_before(self) -> Array:
+        return _running_totals(self.masses)
+
 
 class Discrete(Severity):
     is_discrete = True
@@ -21,7 +43,8 @@ class Discrete(Severity):
 
     def __init__(self, amounts: ArrayLike, probabilities: ArrayLike) -> None:
         atoms = Atoms.merged(amounts, probabilities)
-        self._atoms = Atoms(atoms.amounts, atoms.masses / atoms.total)
+        kind = _ManyAtoms if len(atoms) > _FEW_ATOMS else Atoms
+        self._atoms = kind(atoms.amounts, atoms.masses / atoms.total)
 
     @staticmethod
     def constant(amount: float) -> "Discrete":
@@ -58,7 +81,7 @@ class Discrete(Severity):
     def stop_loss(self, x: ArrayLike) -> Array:
         amounts, mass_from = self.atoms.amounts, self.atoms.mass_from
         steps = np.diff(amounts) * mass_from[1:-1]
-        at_atoms = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
+        at_atoms = _running_totals(steps[::-1])[::-1]
         following = np.minimum(amounts.searchsorted(x), amounts.size - 1)
         gaps = np.maximum(amounts[following] - as_array(x), 0.0)
         return at_atoms[following] + gaps * mass_from[following]
@@ -152,3 +175,61 @@ class Geometric(Severity):
     def tilted_mean(self, t: float) -> float:
         excess = self._mgf_denominator(t)
         return self.origin + self.step * self.mean_steps / (1 + excess) if excess > -1 else math.inf
+
+
+class BoundedGeometric(Geometric):
+    """Given that the count is at most `most_steps`, which lies beyond the listed atoms.
+
+    What is cut off is below rounding, so it counts only under a tilt or in the far tail.
+    """
+
+    def __init__(self, law: Geometric, most_steps: float) -> None:
+        super().__init__(law.mean_steps, law.origin, law.step)
+        self.most_steps = most_steps
+
+    @property
+    def tail(self) -> Tail:
+        return Tail.bounded()
+
+    @property
+    def upper(self) -> float:
+        return self.origin + self.step * self.most_steps
+
+    def _steps_above(self, x: ArrayLike) -> Array:
+        return np.maximum(self.most_steps - self.steps_up_to(x), 0.0)
+
+    def log_sf(self, x: ArrayLike) -> Array:
+        with np.errstate(divide="ignore"):
+            return super().log_sf(x) + np.log1p(-np.exp(-self._hazard * self._steps_above(x)))
+
+    def _at_hazard(self, hazard: Array) -> Array:
+        return np.minimum(super()._at_hazard(hazard), self.upper)
+
+    def stop_loss(self, x: ArrayLike) -> Array:
+        x = np.minimum(x, self.upper)
+        to_next = self.lower + self.step * self.steps_up_to(x) - x
+        further = _mean_failures(self._hazard, np.maximum(self._steps_above(x), 1.0))
+        return self.sf(x) * (to_next + self.step * further)
+
+    def log_mgf(self, t: float) -> float:
+        hazard, count = self._hazard - t * self.step, self.most_steps
+        if hazard > self._hazard / 2:  # This form keeps the digits of a small tilt.
+            cut = math.exp(-self._hazard * count) - math.exp(-hazard * count)
+            return super().log_mgf(t) + math.log1p(cut)
+        slope = max(abs(hazard), 1e-300)
+        terms = math.expm1(-slope * count) / math.expm1(-slope)
+        return t * self.lower + max(-hazard, 0.0) * (count - 1) + math.log(terms / self.mean_steps)
+
+    def tilted_mean(self, t: float) -> float:
+        hazard = self._hazard - t * self.step
+        inward = self.step * float(_mean_failures(abs(hazard), as_array(self.most_steps)))
+        return self.lower + inward if hazard > 0 else self.upper - inward
+
+
+def _mean_failures(hazard: float, count: Array) -> Array:
+    """The mean of k = 0 to count − 1, weighed by exp(−hazard × k); a series where it cancels."""
+    with np.errstate(all="ignore"):
+        direct = 1 / np.expm1(hazard) - count / np.expm1(hazard * count)
+        cubic = np.power(hazard, 3) * (count**4 - 1) / 720
+        series = (count - 1) / 2 - hazard * (count**2 - 1) / 12 + cubic
+    return np.where(hazard * count < 0.01, series, direct)

@@ -15,6 +15,22 @@ from app.core.numerics.roots import first_where
 _LARGE_SHAPE = 1e5
 
 
+def stirling_remainder(x: float) -> float:
+    """ln Γ(x) less Stirling's formula for it."""
+    if x < 15:
+        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
+    y = 1 / (x * x)
+    return (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y / 1188)))) / x
+
+
+def gamma_ratio(x: float, step: float) -> float:
+    """Γ(x + step) / Γ(x). SciPy's `poch` subtracts two logarithms, which a large x makes huge."""
+    if x < 15:
+        return special.poch(x, step)
+    remainders = stirling_remainder(x + step) - stirling_remainder(x)
+    return np.power(x + step, step) * np.exp((x - 0.5) * math.log1p(step / x) - step + remainders)
+
+
 def log_density(shape: float, y: Array) -> Array:
     return special.xlogy(shape - 1, y) - y - special.gammaln(shape)
 

@@ -86,6 +86,10 @@ class Parametric(Severity):
         lower, end = self.lower, min(self.upper, FAR)
         marks = self._landmarks()
         marks = marks[~np.isnan(marks)]
+        # A narrow law's cdf is still steep below its first mark, and its kurtosis feels that.
+        first, second = np.sort(marks)[:2]
+        below = first - (second - first) * np.arange(1, 5)
+        marks = np.append(marks, below[below > (lower + first) / 2])
         from_lower = np.clip(marks - lower, max(1e-15 * lower, NEAR), end - lower)
         edges = [np.array([0.0, lower]), lower + graded(np.unique(from_lower))]
         if math.isfinite(self.upper):

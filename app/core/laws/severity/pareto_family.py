@@ -10,6 +10,7 @@ from scipy import special
 from app.core.arrays import Array
 from app.core.errors import InvalidModelError
 from app.core.laws.cumulants import Cumulants
+from app.core.laws.severity.incomplete_gamma import gamma_ratio
 from app.core.laws.severity.parametric import Parametric
 from app.core.laws.tail import Tail
 
@@ -114,8 +115,16 @@ class Burr(Parametric):
 
     def _moment(self, order: int) -> float:
         ratio = order / self.power
-        standard = special.gamma(1 + ratio) / special.poch(self.shape - ratio, ratio)
+        standard = special.gamma(1 + ratio) / gamma_ratio(self.shape - ratio, ratio)
         return np.power(self.scale, order) * standard
+
+    def far_moment(self, order: int, x: float) -> float:
+        """With a small `power`, the tail is no pure power even where the panels end."""
+        log_sf, ratio = float(self.log_sf(x)), order / self.power
+        if log_sf / self.shape < -50:
+            return super().far_moment(order, x)
+        share = special.betainc(self.shape - ratio, ratio, math.exp(log_sf / self.shape))
+        return float(self._moment(order) * share) if share > 0 else 0.0
 
 
 class LogLogistic(Burr):

@@ -15,7 +15,7 @@ from app.core.contracts.terms import Piece, Terms
 from app.core.errors import InvalidModelError
 from app.core.laws.atoms import Atoms
 from app.core.laws.severity.base import FAR, Severity
-from app.core.laws.severity.discrete import Discrete, Geometric
+from app.core.laws.severity.discrete import BoundedGeometric, Discrete, Geometric
 from app.core.laws.severity.mixture import Mixture, Part
 from app.core.laws.severity.parametric import LOWER_LEVELS, UPPER_LEVELS
 from app.core.laws.tail import Tail
@@ -142,11 +142,12 @@ def _cut(law: Severity, piece: Piece) -> list[Part]:
         # Having no memory, the law starts afresh at its last amount before the piece.
         restart = law.origin + law.step * float(law.steps_up_to(piece.start))
         rest = Geometric(law.mean_steps, float(piece.tidy_payment(restart)), law.step * piece.slope)
-        log_mass = float(law.log_sf(piece.start))
-        if math.isinf(piece.end):
+        log_mass = float(Geometric.log_sf(law, piece.start))  # before any bound
+        if math.isinf(end := min(piece.end, law.upper)):
             return [(rest, log_mass)]
-        steps = float(law.steps_up_to(piece.end) - law.steps_up_to(piece.start))
-        count = int(min(steps, len(rest.atoms)))
+        count = max(int(law.steps_up_to(end) - law.steps_up_to(piece.start)), 0)
+        if count > len(rest.atoms):
+            return [(BoundedGeometric(rest, float(count)), log_mass)]
         masses = rest.atoms.masses[:count]
         amounts = piece.tidy_payment(restart + law.step * np.arange(1, count + 1))
         return [(Discrete(amounts, masses), log_mass + math.log(masses.sum()))] if count else []
