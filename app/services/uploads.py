@@ -35,6 +35,10 @@ _LARGEST_SHOWN = 5
 _NAMES_A_MULTIPLE = re.compile(
     r"(?<!\d)(1.?)?000|thousand|million|\b(k|mn?|mln|mio|tys|tsd|[kmt]eur)\b", re.IGNORECASE
 )
+_STATES_A_MULTIPLE = re.compile(
+    r"(?<!\d)['’(]000|\bin (thousands|millions)|\b[kmt]eur\b", re.IGNORECASE
+)
+"""In a title, which may also name an amount."""
 
 
 def named_column(field: str, name: str | None, *, numeric: bool = True) -> Column | None:
@@ -81,8 +85,10 @@ def unit_notices(table: Table, amounts: Column) -> list[Notice]:
     if not any(map(currency_of, re.findall(r"[A-Z]{3}\b|[^\w\s]", heading))):  # not converted
         columns = table.currency_columns().items()
         notices = [mixed_currencies(name, found) for name, found in columns if len(found) > 1]
-    if _NAMES_A_MULTIPLE.search(heading):
-        detail = f"Amounts, and so premiums, are in the unit of {quoted(heading)}."
+    above = table.header.grid.head[: max(table.header.row - 1, 0)]
+    titles = (str(cell) for row in above for cell in row if _STATES_A_MULTIPLE.search(str(cell)))
+    if unit := heading if _NAMES_A_MULTIPLE.search(heading) else next(titles, None):
+        detail = f"Amounts, and so premiums, are in the unit of {quoted(unit)}."
         notices.append(Notice("amounts_not_scaled", detail))
     return notices
 

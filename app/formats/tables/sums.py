@@ -6,6 +6,7 @@ Each function takes the amounts of the rows that have one, and returns places am
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from app.formats.tables.options import Mask
 
 ROUNDED = 1e-4
 EXACT = 1e-9
-_SHOWN = 5e-3
+SHOWN = 5e-3
 """A mean or a deviation may be shown to three digits."""
 _ENOUGH_PARTS = 5
 """So many rows do not add up to their neighbour by chance."""
@@ -54,7 +55,7 @@ def footer_length(data: Array, ending: Sequence[tuple[float, Clues]]) -> int:
         is_opened = is_sum(amount, above, stands_out=stands_out) or (
             agrees(amount, above.sum())
             and np.unique(above).size > 2
-            and any(agrees(value, above.mean(), _SHOWN) for value, _ in footer)
+            and any(agrees(value, above.mean(), SHOWN) for value, _ in footer)
         )
         is_named = len(footer) > 1 and all(seen.names_a_statistic for _, seen in unknown)
         if is_opened:
@@ -67,19 +68,19 @@ def footer_length(data: Array, ending: Sequence[tuple[float, Clues]]) -> int:
 def _describes(amount: float, data: Array) -> bool:
     exact = (data.size, data.min(), data.max(), data.sum())
     rounded = (data.mean(), np.median(data), data.std(), data.std(ddof=1), data.var(ddof=1))
-    return amount in exact or any(agrees(amount, value, _SHOWN) for value in rounded)
+    return amount in exact or any(agrees(amount, value, SHOWN) for value in rounded)
 
 
 def subtotals(amounts: Array) -> tuple[list[int], bool]:
     """Rows that each add up those since the last, and whether that goes on to the table's end."""
     before = np.cumsum(amounts) - amounts
-    is_first = np.isclose(amounts, before, rtol=EXACT, atol=0) & (np.cumsum(amounts != 0) > 2)
+    is_first = _is_shown_as(amounts, before) & (np.cumsum(amounts != 0) > 2)
     if not is_first.any():
         return [], False
     found = [int(is_first.argmax())]
     total, parts = 0.0, 0
     for place, amount in enumerate(amounts[found[0] + 1 :].tolist(), found[0] + 1):
-        if parts and agrees(amount, total, EXACT):
+        if parts and amount and _is_shown_as(amount, total):
             found.append(place)
             total, parts = 0.0, 0
         else:
@@ -89,6 +90,14 @@ def subtotals(amounts: Array) -> tuple[list[int], bool]:
     if len(found) < 2 or not _is_varied(np.delete(amounts, found), amounts.size):
         return found[:1] if np.unique(amounts[: found[0]]).size >= _ENOUGH_PARTS else [], False
     return found, found[-1] == amounts.size - 1
+
+
+def _is_shown_as(amounts: Any, totals: Any) -> Any:
+    """Exactly, or as a large total is when it is rounded to the unit. For numbers or arrays."""
+    gaps, sizes = abs(amounts - totals), abs(amounts)
+    return (gaps <= EXACT * sizes) | (
+        (amounts % 1 == 0) & (gaps <= 0.5) & (gaps <= ROUNDED * sizes)
+    )
 
 
 def _is_varied(parts: Array, rows: int) -> bool:

@@ -17,6 +17,7 @@ from app.formats.tables.header import Header
 from app.formats.tables.options import Cell, Row, is_blank
 from app.formats.tables.sums import (
     EXACT,
+    SHOWN,
     Clues,
     agrees,
     footer_length,
@@ -104,9 +105,12 @@ class TotalsFinder:
         running = np.concatenate([[0.0], np.cumsum(data)]).tolist()
         totals: list[int] = []
         kept: list[int] = []
-        since, counted = 0, 0.0
+        since, counted, mean = 0, 0.0, math.nan
+        rows_before = np.append(0, np.cumsum(~np.isnan(amounts))).tolist()
         for index, label in self._labels.items():
             amount = float(amounts[index])
+            # A group's mean may stand below its total, and is no part of the next group.
+            is_mean = index == since and label.leading and agrees(amount, mean, SHOWN)
             sums = [running[index] - counted] if index > 1 else []
             if index - since > 1 or label.sparse:
                 sums.append(running[index] - running[since])
@@ -120,10 +124,13 @@ class TotalsFinder:
                 math.isnan(amount)
                 or label.misplaced
                 or is_plain
+                or is_mean
                 or (label.sparse and label.exact)
                 or (telling and any(agrees(amount, total) for total in sums))
             ):
                 totals.append(index)
+                if rows := rows_before[index] - rows_before[since]:
+                    mean = (running[index] - running[since]) / rows
                 since, counted = index + 1, counted + float(data[index])
             else:
                 kept.append(index)

@@ -10,6 +10,7 @@ from app.core.errors import InvalidModelError
 from app.core.fitting.losses import Losses, Mask
 from app.formats.tables import Column, Table
 from app.formats.tables.options import quoted
+from app.formats.tables.spelling import is_missing
 from app.schemas.fits import LossFitRequest
 from app.schemas.quantities import LARGEST_AMOUNT, SMALLEST_AMOUNT
 from app.services.uploads import named_column, read_upload, unit_notices
@@ -36,6 +37,7 @@ _USUAL_NAMES = (
 )
 _UNASKED = Column(("claim_column",), _USUAL_NAMES, required=False, numeric=False)
 _VALUATION = re.compile(r"valuation|valued|\bas[ _](at|of)\b", re.IGNORECASE)
+_DIGIT = re.compile(r"\d")
 _SUM_DIGITS = 13
 """Of a claim's gross bookings. Further digits of their sum are rounding, as in 0.1 + 0.2 − 0.3."""
 
@@ -108,18 +110,24 @@ class ClaimRows:
 
     def _note_doubtful_sums(self, claim: Column) -> None:
         table = self.table
-        unnumbered = np.array([not str(cell).strip() for cell in table.cells[claim]])
+        unnumbered = np.array([not number for number in _claim_numbers(table, claim)])
         table.warn(
             "no_claim_number",
             np.flatnonzero(unnumbered & table.kept),
-            f"have nothing in {quoted(table.names[claim])}, and each was taken for a whole claim.",
+            f"have no number in {quoted(table.names[claim])}, and each was taken for one claim.",
         )
         has_sum = self.largest(np.ones(table.rows_read)) > 0
         is_lost = ~table.kept & has_sum & ~table.blanks(self.loss)
         table.warn(
             "incomplete_claims",
-            np.flatnonzero(is_lost),
+            [at for at in np.flatnonzero(is_lost).tolist() if table.reason_against(at) != "total"],
             "were left out, and so are missing from the sums of their claims' other rows.",
+        )
+        table.warn(
+            "duplicate_rows",
+            self._duplicates(),
+            "are the same as an earlier row of their claim in every cell, and were added to it. "
+            "Name any that is a copy in `skip_rows`.",
         )
         if name := next(filter(_VALUATION.search, table.header.names), None):
             table.warn(
@@ -128,6 +136,14 @@ class ClaimRows:
                 f"were added to earlier rows of their claims, though the file has {quoted(name)}. "
                 "If a row is a claim's whole value at a date, keep only each claim's latest.",
             )
+
+    def _duplicates(self) -> list[int]:
+        rows = np.flatnonzero(self.table.kept)
+        claims_and_amounts = self._first_rows[rows] + 1j * self.table.numbers[self.loss][rows]
+        _, firsts, places = np.unique(claims_and_amounts, return_index=True, return_inverse=True)
+        earlier, row = rows[firsts[places]], self.table.body.row
+        pairs = np.column_stack([rows, earlier])[rows != earlier].tolist()
+        return [index for index, other in pairs if row(index) == row(other)]
 
     def _note_repeats(self, name: str) -> None:
         if len(set(self.table.cells[_UNASKED])) == self.table.rows_read:
@@ -164,9 +180,18 @@ def require_different(losses: Losses) -> None:
 def _first_rows(table: Table, claim: Column) -> np.ndarray:
     """For each row, the first with its claim number. A row with none stands alone."""
     first: dict[str, int] = {}
-    numbers = (str(cell).strip().upper() for cell in _as_typed(table, claim))
+    numbers = _claim_numbers(table, claim)
     rows = (first.setdefault(number, at) if number else at for at, number in enumerate(numbers))
     return np.fromiter(rows, np.intp, table.rows_read)
+
+
+def _claim_numbers(table: Table, claim: Column) -> list[str]:
+    """Empty for a stand-in such as `n/a`, or `TBA` where most claims have digits."""
+    numbers = [str(cell).strip().upper() for cell in _as_typed(table, claim)]
+    different = set(numbers)
+    words = {number for number in different if not _DIGIT.search(number)}
+    stand_ins = words if 2 * len(words) < len(different) else set(filter(is_missing, words))
+    return ["" if number in stand_ins else number for number in numbers]
 
 
 def _as_typed(table: Table, claim: Column) -> list[str | float]:

@@ -16,6 +16,8 @@ _MISSED_ROWS = 5
 """Years that should have had so many rows have none with a chance below 1%."""
 _THIN_YEAR = 0.025
 _STEEP_DRIFT = 0.01
+_FAR_APART = 10
+_MARKS = "In a field, a point is always a decimal point, whatever it is in the file."
 _AS_GOOD = 2.0
 """Of AIC."""
 
@@ -27,6 +29,21 @@ def request_notices(request: ExperienceRequest, history: LossHistory) -> Iterato
             "`truncation` was left out, so the file was taken to hold every loss, however small. "
             f"Its least as-if loss is {history.losses.amounts[0]:,.8g}. Set `truncation` to the "
             "reporting threshold, or to 0 if there is none.",
+        )
+    least, threshold = history.losses.amounts[0], history.threshold
+    if request.truncation and least > _FAR_APART * threshold:
+        yield Notice(
+            "truncation_too_low",
+            f"The least as-if loss is {least:,.8g}, far above the threshold of {threshold:,.8g}. "
+            f"Check `truncation` and `layers`. {_MARKS}",
+        )
+    exposures = np.append(history.exposures, history.target_exposure)
+    is_given = request.exposures and request.target_exposure
+    if is_given and np.abs(np.diff(np.log(exposures))).max() > math.log(_FAR_APART):
+        yield Notice(
+            "exposure_jumps",
+            f"Exposures run from {exposures.min():,.8g} to {exposures.max():,.8g}, and change over "
+            f"{_FAR_APART}-fold at one step. Check `exposures` and `target_exposure`. {_MARKS}",
         )
     if request.exposures and request.target_exposure is None:
         yield Notice(

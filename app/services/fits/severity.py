@@ -70,7 +70,15 @@ def _read_losses(request: SeverityFitRequest, content: bytes) -> tuple[Table, Lo
         if not table.percentages[loss].any():
             table.refuse_percentages(entry)
         truncation = np.maximum(truncation, claims.largest(table.numbers[entry]))
-    table.leave_out((amounts < truncation) & (uppers <= truncation), "below_truncation", loss)
+    is_below = (amounts < truncation) & (uppers <= truncation)
+    if (is_below & table.kept).any():  # The file has such losses, and so a band may have them too.
+        table.refuse(
+            (amounts < truncation) & ~is_below,
+            loss,
+            "starts a band that the truncation point cuts, and its losses cannot be told apart. "
+            "Put that point at the end of a band.",
+        )
+    table.leave_out(is_below, "below_truncation", loss)
     amounts = np.maximum(amounts, truncation)
     uppers = np.where(claims.censored(), np.inf, uppers)
     table.leave_out((amounts == 0) & np.isin(uppers, [0, np.inf]), "zero", loss)

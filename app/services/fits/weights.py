@@ -1,7 +1,5 @@
 """Rows that each stand for a number of claims or policies."""
 
-import re
-
 import numpy as np
 
 from app.core.arrays import Array
@@ -18,9 +16,10 @@ def row_weights(table: Table, weight: Column | None, counted: Column) -> Array:
     weights = table.numbers[weight]
     is_whole = (weights == np.floor(weights)) & (weights <= _LARGEST_WEIGHT)
     table.refuse(~is_whole, weight, "is not a whole number of claims or policies, up to a billion.")
-    # A class such as `5 or more` holds the largest values, and so must not be left out.
-    is_class = np.isnan(table.numbers[counted])
-    cells = table.cells[counted]
-    is_class[is_class] = [bool(re.search(r"\d", str(cells[at]))) for at in np.flatnonzero(is_class)]
-    table.refuse(is_class, counted, "is not one number, and leaving it out would bias the fit.")
+    # A class such as `none` or `5 or more` holds the least or the largest values.
+    is_class = np.isnan(table.numbers[counted]) & ~table.blanks(counted)
+    advice = "Write it as one, or name the row in `skip_rows` if its value is not known."
+    table.refuse(
+        is_class, counted, f"is not one number, and leaving it out would bias the fit. {advice}"
+    )
     return weights
