@@ -49,6 +49,11 @@ def test_claims_that_await_a_number_are_not_one_claim(stand_in):
     assert "no_claim_number" in codes(found)
 
 
+def test_a_reversal_with_no_date_counts_against_its_claim():
+    found = rate(loss_run() + f"\nC030,,-{LOSSES.flat[30]}".encode(), claim_column="Claim")
+    assert found.observations == LOSSES.size - 1
+
+
 def test_a_copied_row_is_named():
     content = loss_run()
     assert "duplicate_rows" not in codes(rate(content, claim_column="Claim"))

@@ -9,7 +9,7 @@ from app.core.arrays import Array
 from app.core.errors import InvalidModelError
 from app.core.fitting.losses import Losses, Mask
 from app.formats.tables import Column, Table
-from app.formats.tables.options import quoted
+from app.formats.tables.options import is_blank, quoted
 from app.formats.tables.spelling import is_missing
 from app.schemas.fits import LossFitRequest
 from app.schemas.quantities import LARGEST_AMOUNT, SMALLEST_AMOUNT
@@ -82,6 +82,19 @@ class ClaimRows:
             self._note_repeats(self._unasked_name)
         refuse_implausible(table, amounts, self.loss)
         return amounts
+
+    def fill_blanks(self, column: Column) -> None:
+        """With what another row of the same claim has there, as for a reversal with no date."""
+        if self._claim is None:
+            return
+        cells, claims = self.table.cells[column], self._first_rows.tolist()
+        known = {
+            claim: cell for claim, cell in zip(claims, cells, strict=True) if not is_blank(cell)
+        }
+        self.table.cells[column] = [
+            known.get(claim, cell) if is_blank(cell) else cell
+            for claim, cell in zip(claims, cells, strict=True)
+        ]
 
     def censored(self) -> Mask:
         if self._flag is None:

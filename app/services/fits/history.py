@@ -61,6 +61,7 @@ def read_history(request: ExperienceRequest, content: bytes) -> tuple[Table, Los
     claims = ClaimRows(request, content, [date])
     table, loss = claims.table, claims.loss
     has_amount = table.kept & ~np.isnan(table.numbers[loss])
+    claims.fill_blanks(date)
     row_years = years_of(table, date)
     table.warn(
         "undated_losses",
