@@ -10,7 +10,9 @@ from app.core.laws.cumulants import Cumulants
 from app.core.laws.tail import Tail
 
 # Of the laws' formulas and panels: empirical, and tried by every test of stated errors.
-_MEAN_ROUNDINGS, _CENTRAL_ROUNDINGS = 128, 4096
+_MEAN_ROUNDINGS, _CENTRAL_ROUNDINGS = 512, 4096
+# Raw moments of order k cancel by (2 × mean / deviation)^k, until a law is too narrow for them.
+_RAW_ROUNDINGS, _RAW_NARROWNESS = 4, 4.5
 CERTAIN = "The loss has a variance of 0, to rounding, so it has no skewness or kurtosis."
 
 
@@ -65,6 +67,7 @@ def rounded_cumulants(cumulants: Cumulants, tail: Tail) -> list[Estimate]:
                 error = EPSILON * (_MEAN_ROUNDINGS + 4 * nearness) * value
             else:
                 roundings = _CENTRAL_ROUNDINGS + 4 * nearness + 8 * narrowness
+                roundings += _RAW_ROUNDINGS * (2 * min(narrowness, _RAW_NARROWNESS)) ** order
                 error = EPSILON * roundings * max(abs(value), spread)
             estimates.append(Estimate(value, error))
     return estimates

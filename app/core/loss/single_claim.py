@@ -132,7 +132,11 @@ class SingleClaim(LossDistribution):
         def distorted(x: Array) -> Array:
             return distortion.of_log(np.minimum(self.law.log_sf(x), 0.0))
 
-        return integral_on(distorted, self._edges(0.0, self.upper), math.isinf(self.upper))
+        steps = self.law.unlisted_steps
+        edges = np.union1d(self._edges(0.0, self.upper), steps[steps < self.upper])
+        found = integral_on(distorted, edges, math.isinf(self.upper))
+        # An amount just below an atom counts as that atom, so each step comes a little early.
+        return found if self.is_continuous else found * Estimate(1.0, SAME_AMOUNT)
 
 
 def _roundings(amount: float, error: float) -> Array:

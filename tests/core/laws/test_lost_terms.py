@@ -135,3 +135,39 @@ def test_a_tilted_peak_that_is_narrower_than_its_panel():
     claim = one_claim({"family": "weibull", "shape": 2, "scale": 1})
     for tilt in np.geomspace(60, 2000, 25).tolist():
         assert_within(premium(claim, "esscher", tilt=tilt), tilt / 2 + 1 / tilt)
+
+
+def test_the_tail_of_a_beta_claim_far_below_its_largest_amount():
+    claim = one_claim({"family": "scaled_beta", "a": 1, "b": 1e8, "scale": 1})
+    found = distribution(claim, amounts=[1e-7]).survival[0]
+    assert_within(found, math.exp(1e8 * math.log1p(-1e-7)))
+
+
+def test_the_skewness_of_a_narrow_lognormal_claim_in_a_small_unit():
+    claim = one_claim({"family": "lognormal", "mu": 37.37627466319978, "sigma": 2.8333e-6})
+    found = distribution(claim).moments.skewness
+    assert abs(found.value - 3 * 2.8333e-6) <= found.error < 1e-8
+
+
+def test_a_kurtosis_from_raw_moments_that_nearly_cancel():
+    claim = one_claim({"family": "burr", "shape": 8.0206, "power": 4.9482, "scale": 1.5522})
+    assert_within(distribution(claim).moments.excess_kurtosis, -0.050362582205156295)
+
+
+def test_the_mean_of_a_layer_is_no_surer_than_its_survival_function():
+    claim = {"family": "log_gamma", "shape": 101.8, "rate": 5.6644, "scale": 2855.1}
+    layer = one_claim(claim, per_claim={"deductible": 3.65921768e14, "limit": 1e29})
+    assert_within(distribution(layer).moments.mean, 26767742945.192737)
+
+
+def test_a_distortion_lifts_the_unlisted_steps_of_a_geometric_claim():
+    claim = one_claim(
+        {"family": "geometric", "mean": 1.010153}, per_claim={"deductible": 2.18614198}
+    )
+    assert_within(premium(claim, "proportional_hazard", exponent=0.19062), 0.26426463276067053)
+
+
+def test_a_distortion_of_a_claim_that_nearly_always_reaches_its_limit():
+    claim = one_claim({"family": "exponential", "mean": 3.2358}, per_claim={"limit": 4.65e-11})
+    truth = -math.expm1(-0.5 * 4.65e-11 / 3.2358) * 3.2358 / 0.5
+    assert_within(premium(claim, "proportional_hazard", exponent=0.5), truth)

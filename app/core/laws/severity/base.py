@@ -53,6 +53,11 @@ class Severity(Law):
         return Atoms.none()
 
     @property
+    def unlisted_steps(self) -> Array:
+        """The first amounts after the `atoms` of a law whose list leaves some out."""
+        return np.empty(0)
+
+    @property
     def is_discrete(self) -> bool:
         return False
 

@@ -14,6 +14,7 @@ from app.core.laws.severity.parametric import LOWER_LEVELS, UPPER_LEVELS, Parame
 from app.core.laws.severity.pareto_family import GeneralizedPareto
 from app.core.laws.tail import Tail
 
+_STEEP = 200.0  # The power b of a rounded 1 − y is off by b roundings.
 _FRACTION_TERMS = 12  # Thirty standard deviations out, each pair gains two digits.
 
 
@@ -60,6 +61,10 @@ class ScaledBeta(Parametric):
         x = np.asarray(x)
         values = np.asarray(1 - self._cdf(x))
         far = values < 0.001
+        if self.b > _STEEP:
+            small = far & (x < self.scale / 2)
+            values[small] = special.betaincc(self.a, self.b, x[small] / self.scale)
+            far = far & ~small
         values[far] = special.betainc(self.b, self.a, (self.scale - x[far]) / self.scale)
         return values
 

@@ -118,6 +118,11 @@ class Geometric(Severity):
         return Atoms(self.origin + self.step * (failures + 1), masses)
 
     @property
+    def unlisted_steps(self) -> Array:
+        further = np.arange(1, min(20 * len(self.atoms), 1000))
+        return self.origin + self.step * (len(self.atoms) + further)
+
+    @property
     def tail(self) -> Tail:
         return Tail(decay_rate=self._hazard / self.step)
 

@@ -80,6 +80,10 @@ class Mixture(MixedLaw, Severity):
         return Atoms.merged(np.concatenate(amounts), np.concatenate(masses))
 
     @property
+    def unlisted_steps(self) -> Array:
+        return np.concatenate([law.unlisted_steps for law in self.components])
+
+    @property
     def shift_rounding(self) -> float:
         return max(law.shift_rounding for law in self.components)
 

@@ -15,6 +15,7 @@ from app.core.laws.tail import Tail
 from app.core.numerics.quadrature import rule_between
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_NARROW = 0.01  # Below this sigma, the rounding of a large ln x is a felt share of the spread.
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Lognormal(Parametric):
         return Lognormal(math.log(mean) - log_variance / 2, math.sqrt(log_variance))
 
     def _standard(self, x: Array) -> Array:
+        if self.sigma < _NARROW:
+            return np.log(x / np.exp(self.mu)) / self.sigma
         return (np.log(x) - self.mu) / self.sigma
 
     def _log_pdf(self, x: Array) -> Array:
@@ -39,7 +42,7 @@ class Lognormal(Parametric):
         return special.log_ndtr(-self._standard(x))
 
     def _sf(self, x: Array) -> Array:
-        return special.ndtr((self.mu - np.log(x)) / self.sigma)
+        return special.ndtr(-self._standard(x))
 
     def _cdf(self, x: Array) -> Array:
         return special.ndtr(self._standard(x))
