@@ -15,7 +15,7 @@ from app.core.loss.integrands import over_steps, with_spreads
 from app.core.numerics.decimals import SAME_AMOUNT
 from app.core.numerics.logits import DEEPEST, logit_edges
 from app.core.numerics.panels import STEP_SAFETY, integrate, rule_for_steps
-from app.core.numerics.quadrature import edges_within, rule_between
+from app.core.numerics.quadrature import edges_within
 from app.core.numerics.tail_integral import integral_to_infinity
 
 FINEST = 1e-13
@@ -27,6 +27,14 @@ _POWER_TAIL_FROM = 1e30
 """So many times a usual amount out, a power tail keeps its ratio to the bound on it."""
 _DRIFT_SAFETY = 2  # That ratio settles as a power, so it has less far to go than it last went.
 _RATIO_ERROR = 1e-8  # ten times what the ratio is asked to
+_INSET = 1e-11  # Relative: more than the rounding within which amounts are the same.
+
+
+def _rule_within_kinks(left: Array, right: Array, order: int) -> tuple[Array, Array]:
+    """Sees a fall beside a panel's end, as a far smaller risk makes, but not a jump at the end."""
+    nodes, weights = rule_for_steps(left, right, order)
+    inset = np.minimum(_INSET * right, (right - left) / 1e3)
+    return np.minimum(nodes, (right - inset)[:, None]), weights
 
 
 class PointwiseCurve(CopulaSum):
@@ -85,10 +93,9 @@ class PointwiseCurve(CopulaSum):
             return (scale * np.cosh(positions) * heights).T
 
         positions = np.unique(np.arcsinh((edges - lower) / scale))
-        aim = tolerance / 3, [0.0, np.inf], _MOST_PANELS, self.budget.affords
-        rule, safety = (rule_for_steps, STEP_SAFETY) if kinks is None else (rule_between, 1.0)
-        (value, inherited), (error, _) = integrate(terms, positions, rule, *aim)
-        error *= safety
+        aim = tolerance / 4, [0.0, np.inf], _MOST_PANELS, self.budget.affords
+        (value, inherited), (error, _) = integrate(terms, positions, _rule_within_kinks, *aim)
+        error *= STEP_SAFETY
         if self.unit:  # What joining the steps' middles changes at the two ends.
             ends = np.array([lower, lower + self.unit, max(end - self.unit, lower), end])
             heights = g(ends, self._in_batches(ends, 1e-3).values)

@@ -17,6 +17,7 @@ from app.core.engines.dependent.factor.conditional_lattice import ConditionalLat
 from app.core.engines.dependent.factor.exchangeable import Exchangeable
 from app.core.engines.dependent.factor.mixing import Mixer
 from app.core.engines.dependent.factor.periodicity import SMEARED_STEPS
+from app.core.engines.dependent.factor.uneven_tail import UnevenTail, is_uneven
 from app.core.engines.fft.continuous_part import HALO
 from app.core.engines.fft.grid import Grid, Spectrum, norm
 from app.core.engines.fft.model import EnumeratedAtoms, LatticeModel
@@ -50,6 +51,10 @@ class FactorModel(SharedSummary, LatticeModel):
 
     def rough_quantile(self, level: float) -> float:
         return self.total.rough_quantile(level)
+
+    @cached_property
+    def heavy_tail(self) -> UnevenTail | None:
+        return UnevenTail(self.total) if is_uneven(self.total) else None
 
     def cost(self, size: int) -> float:
         marginals = self.total.marginals
