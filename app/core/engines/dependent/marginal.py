@@ -21,6 +21,7 @@ from app.core.numerics.quadrature import edges_within, panel_rule, rule_between
 SHALLOWEST = 36.0
 """Levels beyond ± this logit have less probability than rounding loses."""
 _LEAST_MODE = 1e-12  # A panel with less probability than this shows only rounding.
+_DEEP_VALLEY = 20  # The rules follow a density that falls by less than this between two modes.
 
 Payoff = Callable[[Array], tuple[Array, Array]]
 """From amounts, the values and the slopes of some functions, along a new last axis."""
@@ -91,14 +92,29 @@ class Marginal:
             edges = np.union1d(edges, np.minimum(self.amounts(ends), edges[-1]))
         return edges, np.maximum.accumulate(self.logits(edges))
 
-    @cached_property
-    def between_modes(self) -> Array:
-        """All panels' edges, if the density has a valley: fixed levels would step over it."""
+    def _in_valleys(self, depth: float) -> tuple[Array, Array]:
+        """The panels with so many times less density than on both sides, and their densities."""
         edges, widths = self.law.panels, np.diff(self.law.panels)
         masses = -np.diff(self.law.edge_survivals - self.law.atoms.mass_above(edges))
         density = masses * (masses > _LEAST_MODE) / widths
         peaks = np.minimum(*(np.maximum.accumulate(density[::way])[::way] for way in (1, -1)))
-        return edges if np.any(peaks * widths - 2 * masses > _LEAST_MODE) else edges[:0]
+        low = np.flatnonzero(peaks * widths - depth * masses > _LEAST_MODE)
+        return low, density[low]
+
+    @cached_property
+    def between_modes(self) -> Array:
+        """All panels' edges, if the density has a valley: fixed levels would step over it."""
+        return self.law.panels if self._in_valleys(2)[0].size else np.empty(0)
+
+    @cached_property
+    def gap_logits(self) -> Array:
+        """The level at the bottom of each deep valley, where the amount all but jumps."""
+        if self.law.is_discrete:
+            return np.empty(0)
+        low, density = self._in_valleys(_DEEP_VALLEY)
+        runs = np.split(np.arange(low.size), np.flatnonzero(np.diff(low) > 1) + 1)
+        bottoms = [low[run[density[run].argmin()]] for run in runs if run.size]
+        return self.logits(self.law.panels[bottoms]) if bottoms else np.empty(0)
 
     @cached_property
     def floor(self) -> float:
@@ -125,7 +141,8 @@ class Marginal:
     @cached_property
     def breaks(self) -> Array:
         """The levels at which the amount jumps or has a corner."""
-        return np.sort(self.law.corner_logits[np.abs(self.law.corner_logits) < 200])
+        logits = np.append(self.law.corner_logits, self.gap_logits)
+        return np.sort(logits[np.abs(logits) < 200])
 
     def points(self, edges: Array, payoff: Payoff, order: int = 8) -> PayoffRule:
         """Integration by parts over the panels, for each row of `edges`."""

@@ -8,8 +8,10 @@ from scipy import special
 
 from app.core.arrays import Array
 from app.core.budget import Budget
+from app.core.engines.dependent.marginal import Marginal
 from app.core.estimate import CLOSED_FORM, QUADRATURE, Estimate
 from app.core.laws.copulas import Factor
+from app.core.laws.severity import Severity
 from app.core.models.processes import Classical
 from app.core.numerics.logits import logit_edges
 from app.core.numerics.panels import logistic_rule
@@ -23,6 +25,11 @@ from app.core.ruin.function import RuinCurve, RuinFunction, sensitivity
 _CAPITALS_AT_ONCE = 8
 _CONSTANT_CLAIM_COST = 150
 _MEAN_ERROR = 1e-12  # Relative, of a mean claim given the factor. Empirical.
+
+
+def _steep_logits(severity: Severity, most: int) -> Array:
+    """Levels at which the claim jumps, all but jumps or turns."""
+    return np.append(severity.corner_logits[:most], Marginal(severity).gap_logits[:most])
 
 
 class FactorClaims(RuinFunction):
@@ -106,7 +113,7 @@ class FactorClaims(RuinFunction):
             marks.append(critical - slope * mixing.safety_margin_edges(capital / self.covered))
         # Under strong dependence the claims jump from one atom to the next within a panel.
         if self.claims.spacing < np.median(np.diff(self._edges)) / 4:
-            marks.append(mixing.passages(self.factor, self.process.severity.corner_logits[:12]))
+            marks.append(mixing.passages(self.factor, _steep_logits(self.process.severity, 12)))
         return np.concatenate(marks)
 
 
@@ -150,7 +157,7 @@ class ComonotonicClaims(RuinFunction):
         corners = np.outer(capitals, 1 / np.arange(1, 5)).ravel()
         marks = [logit_edges(mixing.DEPTH), severity.logit_cdf(np.append(near_critical, corners))]
         top = min(-float(special.logit(certain)), mixing.DEPTH)
-        marks.append(severity.corner_logits[:200])
+        marks.append(_steep_logits(severity, 200))
         edges = np.unique(np.clip(np.concatenate(marks), -mixing.DEPTH, top))
         above = special.expit(-edges)
         edges, sliver = mixing.without_slivers(edges, above, certain, tolerance / 10)

@@ -1,0 +1,34 @@
+"""Comonotonic claims from a mixture whose parts lie far apart: all come from the same part."""
+
+import math
+
+import pytest
+
+from tests.support.answers import premiums
+from tests.support.estimates import assert_covers
+from tests.support.ruin import ask, classical, gamma, mixture
+
+SHAPE, MEANS = 1e4, (1.0, 7.4)
+PARTS = [gamma(SHAPE, SHAPE / mean) for mean in MEANS]
+COMONOTONIC = {"family": "comonotonic"}
+# Each puts the gap between the parts just beside the end of a panel of levels.
+WEIGHTS = [(0.503, 0.497), (0.8165, 0.1835)]
+
+
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_the_exponential_premium_mixes_the_parts_transforms(weights):
+    risks = [{"count": 2, "claim_probability": 1, "severity": mixture(PARTS, weights)}]
+    portfolio = {"model": "individual", "risks": risks, "copula": COMONOTONIC}
+    found = premiums(portfolio, {"principle": "exponential", "risk_aversion": 0.03}, tolerance=1e-2)
+    moment = sum(w * (1 - 0.06 * m / SHAPE) ** -SHAPE for w, m in zip(weights, MEANS, strict=True))
+    assert_covers(found.premiums[0], math.log(moment) / 0.03, 1e-2)
+
+
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_ruin_mixes_the_parts_ruin(weights):
+    def ruin(severity, tolerance):
+        process = classical(severity, premium_rate=20, copula=COMONOTONIC)
+        return ask(process, [0.5], tolerance=tolerance).probabilities[0]
+
+    truth = sum(w * ruin(part, 1e-8).value for w, part in zip(weights, PARTS, strict=True))
+    assert_covers(ruin(mixture(PARTS, weights), 1e-2), truth, 1e-2, known_to=1e-8)
