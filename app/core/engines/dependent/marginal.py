@@ -21,7 +21,7 @@ from app.core.numerics.quadrature import edges_within, panel_rule, rule_between
 SHALLOWEST = 36.0
 """Levels beyond ± this logit have less probability than rounding loses."""
 _LEAST_MODE = 1e-12  # A panel with less probability than this shows only rounding.
-_DEEP_VALLEY = 20  # The rules follow a density that falls by less than this between two modes.
+_DEEP_VALLEY = 10  # The rules follow a density that falls by less than this between two modes.
 
 Payoff = Callable[[Array], tuple[Array, Array]]
 """From amounts, the values and the slopes of some functions, along a new last axis."""
@@ -92,9 +92,9 @@ class Marginal:
             edges = np.union1d(edges, np.minimum(self.amounts(ends), edges[-1]))
         return edges, np.maximum.accumulate(self.logits(edges))
 
-    def _in_valleys(self, depth: float) -> tuple[Array, Array]:
+    def _in_valleys(self, depth: float, widths: Array) -> tuple[Array, Array]:
         """The panels with so many times less density than on both sides, and their densities."""
-        edges, widths = self.law.panels, np.diff(self.law.panels)
+        edges = self.law.panels
         masses = -np.diff(self.law.edge_survivals - self.law.atoms.mass_above(edges))
         density = masses * (masses > _LEAST_MODE) / widths
         peaks = np.minimum(*(np.maximum.accumulate(density[::way])[::way] for way in (1, -1)))
@@ -104,17 +104,20 @@ class Marginal:
     @cached_property
     def between_modes(self) -> Array:
         """All panels' edges, if the density has a valley: fixed levels would step over it."""
-        return self.law.panels if self._in_valleys(2)[0].size else np.empty(0)
+        edges = self.law.panels
+        return edges if self._in_valleys(2, np.diff(edges))[0].size else edges[:0]
 
     @cached_property
     def gap_logits(self) -> Array:
         """The level at the bottom of each deep valley, where the amount all but jumps."""
         if self.law.is_discrete:
             return np.empty(0)
-        low, density = self._in_valleys(_DEEP_VALLEY)
+        # In the logarithm of the amount, claims of two very different scales have a valley too.
+        edges = self.law.panels
+        low, density = self._in_valleys(_DEEP_VALLEY, np.diff(edges) / edges[1:])
         runs = np.split(np.arange(low.size), np.flatnonzero(np.diff(low) > 1) + 1)
         bottoms = [low[run[density[run].argmin()]] for run in runs if run.size]
-        return self.logits(self.law.panels[bottoms]) if bottoms else np.empty(0)
+        return self.logits(edges[bottoms]) if bottoms else np.empty(0)
 
     @cached_property
     def floor(self) -> float:

@@ -32,3 +32,10 @@ def test_ruin_mixes_the_parts_ruin(weights):
 
     truth = sum(w * ruin(part, 1e-8).value for w, part in zip(weights, PARTS, strict=True))
     assert_covers(ruin(mixture(PARTS, weights), 1e-2), truth, 1e-2, known_to=1e-8)
+
+
+def test_ruin_from_no_capital_is_the_load_of_claims_of_two_scales():
+    claims = mixture([gamma(1, 1), gamma(1, 1e-4)], [0.5045, 0.4955])
+    process = classical(claims, premium_rate=3e4, copula=COMONOTONIC)
+    limited_mean = 0.5045 + 0.4955 * 1e4 * -math.expm1(-3)
+    assert_covers(ask(process, [0], tolerance=1e-2).probabilities[0], limited_mean / 3e4, 1e-2)

@@ -172,7 +172,8 @@ class OrderedPair:
         # In a power tail they lie so far apart that both rules would miss how a panel ends.
         far = np.unique(np.minimum(marks[(rough >= 0) & (marks > 0)], amounts.max()))
         far = graded(far[far > _UNSEEN * amounts.min()], _WIDEST_RATIO)
-        others = np.concatenate([second.law.breakpoints, marks, far, second.between_modes])
+        modes = np.append(second.between_modes, second.rough_amounts(second.gap_logits))
+        others = np.concatenate([second.law.breakpoints, marks, far, modes])
         passing = first.logits(np.maximum(amounts[:, None] - others, 0.0))
         fixed = np.concatenate([logit_edges(DEEPEST), first.breaks, self.turning_points[0]])
         fixed = np.append(fixed, first.logits(first.between_modes))
