@@ -65,6 +65,8 @@ def main(arguments):
         os.chdir(ROOT)
         for variable in THREAD_COUNTS:  # a worker has one core, so more threads only contend
             os.environ.setdefault(variable, "1")
+        # Tests start many processes. Where Python may not cache, each would compile the package.
+        succeeds(PYTHON, "-m", "compileall", "-q", "app")
         become(PYTHON, "-m", "pytest", *ON_EVERY_CORE, *arguments[1:])
     elif command != "setup":
         become(PYTHON.with_name("lundberg"), *arguments)

@@ -62,8 +62,9 @@ def test_a_censored_loss_is_trended_and_stays_censored():
 
 def test_a_claim_is_summed_in_its_earliest_year():
     content = b"no,year,loss\nA,2021,8\nA,2024,7\nB,2022,30\nC,2022,50\nC,2022,-50\nB,,1\n"
+    content += b"B,soon,2\n"
     response = rate(content, "pareto", truncation=10, claim_column="no")
-    assert [(year.year, year.amount) for year in response.years] == [(2021, 15), (2022, 30)]
+    assert [(year.year, year.amount) for year in response.years] == [(2021, 15), (2022, 31)]
     assert {"claim_years_differ", "incomplete_claims", "undated_losses"} <= set(codes(response))
 
 

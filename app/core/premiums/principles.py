@@ -47,7 +47,8 @@ def esscher(loss: LossDistribution, tolerance: float, *, tilt: float) -> Estimat
     found = loss.tilted_mean(tilt, tolerance)
     # The rounding of a huge exponent blurs where the weight peaks, up to half of the digits.
     blur = _PEAK_ROUNDINGS * EPSILON * math.sqrt(min(abs(tilt * found.value), 1 / EPSILON))
-    return replace(found, error=max(found.error, blur * abs(found.value)))
+    is_certain = found.error == 0
+    return found if is_certain else replace(found, error=max(found.error, blur * abs(found.value)))
 
 
 def quantile(loss: LossDistribution, tolerance: float, *, level: float) -> Estimate:
