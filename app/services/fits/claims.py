@@ -84,17 +84,13 @@ class ClaimRows:
         return amounts
 
     def fill_blanks(self, column: Column) -> None:
-        """With what another row of the same claim has there, as for a reversal with no date."""
+        """From the first row of the same claim that has it, as for a reversal with no date."""
         if self._claim is None:
             return
-        cells, claims = self.table.cells[column], self._first_rows.tolist()
-        known = {
-            claim: cell for claim, cell in zip(claims, cells, strict=True) if not is_blank(cell)
-        }
-        self.table.cells[column] = [
-            known.get(claim, cell) if is_blank(cell) else cell
-            for claim, cell in zip(claims, cells, strict=True)
-        ]
+        rows = list(zip(self._first_rows.tolist(), self.table.cells[column], strict=True))
+        first = {claim: cell for claim, cell in reversed(rows) if not is_blank(cell)}
+        filled = (first.get(claim, cell) if is_blank(cell) else cell for claim, cell in rows)
+        self.table.cells[column] = list(filled)
 
     def censored(self) -> Mask:
         if self._flag is None:
